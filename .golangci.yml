@@ -82,13 +82,13 @@ linters:
           deny: *vibefs
         worktree:
           list-mode: lax
-          files: ["**/internal/worktree/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/gitodb, vibefs/internal/store, vibefs/internal/session, vibefs/internal/worktree]
+          files: ["**/internal/gitstate/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/gitodb, vibefs/internal/store, vibefs/internal/session, vibefs/internal/gitstate]
           deny: *vibefs
         workspace:
           list-mode: lax
-          files: ["**/internal/workspace/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/version, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/store, vibefs/internal/session, vibefs/internal/worktree, vibefs/internal/workspace]
+          files: ["**/internal/lifecycle/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/version, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/store, vibefs/internal/session, vibefs/internal/gitstate, vibefs/internal/lifecycle]
           deny: *vibefs
         transports:
           list-mode: lax
@@ -105,8 +105,8 @@ linters:
           deny:
             - { pkg: vibefs/internal/session, desc: ask the daemon through ipc }
             - { pkg: vibefs/internal/store, desc: ask the daemon through ipc }
-            - { pkg: vibefs/internal/workspace, desc: ask the daemon through ipc }
-            - { pkg: vibefs/internal/worktree, desc: ask the daemon through ipc }
+            - { pkg: vibefs/internal/lifecycle, desc: ask the daemon through ipc }
+            - { pkg: vibefs/internal/gitstate, desc: ask the daemon through ipc }
   exclusions:
     warn-unused: false
     rules:

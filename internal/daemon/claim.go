@@ -9,7 +9,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 // The names under which the supervisor holds the daemon's own descriptors.
@@ -30,7 +30,7 @@ type claim struct{ lock, socket *os.File }
 // stopping.
 func claimDaemon(paths layout.Layout) (claim, error) {
 	// A newer version's state is to be left untouched, even by a socket or a log.
-	if err := workspace.CheckFormat(paths); err != nil {
+	if err := lifecycle.CheckFormat(paths); err != nil {
 		return claim{}, err
 	}
 	if err := prepareRoot(paths); err != nil {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 // close unmounts and deletes a session. The caller holds its service lock.
@@ -13,9 +13,9 @@ import (
 // any disturbance. Only the second can be trusted, since by then nothing can
 // write.
 func (d *daemon) close(ctx context.Context, id string, force bool) error {
-	record, err := d.workspace.Record(id)
+	record, err := d.sessions.Record(id)
 	if err == nil && !force {
-		err = d.workspace.CheckClose(ctx, id)
+		err = d.sessions.CheckClose(ctx, id)
 	}
 	if err != nil {
 		return err
@@ -27,17 +27,17 @@ func (d *daemon) close(ctx context.Context, id string, force bool) error {
 	d.nfs.Unexport(id)
 	defer d.locks.exclude(id)()
 	if !force {
-		if err := d.workspace.CheckClose(ctx, id); err != nil {
+		if err := d.sessions.CheckClose(ctx, id); err != nil {
 			return errors.Join(err, d.reinstate(ctx, record, wasMounted))
 		}
 	}
 	d.giveBackPoint(record)
 	d.locks.announceClosed(id)
-	return d.workspace.Remove(ctx, id)
+	return d.sessions.Remove(ctx, id)
 }
 
 // reinstate serves a session again after a close that was refused late.
-func (d *daemon) reinstate(ctx context.Context, record workspace.Record, wasMounted bool) error {
+func (d *daemon) reinstate(ctx context.Context, record lifecycle.Record, wasMounted bool) error {
 	if !record.Exported {
 		return nil
 	}
@@ -52,7 +52,7 @@ func (d *daemon) reinstate(ctx context.Context, record workspace.Record, wasMoun
 func (d *daemon) discard(ctx context.Context, id string) error {
 	d.nfs.Unexport(id)
 	defer d.locks.exclude(id)()
-	if err := d.workspace.Remove(ctx, id); !errors.Is(err, workspace.ErrNoSession) {
+	if err := d.sessions.Remove(ctx, id); !errors.Is(err, lifecycle.ErrNoSession) {
 		return err
 	}
 	return nil

@@ -8,17 +8,17 @@ import (
 
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/nfs"
 	"vibefs/internal/refusal"
-	"vibefs/internal/workspace"
 )
 
 // A daemon is the state of the process that serves files.
 type daemon struct {
-	log       *slog.Logger
-	link      *supervisor.Link
-	workspace *workspace.Workspace
-	nfs       *nfs.Server
+	log      *slog.Logger
+	link     *supervisor.Link
+	sessions *lifecycle.Manager
+	nfs      *nfs.Server
 
 	// These are fixed before the first request.
 	foreground    bool

@@ -23,7 +23,7 @@ func (d *daemon) stop() { d.end(errStopped) }
 // finish leaves things as the next server should find them.
 func (d *daemon) finish(reason error, drained bool) error {
 	d.log.Info("ending", "reason", reason)
-	paths := d.workspace.Layout()
+	paths := d.sessions.Layout()
 	// Without a supervisor the mounts cannot be handed on. Then a restart is a
 	// stop, and the command that asked for it starts the next daemon.
 	restart, handOn := errors.AsType[restartError](reason)
@@ -39,7 +39,7 @@ func (d *daemon) finish(reason error, drained bool) error {
 	// Closing writes, which would get in the way of whoever is deleting the
 	// repository. Not closing is as safe as a crash.
 	if ours := stillOurs(paths, d.link.Held[heldLock].File); ours && drained {
-		errs = append(errs, d.workspace.Close())
+		errs = append(errs, d.sessions.Close())
 		if !handOn {
 			_ = os.Remove(paths.Socket()) // a stale one does no harm
 		}

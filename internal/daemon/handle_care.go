@@ -7,8 +7,8 @@ import (
 	"syscall"
 
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/session"
-	"vibefs/internal/workspace"
 )
 
 func (d *daemon) careRoutes() []ipc.Route {
@@ -38,8 +38,8 @@ func (d *daemon) scan(_ context.Context, q ipc.Scan) (ipc.Scanned, error) {
 
 func (d *daemon) check(ctx context.Context, q ipc.Check) (ipc.Checked, error) {
 	// This also makes a metastore that has been waiting for room.
-	flushErr := d.workspace.FlushIndex()
-	report := d.workspace.Check(ctx, workspace.CheckOptions{Deep: q.Deep, Repair: q.Repair})
+	flushErr := d.sessions.FlushIndex()
+	report := d.sessions.Check(ctx, lifecycle.CheckOptions{Deep: q.Deep, Repair: q.Repair})
 	if report.NeedsReopen && errors.Is(flushErr, syscall.ENOSPC) {
 		return ipc.Checked{}, fmt.Errorf("the metastore cannot be rebuilt: %w; free some space, as `vibe close` does, and check again", syscall.ENOSPC)
 	}
@@ -49,7 +49,7 @@ func (d *daemon) check(ctx context.Context, q ipc.Check) (ipc.Checked, error) {
 	}, nil
 }
 
-func listProblems(found []workspace.Problem) []ipc.Problem {
+func listProblems(found []lifecycle.Problem) []ipc.Problem {
 	problems := make([]ipc.Problem, len(found))
 	for i, p := range found {
 		problems[i] = ipc.Problem{VibeID: p.Session, Message: ipc.Path(p.Detail)}
@@ -58,11 +58,11 @@ func listProblems(found []workspace.Problem) []ipc.Problem {
 }
 
 func (d *daemon) flushMetastore(context.Context, ipc.FlushMetastore) (ipc.MetastoreFlushed, error) {
-	return ipc.MetastoreFlushed{}, d.workspace.FlushIndex()
+	return ipc.MetastoreFlushed{}, d.sessions.FlushIndex()
 }
 
 func (d *daemon) collect(ctx context.Context, q ipc.Collect) (ipc.Collected, error) {
-	c := d.workspace.Collect(ctx, q.DryRun)
+	c := d.sessions.Collect(ctx, q.DryRun)
 	reply := ipc.Collected{
 		DryRun: q.DryRun, FreedBytes: c.Store.FreedBytes + c.GitBytes + c.LeftoverBytes, FreedObjects: c.Store.FreedObjects,
 		StoredBytes: c.Store.StoredBytes, LogicalBytes: c.Store.LogicalBytes, Ratio: 1,

@@ -37,7 +37,7 @@ func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 			"run `vibe daemon restart`, which keeps the sessions mounted", q.Version, version.String())
 	}
 	welcome := ipc.Welcome{Notices: d.takeNotices()}
-	if config, err := d.workspace.Repo().Config(ctx); err == nil {
+	if config, err := d.sessions.Repo().Config(ctx); err == nil {
 		own, _ := config.Get("color.vibe")
 		general, _ := config.Get("color.ui")
 		welcome.Color = new(cmp.Or(own, general))
@@ -47,7 +47,7 @@ func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 
 func (d *daemon) daemonStatus(context.Context, ipc.Status) (ipc.DaemonStatus, error) {
 	status := ipc.DaemonStatus{
-		RepoPath:     ipc.Path(cmp.Or(d.workspace.Repo().MainWorkTree(), d.workspace.Layout().CommonDir())),
+		RepoPath:     ipc.Path(cmp.Or(d.sessions.Repo().MainWorkTree(), d.sessions.Layout().CommonDir())),
 		NFSPort:      d.nfs.Port(),
 		SessionCount: d.nfs.ExportCount(),
 		UptimeSecs:   int64(time.Since(d.started).Seconds()),
@@ -55,7 +55,7 @@ func (d *daemon) daemonStatus(context.Context, ipc.Status) (ipc.DaemonStatus, er
 		PID:          os.Getpid(),
 		MountCount:   len(d.mounts.all()),
 		Listen:       d.published,
-		LogPath:      ipc.Path(d.workspace.Layout().DaemonLog()),
+		LogPath:      ipc.Path(d.sessions.Layout().DaemonLog()),
 		Memory:       ipc.Memory{AnonymousBytes: anonymousMemory(), CacheBudgetBytes: d.cacheBudget},
 		Caches:       []ipc.Cache{},
 		Operations:   []ipc.Operation{},
@@ -63,7 +63,7 @@ func (d *daemon) daemonStatus(context.Context, ipc.Status) (ipc.DaemonStatus, er
 	if os.Getppid() == d.supervisorPID {
 		status.SupervisorPID = d.supervisorPID
 	}
-	for _, cache := range d.workspace.Repo().Stats() {
+	for _, cache := range d.sessions.Repo().Stats() {
 		status.Caches = append(status.Caches, ipc.Cache{Name: cache.Name, Bytes: cache.Bytes, Hits: cache.Hits, Misses: cache.Misses})
 	}
 	status.Operations = append(status.Operations,

@@ -7,8 +7,8 @@ import (
 	"fmt"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate"
 	"vibefs/internal/ipc"
-	"vibefs/internal/worktree"
 )
 
 func (d *daemon) gitRoutes() []ipc.Route {
@@ -31,12 +31,12 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 	reply := ipc.Changes{
 		VibeID: s.ID, Base: status.Base.String(), Head: status.Head.String(), Commits: status.Commits,
 		Changes: make([]ipc.Change, len(status.Changes)), Conflicts: wireConflicts(status.Conflicts),
-		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.workspace.LooseWarnings(s)...),
+		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.sessions.LooseWarnings(s)...),
 	}
 	for i, change := range status.Changes {
 		reply.Changes[i] = ipc.Change{Path: ipc.Path(change.Path), Status: string(change.Status)}
 	}
-	for _, push := range d.workspace.Pushes(s.ID) {
+	for _, push := range d.sessions.Pushes(s.ID) {
 		reply.Pushes = append(reply.Pushes, ipc.PendingPush{
 			Remote: push.Remote, Commit: push.Commit.String(), Attempts: push.Attempts, LastError: push.LastError, NextTry: push.NextTry,
 		})
@@ -51,15 +51,15 @@ func (d *daemon) diff(ctx context.Context, q ipc.Diff, send func(ipc.DiffText) e
 		return err
 	}
 	defer done()
-	options := worktree.DiffOptions{FromBase: q.FromBase, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.workspace.Store()}
+	options := gitstate.DiffOptions{FromBase: q.FromBase, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.sessions.Store()}
 	for _, side := range []struct {
 		snapshot string
-		version  **worktree.Version
+		version  **gitstate.Version
 	}{{q.From, &options.From}, {q.To, &options.To}} {
 		if side.snapshot == "" {
 			continue
 		}
-		opened, release, err := d.workspace.SnapshotVersion(ctx, s.ID, side.snapshot)
+		opened, release, err := d.sessions.SnapshotVersion(ctx, s.ID, side.snapshot)
 		if err != nil {
 			return err
 		}
@@ -81,7 +81,7 @@ func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, erro
 		return ipc.Promoted{}, err
 	}
 	defer release()
-	p, err := d.workspace.Promote(ctx, q.VibeID, worktree.PromoteOptions{Message: string(q.Message), Force: q.Force, Env: q.Env}, q.Push)
+	p, err := d.sessions.Promote(ctx, q.VibeID, gitstate.PromoteOptions{Message: string(q.Message), Force: q.Force, Env: q.Env}, q.Push)
 	if p == nil {
 		return ipc.Promoted{}, err
 	}
@@ -110,7 +110,7 @@ func (d *daemon) rebase(ctx context.Context, q ipc.Rebase) (ipc.Rebased, error) 
 		return ipc.Rebased{}, err
 	}
 	defer release()
-	r, err := d.workspace.Rebase(ctx, q.VibeID, q.Onto, string(q.GitDir))
+	r, err := d.sessions.Rebase(ctx, q.VibeID, q.Onto, string(q.GitDir))
 	if err != nil {
 		return ipc.Rebased{}, err
 	}
@@ -131,13 +131,13 @@ func (d *daemon) resolve(_ context.Context, q ipc.Resolve) (ipc.Resolved, error)
 }
 
 func (d *daemon) findCollisions(ctx context.Context, q ipc.FindCollisions) (ipc.Collisions, error) {
-	against, err := d.workspace.Repo().ResolveCommit(ctx, cmp.Or(q.Against, "HEAD"))
+	against, err := d.sessions.Repo().ResolveCommit(ctx, cmp.Or(q.Against, "HEAD"))
 	if err != nil && !errors.Is(err, gitodb.ErrNoCommits) {
 		return ipc.Collisions{}, err
 	}
 	reply := ipc.Collisions{Conflicts: []ipc.Collision{}, Overlaps: []ipc.Collision{}}
-	var trees []*worktree.Tree
-	for _, record := range d.workspace.Records() {
+	var trees []*gitstate.State
+	for _, record := range d.sessions.Records() {
 		s, release, err := d.use(record.ID)
 		if err != nil {
 			reply.Warnings = append(reply.Warnings, fmt.Sprintf("session %s is left out: %v", record.ID, err))
@@ -146,7 +146,7 @@ func (d *daemon) findCollisions(ctx context.Context, q ipc.FindCollisions) (ipc.
 		defer release()
 		trees = append(trees, s.Git)
 	}
-	collisions, warnings, err := worktree.Collisions(ctx, trees, against)
+	collisions, warnings, err := gitstate.Collisions(ctx, trees, against)
 	for _, c := range collisions {
 		list := &reply.Overlaps
 		if c.Real() {
@@ -158,7 +158,7 @@ func (d *daemon) findCollisions(ctx context.Context, q ipc.FindCollisions) (ipc.
 	return reply, err
 }
 
-func wireConflicts(conflicts []worktree.Conflict) []ipc.Conflict {
+func wireConflicts(conflicts []gitstate.Conflict) []ipc.Conflict {
 	wire := make([]ipc.Conflict, len(conflicts))
 	for i, c := range conflicts {
 		wire[i] = ipc.Conflict{Path: ipc.Path(c.Path), Kind: string(c.Kind), Markers: c.Markers, OtherPath: ipc.Path(c.Other)}

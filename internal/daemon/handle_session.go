@@ -7,7 +7,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 func (d *daemon) sessionRoutes() []ipc.Route {
@@ -22,15 +22,15 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 	if err := d.mounts.checkOutside(string(q.WorkTree)); err != nil {
 		return ipc.Session{}, fmt.Errorf("cannot spawn from this work tree: %w", err)
 	}
-	return d.create(ctx, q.MountOptions, func(want workspace.Mount) (string, []string, error) {
-		options := workspace.SpawnOptions{
+	return d.create(ctx, q.MountOptions, func(want lifecycle.Mount) (string, []string, error) {
+		options := lifecycle.SpawnOptions{
 			ID: q.VibeID, From: q.From, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
 			Dirty: q.Dirty, Umask: d.umask, Exported: true, Mount: want,
 		}
 		if q.Umask != nil {
 			options.Umask = *q.Umask & 0o777
 		}
-		spawned, err := d.workspace.Spawn(ctx, options)
+		spawned, err := d.sessions.Spawn(ctx, options)
 		if err != nil {
 			return "", nil, err
 		}
@@ -40,7 +40,7 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 
 // create has build make a session whose record is exported and wants the given
 // mount, and then serves it. If that fails, the session is removed again.
-func (d *daemon) create(ctx context.Context, options ipc.MountOptions, build func(want workspace.Mount) (id string, warnings []string, err error)) (ipc.Session, error) {
+func (d *daemon) create(ctx context.Context, options ipc.MountOptions, build func(want lifecycle.Mount) (id string, warnings []string, err error)) (ipc.Session, error) {
 	plan, err := d.planMount(ctx, options)
 	if err != nil {
 		return ipc.Session{}, err
@@ -63,9 +63,9 @@ func (d *daemon) exportSession(ctx context.Context, q ipc.ExportSession) (ipc.Se
 		return ipc.SessionExported{}, err
 	}
 	defer d.locks.lockService(q.VibeID)()
-	err := d.workspace.Update(q.VibeID, func(r *workspace.Record) { r.Exported = true })
-	if errors.Is(err, workspace.ErrNoSession) {
-		_, err = d.workspace.Spawn(ctx, workspace.SpawnOptions{ID: q.VibeID, Umask: d.umask, Exported: true})
+	err := d.sessions.Update(q.VibeID, func(r *lifecycle.Record) { r.Exported = true })
+	if errors.Is(err, lifecycle.ErrNoSession) {
+		_, err = d.sessions.Spawn(ctx, lifecycle.SpawnOptions{ID: q.VibeID, Umask: d.umask, Exported: true})
 	}
 	if err != nil {
 		return ipc.SessionExported{}, err
@@ -78,7 +78,7 @@ func (d *daemon) unexportSession(_ context.Context, q ipc.UnexportSession) (ipc.
 	defer d.locks.lockService(q.VibeID)()
 	err := d.detach(q.VibeID, false)
 	if err == nil {
-		err = d.workspace.Update(q.VibeID, func(r *workspace.Record) { r.Exported = false })
+		err = d.sessions.Update(q.VibeID, func(r *lifecycle.Record) { r.Exported = false })
 	}
 	if err != nil {
 		return ipc.SessionUnexported{}, err
@@ -89,7 +89,7 @@ func (d *daemon) unexportSession(_ context.Context, q ipc.UnexportSession) (ipc.
 
 func (d *daemon) mountSession(ctx context.Context, q ipc.Mount) (ipc.Session, error) {
 	defer d.locks.lockService(q.VibeID)()
-	record, err := d.workspace.Record(q.VibeID)
+	record, err := d.sessions.Record(q.VibeID)
 	if err != nil {
 		return ipc.Session{}, err
 	}

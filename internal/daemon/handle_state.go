@@ -5,8 +5,8 @@ import (
 	"encoding/hex"
 
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/store"
-	"vibefs/internal/workspace"
 )
 
 func (d *daemon) stateRoutes() []ipc.Route {
@@ -19,16 +19,16 @@ func (d *daemon) stateRoutes() []ipc.Route {
 
 func (d *daemon) takeSnapshot(ctx context.Context, q ipc.TakeSnapshot) (ipc.SnapshotTaken, error) {
 	defer d.locks.share(q.VibeID)()
-	snapshot, err := d.workspace.Snapshot(ctx, q.VibeID, q.Name)
+	snapshot, err := d.sessions.Snapshot(ctx, q.VibeID, q.Name)
 	return ipc.SnapshotTaken{VibeID: q.VibeID, Snapshot: describeSnapshot(snapshot)}, err
 }
 
-func describeSnapshot(s workspace.Snapshot) ipc.Snapshot {
+func describeSnapshot(s lifecycle.Snapshot) ipc.Snapshot {
 	return ipc.Snapshot{Name: s.Name, Created: s.Created.UTC(), Base: s.Base.String(), ReplacedBy: s.ReplacedBy}
 }
 
 func (d *daemon) listSnapshots(_ context.Context, q ipc.ListSnapshots) (ipc.Snapshots, error) {
-	snapshots, unreadable, err := d.workspace.Snapshots(q.VibeID)
+	snapshots, unreadable, err := d.sessions.Snapshots(q.VibeID)
 	reply := ipc.Snapshots{VibeID: q.VibeID, Snapshots: []ipc.Snapshot{}}
 	for _, snapshot := range snapshots {
 		reply.Snapshots = append(reply.Snapshots, describeSnapshot(snapshot))
@@ -41,19 +41,19 @@ func (d *daemon) listSnapshots(_ context.Context, q ipc.ListSnapshots) (ipc.Snap
 
 func (d *daemon) deleteSnapshot(ctx context.Context, q ipc.DeleteSnapshot) (ipc.SnapshotDeleted, error) {
 	defer d.locks.share(q.VibeID)()
-	return ipc.SnapshotDeleted{VibeID: q.VibeID, Name: q.Name}, d.workspace.DeleteSnapshot(ctx, q.VibeID, q.Name)
+	return ipc.SnapshotDeleted{VibeID: q.VibeID, Name: q.Name}, d.sessions.DeleteSnapshot(ctx, q.VibeID, q.Name)
 }
 
 func (d *daemon) restore(ctx context.Context, q ipc.Restore) (ipc.Restored, error) {
 	defer d.locks.share(q.VibeID)()
-	undo, warnings, err := d.workspace.Restore(ctx, q.VibeID, q.Name)
+	undo, warnings, err := d.sessions.Restore(ctx, q.VibeID, q.Name)
 	return ipc.Restored{VibeID: q.VibeID, Name: q.Name, Undo: undo, Warnings: warnings}, err
 }
 
 func (d *daemon) fork(ctx context.Context, q ipc.Fork) (ipc.Session, error) {
-	return d.create(ctx, q.MountOptions, func(want workspace.Mount) (string, []string, error) {
+	return d.create(ctx, q.MountOptions, func(want lifecycle.Mount) (string, []string, error) {
 		defer d.locks.share(q.VibeID)()
-		_, err := d.workspace.Fork(ctx, workspace.ForkOptions{From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Exported: true, Mount: want})
+		_, err := d.sessions.Fork(ctx, lifecycle.ForkOptions{From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Exported: true, Mount: want})
 		return q.NewID, nil, err
 	})
 }
@@ -64,7 +64,7 @@ func (d *daemon) addLoose(ctx context.Context, q ipc.AddLoose) (ipc.LooseFile, e
 		return ipc.LooseFile{}, err
 	}
 	defer release()
-	added, err := d.workspace.AddLoose(ctx, s, string(q.File), string(q.Path))
+	added, err := d.sessions.AddLoose(ctx, s, string(q.File), string(q.Path))
 	if err != nil {
 		return ipc.LooseFile{}, err
 	}
@@ -81,11 +81,11 @@ func (d *daemon) relocateLoose(_ context.Context, q ipc.RelocateLoose) (ipc.Loos
 		return ipc.LooseFile{}, err
 	}
 	defer release()
-	moved, err := d.workspace.RelocateLoose(s, string(q.Path), string(q.File))
+	moved, err := d.sessions.RelocateLoose(s, string(q.Path), string(q.File))
 	return describeLoose(q.VibeID, moved), err
 }
 
-func describeLoose(id string, f workspace.LooseFile) ipc.LooseFile {
+func describeLoose(id string, f lifecycle.LooseFile) ipc.LooseFile {
 	file := ipc.LooseFile{VibeID: id, Path: ipc.Path(f.Path), File: ipc.Path(f.Original.Path), Size: f.Original.Size, State: f.State.String()}
 	if file.File != "" {
 		file.SHA256 = hex.EncodeToString(f.Original.SHA256[:])
@@ -99,7 +99,7 @@ func (d *daemon) checkLoose(_ context.Context, q ipc.CheckLoose) (ipc.LooseFiles
 		err := d.tallyLoose(&reply, q.VibeID)
 		return reply, err
 	}
-	for _, record := range d.workspace.Records() {
+	for _, record := range d.sessions.Records() {
 		if err := d.tallyLoose(&reply, record.ID); err != nil {
 			reply.Warnings = append(reply.Warnings, err.Error())
 		}
@@ -113,7 +113,7 @@ func (d *daemon) tallyLoose(tally *ipc.LooseFiles, id string) error {
 		return err
 	}
 	defer release()
-	for _, f := range d.workspace.LooseFiles(s) {
+	for _, f := range d.sessions.LooseFiles(s) {
 		tally.Files = append(tally.Files, describeLoose(id, f))
 		switch f.State {
 		case store.LooseValid:

@@ -60,7 +60,7 @@ func (d *daemon) idleTimeout() time.Duration {
 	if d.foreground || d.nfs.ExportCount() > 0 {
 		return 0
 	}
-	settings, _ := d.workspace.Settings(context.Background()) // a bad value has its default
+	settings, _ := d.sessions.Settings(context.Background()) // a bad value has its default
 	return settings.IdleTimeout
 }
 
@@ -68,7 +68,7 @@ func (d *daemon) endIfIdle() (again bool) {
 	if d.nfs.ExportCount() > 0 {
 		return false
 	}
-	if d.workspace.Busy() {
+	if d.sessions.Busy() {
 		return true
 	}
 	d.end(errIdle)

@@ -90,8 +90,8 @@ func (i *inheritance) take(id string) *leftMount {
 // resumer gives the function that the workspace calls as it opens a session.
 // A FUSE mount is resumed that early so that the kernel hears of the changes
 // which recovery makes.
-func (d *daemon) resumer(inherited *inheritance) func(id string, files *session.Session) {
-	return func(id string, files *session.Session) {
+func (d *daemon) resumer(inherited *inheritance) func(id string, files *session.FS) {
+	return func(id string, files *session.FS) {
 		if left := inherited.get(id); left != nil && left.conn.Device != nil && left.conn.Memory != nil {
 			server, err := d.serveFUSE(id, left.conn, files)
 			left.conn, left.server = fuse.Conn{}, server

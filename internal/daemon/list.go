@@ -6,18 +6,18 @@ import (
 	"time"
 
 	"vibefs/internal/ipc"
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 // describe says where a session can be reached now.
-func (d *daemon) describe(record workspace.Record) ipc.Session {
+func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 	s := ipc.Session{
 		VibeID:     record.ID,
 		MountPoint: ipc.Path(d.wantedPoint(record.ID, record.Mount)),
 		Transport:  ipc.TransportNone,
 		NFSPort:    d.nfs.Port(),
 		Base:       record.Base.String(),
-		GitDir:     ipc.Path(d.workspace.Layout().GitDir(record.ID)),
+		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
 	}
 	if m := d.mounts.get(record.ID); m != nil {
 		s.MountPoint, s.Transport = ipc.Path(m.point), transportOf(m.want)
@@ -44,7 +44,7 @@ func (d *daemon) noticeUnmount(id string) {
 }
 
 func (d *daemon) getSession(_ context.Context, q ipc.GetSession) (ipc.Session, error) {
-	record, err := d.workspace.Record(q.VibeID)
+	record, err := d.sessions.Record(q.VibeID)
 	if err != nil {
 		return ipc.Session{}, err
 	}
@@ -54,7 +54,7 @@ func (d *daemon) getSession(_ context.Context, q ipc.GetSession) (ipc.Session, e
 
 func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sessions, error) {
 	list := []ipc.ListedSession{}
-	for _, record := range d.workspace.Records() {
+	for _, record := range d.sessions.Records() {
 		if record.Exported || q.All {
 			d.noticeUnmount(record.ID)
 			age := max(0, time.Since(record.Created))
@@ -62,14 +62,14 @@ func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sess
 		}
 	}
 	if q.Details {
-		summarize := d.workspace.Summarizer(ctx)
+		summarize := d.sessions.Summarizer(ctx)
 		inParallel(list, func(i int, _ ipc.ListedSession) { d.addSummary(&list[i], summarize) })
 	}
 	return ipc.Sessions{Sessions: list}, nil
 }
 
 // addSummary leaves a damaged session in the list, with a warning.
-func (d *daemon) addSummary(s *ipc.ListedSession, summarize func(id string) (workspace.Summary, error)) {
+func (d *daemon) addSummary(s *ipc.ListedSession, summarize func(id string) (lifecycle.Summary, error)) {
 	defer d.locks.share(s.VibeID)()
 	summary, err := summarize(s.VibeID)
 	if err != nil {

@@ -10,13 +10,13 @@ import (
 	"vibefs/internal/fuse"
 	fusekernel "vibefs/internal/fuse/kernel"
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/session"
-	"vibefs/internal/workspace"
 )
 
 // mount puts an exported session on its mount point. The caller holds the
 // session's service lock.
-func (d *daemon) mount(ctx context.Context, id string, want workspace.Mount) error {
+func (d *daemon) mount(ctx context.Context, id string, want lifecycle.Mount) error {
 	point, err := d.realPoint(id, want)
 	if err != nil {
 		return err
@@ -44,7 +44,7 @@ func (d *daemon) mount(ctx context.Context, id string, want workspace.Mount) err
 
 // addMount enters m in the set, if establish succeeds in making it real.
 func (d *daemon) addMount(ctx context.Context, m *mount, establish func(*mount) error) error {
-	s, err := d.workspace.Get(ctx, m.id)
+	s, err := d.sessions.Get(ctx, m.id)
 	if err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func (d *daemon) mountFUSE(m *mount) error {
 	return nil
 }
 
-func (d *daemon) serveFUSE(id string, conn fuse.Conn, files *session.Session) (*fuse.Server, error) {
+func (d *daemon) serveFUSE(id string, conn fuse.Conn, files *session.FS) (*fuse.Server, error) {
 	return fuse.Serve(conn, files, fuse.Options{Log: d.log.With("session", id), Observe: d.timings.fuse.observe})
 }
 
@@ -105,7 +105,7 @@ func (d *daemon) mountPlanned(ctx context.Context, id string, plan mountPlan) er
 	}
 	d.log.Warn("cannot mount over NFS; trying FUSE", "session", id, "error", err)
 	plan.want.Transport = string(ipc.TransportFUSE)
-	if err := d.workspace.Update(id, func(r *workspace.Record) { r.Mount = plan.want }); err != nil {
+	if err := d.sessions.Update(id, func(r *lifecycle.Record) { r.Mount = plan.want }); err != nil {
 		return err
 	}
 	return d.mount(ctx, id, plan.want)

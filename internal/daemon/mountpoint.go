@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	fusekernel "vibefs/internal/fuse/kernel"
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 // A mount point is sealed while its session should be on it. Should the mount
@@ -18,16 +18,16 @@ import (
 // directory that is no part of its session.
 
 // wantedPoint gives the path at which a record puts its session.
-func (d *daemon) wantedPoint(id string, want workspace.Mount) string {
+func (d *daemon) wantedPoint(id string, want lifecycle.Mount) string {
 	if want.Point != "" {
 		return want.Point
 	}
-	return d.workspace.Layout().MountPoint(id)
+	return d.sessions.Layout().MountPoint(id)
 }
 
 // realPoint makes the directories above a mount point, and gives its path as the
 // mount table has it. It does not look at the point itself, which may be mounted.
-func (d *daemon) realPoint(id string, want workspace.Mount) (string, error) {
+func (d *daemon) realPoint(id string, want lifecycle.Mount) (string, error) {
 	parent, name := filepath.Split(d.wantedPoint(id, want))
 	if err := d.mounts.checkOutside(filepath.Clean(parent)); err != nil {
 		return "", err
@@ -105,7 +105,7 @@ func changeMode(dir *os.File, change func(fs.FileMode) fs.FileMode) {
 // vacate tidies a mount point that its mount has left. One that VibeFS made is
 // removed. The user's own is given back, or stays read-only if the session will
 // return to it. It never stays immutable, which would defeat `rm -rf`.
-func vacate(point string, want workspace.Mount, returning bool) {
+func vacate(point string, want lifecycle.Mount, returning bool) {
 	dir, err := openDirectory(point)
 	if err != nil {
 		return

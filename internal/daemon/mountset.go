@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"vibefs/internal/fuse"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/session"
-	"vibefs/internal/workspace"
 )
 
 // A mount is a session that the kernel has mounted for us. It never changes
@@ -18,8 +18,8 @@ type mount struct {
 	id string
 	// point is the real path. want.Point is "" for the default.
 	point string
-	want  workspace.Mount
-	files *session.Session
+	want  lifecycle.Mount
+	files *session.FS
 	// server is nil for an NFS mount.
 	server *fuse.Server
 }

@@ -16,7 +16,7 @@ func (d *daemon) notify(notice string) {
 func (d *daemon) takeNotices() []string {
 	d.noticesMu.Lock()
 	defer d.noticesMu.Unlock()
-	notices := slices.Concat(d.workspace.TakeNotices(), d.notices)
+	notices := slices.Concat(d.sessions.TakeNotices(), d.notices)
 	d.notices = nil
 	return notices
 }

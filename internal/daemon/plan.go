@@ -9,22 +9,22 @@ import (
 
 	fusekernel "vibefs/internal/fuse/kernel"
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	nfskernel "vibefs/internal/nfs/kernel"
 	"vibefs/internal/refusal"
-	"vibefs/internal/workspace"
 )
 
 // A mountPlan is a request's options, checked and made definite.
 type mountPlan struct {
 	// want has no transport if the session is only to be exported.
-	want workspace.Mount
+	want lifecycle.Mount
 	// auto lets FUSE stand in if the NFS mount fails.
 	auto bool
 }
 
 // planMount changes nothing, so it can run before a session is created.
 func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mountPlan, error) {
-	settings, err := d.workspace.Settings(ctx)
+	settings, err := d.sessions.Settings(ctx)
 	if err != nil {
 		return mountPlan{}, err
 	}
@@ -39,7 +39,7 @@ func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mount
 		}
 		return mountPlan{}, nil
 	}
-	plan := mountPlan{auto: asked == ipc.TransportAuto, want: workspace.Mount{Transport: string(transport), AllowOther: options.AllowOther}}
+	plan := mountPlan{auto: asked == ipc.TransportAuto, want: lifecycle.Mount{Transport: string(transport), AllowOther: options.AllowOther}}
 	if options.MountPoint != "" {
 		plan.want.Point = filepath.Clean(string(options.MountPoint))
 		if err := d.checkPoint(plan.want.Point); err != nil {
@@ -79,7 +79,7 @@ func (d *daemon) checkPoint(point string) error {
 	if !utf8.ValidString(point) {
 		return refusal.Usagef("the mount point %q is not UTF-8, so the session's record cannot hold it; choose another", point)
 	}
-	paths := d.workspace.Layout()
+	paths := d.sessions.Layout()
 	for _, own := range []string{paths.CommonDir(), paths.ArtifactsRoot()} {
 		if within(point, own) {
 			return fmt.Errorf("cannot mount inside %s, which VibeFS itself works in; choose another mount point", own)

@@ -29,7 +29,7 @@ const nfsIdentityVersion = 1
 // only a new port.
 func (d *daemon) lastNFSIdentity() nfsIdentity {
 	var identity nfsIdentity
-	data, err := os.ReadFile(d.workspace.Layout().NFSPort())
+	data, err := os.ReadFile(d.sessions.Layout().NFSPort())
 	if err != nil || json.Unmarshal(data, &identity) != nil || identity.Version != nfsIdentityVersion || identity.Port != int(uint16(identity.Port)) {
 		return nfsIdentity{}
 	}
@@ -37,7 +37,7 @@ func (d *daemon) lastNFSIdentity() nfsIdentity {
 }
 
 func (d *daemon) nfsIdentity() nfsIdentity {
-	key := d.workspace.HandleKey()
+	key := d.sessions.HandleKey()
 	digest := sha256.Sum256(key[:])
 	return nfsIdentity{Version: nfsIdentityVersion, Port: d.nfs.Port(), Handles: hex.EncodeToString(digest[:8])}
 }
@@ -47,7 +47,7 @@ func (d *daemon) storeNFSIdentity() error {
 	if err != nil {
 		return err
 	}
-	return durable.WriteFile(d.workspace.Layout().NFSPort(), append(data, '\n'), 0o600)
+	return durable.WriteFile(d.sessions.Layout().NFSPort(), append(data, '\n'), 0o600)
 }
 
 // listenNFS takes over the supervisor's listener, or makes one on the last port

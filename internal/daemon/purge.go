@@ -8,32 +8,32 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/refusal"
-	"vibefs/internal/workspace"
 )
 
 // purge is the daemon's half of a purge: it closes every session, and stops.
 func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
-	reply := ipc.Purged{WorkTree: ipc.Path(d.workspace.Repo().MainWorkTree()), Closed: []string{}}
+	reply := ipc.Purged{WorkTree: ipc.Path(d.sessions.Repo().MainWorkTree()), Closed: []string{}}
 	if !q.Force {
-		if err := errors.Join(d.workspace.CheckPurge(ctx, q.Refs), d.refuseMountsInUse()); err != nil {
+		if err := errors.Join(d.sessions.CheckPurge(ctx, q.Refs), d.refuseMountsInUse()); err != nil {
 			return reply, err
 		}
 	}
-	for _, record := range d.workspace.Records() {
+	for _, record := range d.sessions.Records() {
 		unlock := d.locks.lockService(record.ID)
 		err := d.close(ctx, record.ID, q.Force)
 		unlock()
-		if err != nil && !errors.Is(err, workspace.ErrNoSession) {
+		if err != nil && !errors.Is(err, lifecycle.ErrNoSession) {
 			return reply, fmt.Errorf("the purge stopped at %s: %w", record.ID, err)
 		}
 		reply.Closed = append(reply.Closed, record.ID)
 	}
-	refs, err := d.workspace.Refs(ctx)
+	refs, err := d.sessions.Refs(ctx)
 	reply.KeptRefs, reply.DeletedRefs = refs, []string{}
 	if err == nil && q.Refs {
 		reply.KeptRefs, reply.DeletedRefs = []string{}, refs
-		err = d.workspace.DeleteRefs(ctx, refs)
+		err = d.sessions.DeleteRefs(ctx, refs)
 	}
 	if err == nil {
 		d.stop()
@@ -61,5 +61,5 @@ func Purge(ctx context.Context, commonDir, mainWorkTree string) error {
 		return fmt.Errorf("another command has started the daemon again; run `vibe purge` once more: %w", err)
 	}
 	defer lock.Close()
-	return workspace.Purge(paths, mainWorkTree)
+	return lifecycle.Purge(paths, mainWorkTree)
 }

@@ -6,14 +6,14 @@ import (
 	"fmt"
 
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/nfs"
 	nfskernel "vibefs/internal/nfs/kernel"
-	"vibefs/internal/workspace"
 )
 
 // restoreService makes the exports and mounts agree with the records. A session
 // that cannot be served is reported, and does not hold up the others.
-func (d *daemon) restoreService(ctx context.Context, settings workspace.Settings, inherited *inheritance) error {
+func (d *daemon) restoreService(ctx context.Context, settings lifecycle.Settings, inherited *inheritance) error {
 	last := d.lastNFSIdentity()
 	if err := d.startNFS(last.Port, settings.Listen); err != nil {
 		return err
@@ -38,7 +38,7 @@ func (d *daemon) startNFS(lastPort int, listen string) error {
 		return err
 	}
 	d.nfs = nfs.NewServer(listener, nfs.Options{Log: d.log, Observe: d.timings.nfs.observe})
-	for _, record := range d.workspace.Records() {
+	for _, record := range d.sessions.Records() {
 		if !record.Exported {
 			continue
 		}
@@ -66,7 +66,7 @@ func (d *daemon) publish(listen string) {
 }
 
 func (d *daemon) restoreMounts(ctx context.Context, inherited *inheritance, sameServer bool) {
-	inParallel(d.workspace.Records(), func(_ int, record workspace.Record) {
+	inParallel(d.sessions.Records(), func(_ int, record lifecycle.Record) {
 		if record.Mount.Transport == "" {
 			return
 		}
@@ -83,10 +83,10 @@ func (d *daemon) restoreMounts(ctx context.Context, inherited *inheritance, same
 
 // restoreMount keeps the mount that is there if it still works, so that the
 // processes in it go on. Otherwise it clears that one and makes another.
-func (d *daemon) restoreMount(ctx context.Context, record workspace.Record, inherited *inheritance, sameServer bool) error {
+func (d *daemon) restoreMount(ctx context.Context, record lifecycle.Record, inherited *inheritance, sameServer bool) error {
 	id, want := record.ID, record.Mount
 	defer d.locks.lockService(id)()
-	_, openErr := d.workspace.Get(ctx, id) // resumes a FUSE mount, if it can
+	_, openErr := d.sessions.Get(ctx, id) // resumes a FUSE mount, if it can
 	left := inherited.take(id)
 	if left != nil && left.server != nil {
 		return d.addMount(ctx, &mount{id: id, point: left.point, want: want, server: left.server}, func(*mount) error { return nil })

@@ -15,8 +15,8 @@ import (
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle"
 	"vibefs/internal/version"
-	"vibefs/internal/workspace"
 )
 
 // drainTime is how long requests that are under way can delay the server's
@@ -90,11 +90,11 @@ func (d *daemon) start(paths layout.Layout) (*net.UnixListener, error) {
 		_ = os.Remove(filepath.Join(paths.Metastore(), "LOCK")) // Open reports the lock if this fails
 	}
 	inherited := inheritMounts(d.link.Held)
-	d.workspace, err = workspace.Open(ctx, paths.CommonDir(), workspace.Options{Log: d.log, Executable: os.Args[0], OnOpen: d.resumer(inherited)})
+	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{Log: d.log, Executable: os.Args[0], OnOpen: d.resumer(inherited)})
 	if err != nil {
 		return nil, err
 	}
-	settings, err := d.workspace.Settings(ctx)
+	settings, err := d.sessions.Settings(ctx)
 	if err != nil {
 		d.notify(err.Error()) // a mistyped setting must not keep anyone from their files
 	}

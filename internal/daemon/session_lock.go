@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"vibefs/internal/workspace"
+	"vibefs/internal/lifecycle"
 )
 
 // sessionLocks holds a lock for each session id that a request is working on.
@@ -102,9 +102,9 @@ func (s *sessionLocks) announceClosed(id string) {
 }
 
 // use returns an open session, which cannot be closed until release is called.
-func (d *daemon) use(id string) (s *workspace.Session, release func(), err error) {
+func (d *daemon) use(id string) (s *lifecycle.Session, release func(), err error) {
 	release = d.locks.share(id)
-	if s, err = d.workspace.Get(context.Background(), id); err != nil {
+	if s, err = d.sessions.Get(context.Background(), id); err != nil {
 		release()
 		return nil, nil, err
 	}
@@ -113,7 +113,7 @@ func (d *daemon) use(id string) (s *workspace.Session, release func(), err error
 
 // follow is use for a request that may last for ever. It does not keep the
 // session from being closed; the context that it returns ends when that happens.
-func (d *daemon) follow(ctx context.Context, id string) (s *workspace.Session, _ context.Context, done func(), err error) {
+func (d *daemon) follow(ctx context.Context, id string) (s *lifecycle.Session, _ context.Context, done func(), err error) {
 	s, release, err := d.use(id)
 	if err != nil {
 		return nil, nil, nil, err

@@ -16,7 +16,7 @@ import (
 // Errors of the device are dropped here. Each means that there is nothing to
 // invalidate: the kernel does not have the node or name, or the mount is gone.
 type kernelCache struct {
-	files  *session.Session
+	files  *session.FS
 	device device
 	pusher *pusher
 	detach func()
@@ -25,7 +25,7 @@ type kernelCache struct {
 	busy    sync.RWMutex // held for reading by whoever is telling the kernel something
 }
 
-func attachCache(files *session.Session, dev device, pusher *pusher) *kernelCache {
+func attachCache(files *session.FS, dev device, pusher *pusher) *kernelCache {
 	c := &kernelCache{files: files, device: dev, pusher: pusher}
 	c.detach = files.Attach(c)
 	return c

@@ -29,7 +29,7 @@ const (
 // to the embedded default is answered ENOSYS, and is not asked again.
 type fileSystem struct {
 	gofuse.RawFileSystem
-	files   *session.Session
+	files   *session.FS
 	offered uint64 // the kernel's capabilities
 	salt    uint64
 	cache   *kernelCache

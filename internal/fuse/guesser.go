@@ -41,7 +41,7 @@ type candidate struct {
 // has shown. One who wants a file or three gets no more than that, while tar or
 // grep -r soon gets the rest of each directory with its first file.
 type guesser struct {
-	files  *session.Session
+	files  *session.FS
 	marked func(session.ID) bool
 
 	mu     sync.Mutex // guards all below, and every reading
@@ -59,7 +59,7 @@ type reading struct {
 	ended  bool
 }
 
-func newGuesser(files *session.Session, marked func(session.ID) bool) *guesser {
+func newGuesser(files *session.FS, marked func(session.ID) bool) *guesser {
 	dirs, _ := simplelru.NewLRU[session.ID, *reading](recentDirs, nil) // fails only for a size below 1
 	return &guesser{files: files, marked: marked, dirs: dirs}
 }

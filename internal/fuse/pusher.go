@@ -29,7 +29,7 @@ const keptSlotSize = 128 << 10
 //     be waiting for the very page that the READ has locked. It makes the push's
 //     slot unreadable instead, and the kernel fails to copy any further page.
 type pusher struct {
-	files   *session.Session
+	files   *session.FS
 	device  device
 	memory  memory
 	observe func(op string, took time.Duration)
@@ -51,7 +51,7 @@ type slot struct {
 	storing   bool
 }
 
-func newPusher(files *session.Session, dev device, mem memory, observe func(string, time.Duration), enabled bool) *pusher {
+func newPusher(files *session.FS, dev device, mem memory, observe func(string, time.Duration), enabled bool) *pusher {
 	p := &pusher{files: files, device: dev, memory: mem, observe: observe, stopped: !enabled}
 	p.changed.L = &p.mu
 	p.guesser, p.scout = newGuesser(files, mem.marked), newScout(files, mem.marked, observe)

@@ -25,7 +25,7 @@ import (
 // waits for itself in the kernel can deadlock its own runtime.
 type rig struct {
 	*testing.T
-	files  *session.Session
+	files  *session.FS
 	dir    string
 	held   Conn
 	server *Server

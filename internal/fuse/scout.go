@@ -26,7 +26,7 @@ const (
 // the reader is in, and the two take turns. The scout needs nothing of the kernel,
 // and so works while the reader does.
 type scout struct {
-	files   *session.Session
+	files   *session.FS
 	marked  func(session.ID) bool
 	observe func(op string, took time.Duration)
 	running sync.WaitGroup
@@ -49,7 +49,7 @@ type route struct {
 	turn int
 }
 
-func newScout(files *session.Session, marked func(session.ID) bool, observe func(string, time.Duration)) *scout {
+func newScout(files *session.FS, marked func(session.ID) bool, observe func(string, time.Duration)) *scout {
 	return &scout{files: files, marked: marked, observe: observe, stopped: runtime.GOMAXPROCS(0) < 2}
 }
 

@@ -40,7 +40,7 @@ type Server struct {
 
 // Serve starts to serve a mount, be it new or left by another server. It takes
 // over the files of conn, even if it fails.
-func Serve(conn Conn, files *session.Session, options Options) (*Server, error) {
+func Serve(conn Conn, files *session.FS, options Options) (*Server, error) {
 	if options.Log == nil {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
@@ -62,7 +62,7 @@ func Serve(conn Conn, files *session.Session, options Options) (*Server, error) 
 	return s, nil
 }
 
-func (s *Server) start(files *session.Session) (err error) {
+func (s *Server) start(files *session.FS) (err error) {
 	offered := s.memory.savedGreeting().capabilities()
 	if err := s.takeOver(offered); err != nil {
 		return err

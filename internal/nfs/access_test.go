@@ -127,7 +127,7 @@ func TestHandlesLastAsLongAsSecretAndEpoch(t *testing.T) {
 func TestASessionThatCannotBeOpenedFailsAlone(t *testing.T) {
 	f := newFixture(t, sample)
 	damaged := exportOf("damaged", nil)
-	damaged.Open = func() (*session.Session, error) { return nil, errors.New("damaged") }
+	damaged.Open = func() (*session.FS, error) { return nil, errors.New("damaged") }
 	must(t, f.server.Export(damaged))
 	f.mount(f.server.Path("damaged")).is(statusIO)
 	f.server.Unexport("damaged")

@@ -28,8 +28,8 @@ func must(tb testing.TB, err error) {
 	}
 }
 
-func exportOf(name string, fs *session.Session) Export {
-	return Export{Name: name, Secret: testSecret, Epoch: "1", Open: func() (*session.Session, error) { return fs, nil }}
+func exportOf(name string, fs *session.FS) Export {
+	return Export{Name: name, Secret: testSecret, Epoch: "1", Open: func() (*session.FS, error) { return fs, nil }}
 }
 
 func startServer(tb testing.TB, exports ...Export) *Server {
@@ -49,7 +49,7 @@ func startServer(tb testing.TB, exports ...Export) *Server {
 type fixture struct {
 	*client
 	server *Server
-	fs     *session.Session
+	fs     *session.FS
 	root   handle
 }
 

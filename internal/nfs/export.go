@@ -23,7 +23,7 @@ type Export struct {
 	Epoch string
 	// Open returns the session. Every call asks, so a session that nobody
 	// uses is never opened, and it must be cheap once it has been.
-	Open func() (*session.Session, error)
+	Open func() (*session.FS, error)
 }
 
 const minSecret = 16
@@ -57,7 +57,7 @@ func newExport(config Export) (*export, error) {
 }
 
 // enter returns the session, and keeps the export from being withdrawn until leave.
-func (s *Server) enter(e *export) (*session.Session, status) {
+func (s *Server) enter(e *export) (*session.FS, status) {
 	e.inUse.RLock()
 	if e.withdrawn {
 		e.leave()

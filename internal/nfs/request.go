@@ -10,7 +10,7 @@ type request struct {
 	*rpc.Call
 	target
 	server *Server
-	fs     *session.Session
+	fs     *session.FS
 
 	node     session.Attr // of target; zero until the caller is known to be entitled to it
 	token    uint64       // names the call across retransmissions, if it changes anything

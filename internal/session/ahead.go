@@ -5,7 +5,7 @@ package session
 // to continue after. That is 0 once the walk has ended, or cannot go on.
 //
 // One call looks at no more than a page of entries, and measures no file.
-func (s *Session) Following(id ID) (files []ID, last ID) {
+func (s *FS) Following(id ID) (files []ID, last ID) {
 	dir, cookie := id, uint64(firstCookie-1)
 	err := s.inspect(id, func(n *node) error {
 		if !n.isDir() {
@@ -24,7 +24,7 @@ func (s *Session) Following(id ID) (files []ID, last ID) {
 }
 
 // walkPage stops at the first directory that Git has, where the walk goes down.
-func (s *Session) walkPage(dir *node, after uint64) (files []ID, last ID, err error) {
+func (s *FS) walkPage(dir *node, after uint64) (files []ID, last ID, err error) {
 	seen := 0
 	err = s.children(dir, after, func(_ string, _ uint64, n *node) bool {
 		switch {
@@ -53,7 +53,7 @@ func (n *node) position() (dir ID, cookie uint64) {
 
 // Preload gets a file's content ready for a reader who is expected, if that needs
 // no fetch and no filter. It returns how many bytes are now ready.
-func (s *Session) Preload(id ID) int64 {
+func (s *FS) Preload(id ID) int64 {
 	var b blob
 	err := s.inspect(id, func(n *node) (err error) {
 		if n.backing == Git && n.isRegular() {

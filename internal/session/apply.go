@@ -36,7 +36,7 @@ type Edit struct {
 // Apply makes all the edits or none, in order. It makes the directories that
 // they need, and replaces what is in the way. A file that stays a file keeps its
 // id. SyncAll makes the result durable.
-func (s *Session) Apply(edits []Edit) error {
+func (s *FS) Apply(edits []Edit) error {
 	now := time.Now().UnixNano()
 	plans := make([]plan, len(edits))
 	defer func() {
@@ -72,7 +72,7 @@ type plan struct {
 	staged *disk.Location
 }
 
-func (s *Session) plan(p *plan, edit Edit, now int64) (err error) {
+func (s *FS) plan(p *plan, edit Edit, now int64) (err error) {
 	for name := range strings.SplitSeq(edit.Path, "/") {
 		if err := checkName(name); err != nil {
 			return err
@@ -106,7 +106,7 @@ func (s *Session) plan(p *plan, edit Edit, now int64) (err error) {
 	return s.planBytes(p, edit)
 }
 
-func (s *Session) defaultMode(edit Edit) (uint32, error) {
+func (s *FS) defaultMode(edit Edit) (uint32, error) {
 	switch {
 	case edit.Content.Backing == Git:
 		origin, err := s.placed(edit.Content.Place)
@@ -117,7 +117,7 @@ func (s *Session) defaultMode(edit Edit) (uint32, error) {
 	return syscall.S_IFREG | 0o666&^s.umask, nil
 }
 
-func (s *Session) planBytes(p *plan, edit Edit) (err error) {
+func (s *FS) planBytes(p *plan, edit Edit) (err error) {
 	switch {
 	case s.readOnly:
 		return syscall.EROFS

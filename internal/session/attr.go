@@ -73,7 +73,7 @@ func (d draft) peek() Attr {
 }
 
 // describe drafts a node's attributes, asking the disk about a backing file.
-func (s *Session) describe(n *node) (draft, error) {
+func (s *FS) describe(n *node) (draft, error) {
 	if n.backing != Disk {
 		return s.recall(n)
 	}
@@ -94,7 +94,7 @@ func (n *node) backedAttr(info disk.Info) Attr {
 }
 
 // recall drafts a node's attributes as the session last saw them.
-func (s *Session) recall(n *node) (draft, error) {
+func (s *FS) recall(n *node) (draft, error) {
 	d := draft{Attr: n.attr(n.stamp)}
 	var err error
 	switch {

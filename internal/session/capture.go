@@ -16,7 +16,7 @@ type capture struct {
 // Capture durably puts the whole state of one instant in the store, and returns
 // the hash of its manifest. A file is read only if it changed since it was last
 // captured. The caller has a hold on the store.
-func (s *Session) Capture() (store.Hash, error) {
+func (s *FS) Capture() (store.Hash, error) {
 	if _, err := s.Scan(Quick); err != nil {
 		return store.Hash{}, err
 	}
@@ -52,7 +52,7 @@ func (s *Session) Capture() (store.Hash, error) {
 }
 
 // unchangedSince returns the last capture's manifest, if it still holds.
-func (s *Session) unchangedSince() store.Hash {
+func (s *FS) unchangedSince() store.Hash {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if s.captured.seq != s.changes.ring.Pushed() || s.captured.losses != s.config.Store.Losses() {
@@ -62,7 +62,7 @@ func (s *Session) unchangedSince() store.Hash {
 }
 
 // storeAhead does most of a capture's copying while the session goes on.
-func (s *Session) storeAhead() ([]digest, error) {
+func (s *FS) storeAhead() ([]digest, error) {
 	files, _ := s.pickFiles(func(n *node) bool { return n.hash.IsZero() || !s.config.Store.Has(n.hash) })
 	if err := s.digestFiles(files, s.config.Store.PutFile); err != nil {
 		return nil, err

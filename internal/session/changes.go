@@ -72,7 +72,7 @@ func (r *changeRing) wake() {
 }
 
 // Cursor returns the present moment.
-func (s *Session) Cursor() Cursor {
+func (s *FS) Cursor() Cursor {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return Cursor{s.changes.run, s.changes.ring.Pushed()}
@@ -80,7 +80,7 @@ func (s *Session) Cursor() Cursor {
 
 // Changes returns what changed after since, and the present moment. If since is
 // too far behind, ok is false, and Touched has the answer.
-func (s *Session) Changes(since Cursor) (changes []Change, next Cursor, ok bool) {
+func (s *FS) Changes(since Cursor) (changes []Change, next Cursor, ok bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	next = Cursor{s.changes.run, s.changes.ring.Pushed()}
@@ -92,7 +92,7 @@ func (s *Session) Changes(since Cursor) (changes []Change, next Cursor, ok bool)
 
 // Changed returns a channel that is closed at the next change, or when the
 // session is. Take it before asking Changes, and none is missed.
-func (s *Session) Changed() <-chan struct{} {
+func (s *FS) Changed() <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.changes.signal == nil {
@@ -113,7 +113,7 @@ type Touch struct {
 // Touched returns every path that may differ from the tree at spawn. A name
 // that was made and deleted again shows only as its directory; the top
 // directory has the path "".
-func (s *Session) Touched() []Touch {
+func (s *FS) Touched() []Touch {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	var touches []Touch

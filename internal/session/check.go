@@ -12,13 +12,13 @@ import (
 // Check returns what is wrong between the tree, the session directory, Git and
 // the metastore, and changes none of it. Scan and Reindex are the repairs. The
 // store's objects are the store's to verify.
-func (s *Session) Check() []string {
+func (s *FS) Check() []string {
 	problems := append(s.checkFiles(), s.checkRows()...)
 	slices.Sort(problems)
 	return problems
 }
 
-func (s *Session) checkFiles() (problems []string) {
+func (s *FS) checkFiles() (problems []string) {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.mu.RLock()
@@ -47,7 +47,7 @@ func (s *Session) checkFiles() (problems []string) {
 	return problems
 }
 
-func (s *Session) checkOrigin(n *node) (err error) {
+func (s *FS) checkOrigin(n *node) (err error) {
 	switch {
 	case n.backing != Git || n.orphaned():
 	case n.count > 0:
@@ -68,7 +68,7 @@ type wantedRows struct {
 func (w wantedRows) Put(row metastore.Inode) { w.paths[row.Path] = row.ID }
 func (w wantedRows) MarkDirty(path string)   { w.dirty[path] = true }
 
-func (s *Session) checkRows() []string {
+func (s *FS) checkRows() []string {
 	s.index.flushing.Lock()
 	defer s.index.flushing.Unlock()
 	if err := s.index.flush(); err != nil {

@@ -13,7 +13,7 @@ const (
 
 // compactIfDue rewrites the log as the present state. A failure loses nothing,
 // and is tried again when the log has grown further.
-func (s *Session) compactIfDue() {
+func (s *FS) compactIfDue() {
 	if s.journal.Size() < compactAbove+compactRatio*s.compactSize {
 		return
 	}
@@ -23,7 +23,7 @@ func (s *Session) compactIfDue() {
 	}
 }
 
-func (s *Session) compact() error {
+func (s *FS) compact() error {
 	if err := s.journal.Rewrite(s.dump()); err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 // copyUp gives a file a backing file, with the first keep bytes of its content.
 // The copy is made beside the session directory and moved in, so that no crash
 // leaves half of one there. If the file changes meanwhile, nothing is done.
-func (s *Session) copyUp(id ID, keep int64) error {
+func (s *FS) copyUp(id ID, keep int64) error {
 	if s.readOnly {
 		return syscall.EROFS
 	}
@@ -55,7 +55,7 @@ func (n *state) checkRegular() error {
 	return nil
 }
 
-func (s *Session) copyContent(to *os.File, id ID, keep int64) (int64, error) {
+func (s *FS) copyContent(to *os.File, id ID, keep int64) (int64, error) {
 	if keep == 0 {
 		return 0, nil // even a file that can't be read can be overwritten
 	}

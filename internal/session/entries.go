@@ -34,7 +34,7 @@ type Entry struct {
 }
 
 // Entries returns all of a directory but "." and "..".
-func (s *Session) Entries(dir ID) (entries []Entry, err error) {
+func (s *FS) Entries(dir ID) (entries []Entry, err error) {
 	err = s.inspectDir(dir, func(n *node) error {
 		var failed error
 		entries = make([]Entry, 0, n.count+len(n.overlay.added))
@@ -50,7 +50,7 @@ func (s *Session) Entries(dir ID) (entries []Entry, err error) {
 }
 
 // Stat describes the node at a path, "" for the top. It follows no link.
-func (s *Session) Stat(path string) (e Entry, err error) {
+func (s *FS) Stat(path string) (e Entry, err error) {
 	if path == "" {
 		err = s.inspect(Root, func(n *node) (err error) {
 			e, err = s.entry("", n, s.describe)
@@ -77,7 +77,7 @@ func (s *Session) Stat(path string) (e Entry, err error) {
 	return e, nil
 }
 
-func (s *Session) entry(name string, n *node, describe func(*node) (draft, error)) (Entry, error) {
+func (s *FS) entry(name string, n *node, describe func(*node) (draft, error)) (Entry, error) {
 	d, err := describe(n)
 	e := Entry{Name: name, Attr: d.peek(), Pristine: n.pristine()}
 	e.Content = Content{Backing: n.backing, Place: n.gitPlace(), Hash: n.hash, Target: n.target}
@@ -96,7 +96,7 @@ func (s *Session) entry(name string, n *node, describe func(*node) (draft, error
 // each of its names. Last come, with the path "", the files that are deleted
 // but may be open. It tells what the session knows, without asking the disk,
 // and leaves out a Content.OID that Git can't give.
-func (s *Session) Walk(visit func(path string, e Entry) error) error {
+func (s *FS) Walk(visit func(path string, e Entry) error) error {
 	var paths []string
 	var entries []Entry
 	add := func(path, name string, n *node) {
@@ -125,7 +125,7 @@ func (s *Session) Walk(visit func(path string, e Entry) error) error {
 
 // LooseFiles returns the session's loose files, by path. It is quick enough to be
 // asked for each listing of the sessions.
-func (s *Session) LooseFiles() map[string]store.Loose {
+func (s *FS) LooseFiles() map[string]store.Loose {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	files := map[string]store.Loose{}

@@ -30,7 +30,7 @@ const (
 // errno translates an error for a transport. Within the package, a bare Errno is
 // an answer to the caller. Any other error is a fault below the session, which
 // is logged, and is EIO unless the caller can do something about it.
-func (s *Session) errno(err error) syscall.Errno {
+func (s *FS) errno(err error) syscall.Errno {
 	if err == nil {
 		return 0
 	}

@@ -2,7 +2,7 @@ package session
 
 // Evict has every Cache drop what it holds of the node at a path, if there is
 // one. Nothing changes, so the ring is not told.
-func (s *Session) Evict(path string) {
+func (s *FS) Evict(path string) {
 	e, err := s.Stat(path)
 	if err != nil {
 		return

@@ -33,7 +33,7 @@ type tester interface {
 
 // fixture drives a session by path, as a kernel would.
 type fixture struct {
-	*session.Session
+	*session.FS
 	t      tester
 	config session.Config
 	seed   session.Seed
@@ -45,7 +45,7 @@ func newFixture(t *testing.T) *fixture {
 	repo.Commit(baseFiles)
 	config, seed := sessiontest.Prepare(t, repo)
 	f := &fixture{t: t, config: config, seed: seed}
-	f.Session = must(session.Create(config, seed))(t)
+	f.FS = must(session.Create(config, seed))(t)
 	t.Cleanup(func() { ok(t, f.Close()) })
 	return f
 }
@@ -55,7 +55,7 @@ func (f *fixture) sibling(t tester, dir string, seed session.Seed) *fixture {
 	other := &fixture{t: t, config: f.config, seed: seed}
 	other.config.Name = "s" + filepath.Base(dir)
 	other.config.Files, other.config.Meta = filepath.Join(dir, "files"), filepath.Join(dir, "meta")
-	other.Session = must(session.Create(other.config, seed))(t)
+	other.FS = must(session.Create(other.config, seed))(t)
 	return other
 }
 
@@ -84,14 +84,14 @@ func same[T any](t tester, what string, got, want T) {
 func (f *fixture) reopen() {
 	f.t.Helper()
 	ok(f.t, f.Close())
-	f.Session = must(session.Open(f.config))(f.t)
+	f.FS = must(session.Open(f.config))(f.t)
 }
 
 // crash ends the session as kill -9 would, and opens it again.
 func (f *fixture) crash() {
 	f.t.Helper()
 	ok(f.t, f.Abandon())
-	f.Session = must(session.Open(f.config))(f.t)
+	f.FS = must(session.Open(f.config))(f.t)
 }
 
 func (f *fixture) onDisk(name string) string { return filepath.Join(f.config.Files, name) }

@@ -20,7 +20,7 @@ type digest struct {
 }
 
 // pickFiles returns the backing files to read, and counts the others.
-func (s *Session) pickFiles(wanted func(*node) bool) (picked []digest, skipped int) {
+func (s *FS) pickFiles(wanted func(*node) bool) (picked []digest, skipped int) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	for _, n := range s.nodes {
@@ -36,7 +36,7 @@ func (s *Session) pickFiles(wanted func(*node) bool) (picked []digest, skipped i
 }
 
 // digestFiles reads files on every core, with no lock held.
-func (s *Session) digestFiles(files []digest, read func(*os.File) (store.Hash, error)) error {
+func (s *FS) digestFiles(files []digest, read func(*os.File) (store.Hash, error)) error {
 	awaitSettled(files)
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
@@ -76,7 +76,7 @@ func (t *tx) current(f digest) bool {
 	return !f.hash.IsZero() && t.nodes[n.id] == n && n.backing == Disk && n.writes == f.writes
 }
 
-func (s *Session) rehash(all bool, report *ScanReport) error {
+func (s *FS) rehash(all bool, report *ScanReport) error {
 	files, skipped := s.pickFiles(func(n *node) bool { return all || n.hash.IsZero() })
 	report.Hashed, report.Skipped = len(files), skipped
 	if err := s.digestFiles(files, func(file *os.File) (store.Hash, error) { return store.Sum(file) }); err != nil {

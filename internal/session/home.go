@@ -8,7 +8,7 @@ import (
 
 // This file keeps each backing file where the tree says that it is.
 
-func (s *Session) location(n *node) disk.Location {
+func (s *FS) location(n *node) disk.Location {
 	if n.home.dir == 0 {
 		return disk.Spare(uint64(n.id))
 	}
@@ -19,7 +19,7 @@ func (l link) location() disk.Location { return disk.Location{Area: disk.Files, 
 
 // usable reports whether a path can stand for itself in the session directory.
 // On a disk that folds or refuses names, only plain and unambiguous ones can.
-func (s *Session) usable(l link) bool {
+func (s *FS) usable(l link) bool {
 	for s.picky {
 		if !plain(l.name) {
 			return false

@@ -20,7 +20,7 @@ const (
 // indexer keeps the session's rows in the metastore in step with the tree. It
 // notes what is out of date, and writes that a moment later.
 type indexer struct {
-	session *Session
+	session *FS
 	// flushing is held from taking the stale set until its batch is stored.
 	flushing sync.Mutex
 
@@ -94,14 +94,14 @@ func (x *indexer) stop() {
 }
 
 // Reindex has all of the session's rows in the metastore written again.
-func (s *Session) Reindex() {
+func (s *FS) Reindex() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.index.noteAll()
 }
 
 // FlushIndex brings the session's rows in the metastore up to date.
-func (s *Session) FlushIndex() error {
+func (s *FS) FlushIndex() error {
 	s.index.flushing.Lock()
 	defer s.index.flushing.Unlock()
 	return s.index.flush()
@@ -135,7 +135,7 @@ func (x *indexer) flush() error {
 
 // MarkPromoted says that every change made before a moment is promoted, and so
 // no longer dirty.
-func (s *Session) MarkPromoted(at time.Time) error {
+func (s *FS) MarkPromoted(at time.Time) error {
 	return s.update(Call{}, func(t *tx) error {
 		t.need = optional
 		t.walkChanges(func(dir *node, e *entry, path string) {
@@ -150,7 +150,7 @@ func (s *Session) MarkPromoted(at time.Time) error {
 
 // MarkIgnored says which changed paths Git ignores at present. They, and all
 // below them, are volatile in the index. Nothing else depends on the mark.
-func (s *Session) MarkIgnored(paths []string) error {
+func (s *FS) MarkIgnored(paths []string) error {
 	ignored := map[string]bool{gitLinkName: true}
 	for _, path := range paths {
 		ignored[path] = true

@@ -62,7 +62,7 @@ func TestRowsOfManyDirectoriesAreAllStored(t *testing.T) {
 	for i := range 600 { // more than one batch holds
 		files[fmt.Sprintf("%d/file", i)] = ""
 	}
-	f := &fixture{Session: sessiontest.New(t, files), t: t}
+	f := &fixture{FS: sessiontest.New(t, files), t: t}
 	ok(t, f.FlushIndex())
 	for name := range files {
 		f.stat(name)

@@ -5,7 +5,7 @@ import "vibefs/internal/gitodb"
 // Inventory visits each file and link that has Git's content for its own path,
 // outside submodules. It gives ids to the whole tree, but is not a look into
 // it: that would cost index rows for every file. visit runs under the lock.
-func (s *Session) Inventory(visit func(path string, oid gitodb.OID, attr Attr)) error {
+func (s *FS) Inventory(visit func(path string, oid gitodb.OID, attr Attr)) error {
 	for pending := []ID{Root}; len(pending) > 0; {
 		id := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]
@@ -27,7 +27,7 @@ func (s *Session) Inventory(visit func(path string, oid gitodb.OID, attr Attr)) 
 	return nil
 }
 
-func (s *Session) inventoryDir(dir *node, pending *[]ID, visit func(string, gitodb.OID, Attr)) error {
+func (s *FS) inventoryDir(dir *node, pending *[]ID, visit func(string, gitodb.OID, Attr)) error {
 	prefix := dir.path()
 	return s.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
 		if n.backing != Git {

@@ -3,7 +3,7 @@ package session
 import "syscall"
 
 // GetAttr describes a node.
-func (s *Session) GetAttr(id ID) (Attr, syscall.Errno) {
+func (s *FS) GetAttr(id ID) (Attr, syscall.Errno) {
 	var d draft
 	err := s.inspect(id, func(n *node) (err error) {
 		d, err = s.describe(n)
@@ -13,7 +13,7 @@ func (s *Session) GetAttr(id ID) (Attr, syscall.Errno) {
 }
 
 // Lookup describes the node under a name, which may be "." or "..".
-func (s *Session) Lookup(dir ID, name string) (Attr, syscall.Errno) {
+func (s *FS) Lookup(dir ID, name string) (Attr, syscall.Errno) {
 	var d draft
 	err := s.inspectDir(dir, func(n *node) (err error) {
 		switch name {
@@ -31,7 +31,7 @@ func (s *Session) Lookup(dir ID, name string) (Attr, syscall.Errno) {
 	return s.finish(d, err)
 }
 
-func (s *Session) finish(d draft, err error) (Attr, syscall.Errno) {
+func (s *FS) finish(d draft, err error) (Attr, syscall.Errno) {
 	if err != nil {
 		return Attr{}, s.errno(err)
 	}
@@ -41,7 +41,7 @@ func (s *Session) finish(d draft, err error) (Attr, syscall.Errno) {
 
 // Parent returns the directory that holds a node, under its first name. For the
 // root and for a deleted node that is the node itself.
-func (s *Session) Parent(id ID) (parent ID, errno syscall.Errno) {
+func (s *FS) Parent(id ID) (parent ID, errno syscall.Errno) {
 	err := s.inspect(id, func(n *node) error {
 		parent = n.parent().id
 		return nil
@@ -60,7 +60,7 @@ func (n *node) parent() *node {
 type Space struct{ BlockSize, Blocks, Free, Available, Files, FreeFiles uint64 }
 
 // StatFS describes the disk that holds the session's changes.
-func (s *Session) StatFS() (Space, syscall.Errno) {
+func (s *FS) StatFS() (Space, syscall.Errno) {
 	st, err := s.disk.Statfs()
 	return Space{uint64(st.Bsize), st.Blocks, st.Bfree, st.Bavail, st.Files, st.Ffree}, s.errno(err)
 }

@@ -47,7 +47,7 @@ func (spec Spec) state(mtime int64) state {
 }
 
 // Make creates a node under a name that must be free.
-func (s *Session) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errno) {
+func (s *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errno) {
 	return s.resulting(s.change(call, func(t *tx) error {
 		if err := spec.check(); err != nil {
 			return err
@@ -76,7 +76,7 @@ func (s *Session) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall
 }
 
 // Link gives a node one more name.
-func (s *Session) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
+func (s *FS) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
 	return s.resulting(s.change(call, func(t *tx) error {
 		parent, err := t.vacancy(dir, name)
 		if err != nil {

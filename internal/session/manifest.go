@@ -67,7 +67,7 @@ func (r *replay) include(manifest store.Hash) error {
 	return r.frame(data[1:])
 }
 
-func (s *Session) loadManifest(manifest store.Hash) error {
+func (s *FS) loadManifest(manifest store.Hash) error {
 	r := replay{tree: &s.tree, store: s.config.Store}
 	if err := r.include(manifest); err != nil {
 		return err
@@ -80,7 +80,7 @@ func (s *Session) loadManifest(manifest store.Hash) error {
 
 // OpenSnapshot opens what Capture saved, for reading. Of the config it uses only
 // Repo, Store, GitLink and Log.
-func OpenSnapshot(config Config, manifest store.Hash) (*Session, error) {
+func OpenSnapshot(config Config, manifest store.Hash) (*FS, error) {
 	s := newSession(config)
 	s.readOnly = true
 	if err := s.loadManifest(manifest); err != nil {
@@ -91,14 +91,14 @@ func OpenSnapshot(config Config, manifest store.Hash) (*Session, error) {
 
 // Manifest returns the snapshot that a fork's log builds on, and that the store
 // must therefore keep; or the zero hash.
-func (s *Session) Manifest() store.Hash {
+func (s *FS) Manifest() store.Hash {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.manifest
 }
 
 // stored returns the content that is an object of the store.
-func (s *Session) stored(hash store.Hash) (content, error) {
+func (s *FS) stored(hash store.Hash) (content, error) {
 	file, err := s.config.Store.Open(hash)
 	if err != nil {
 		return content{}, err

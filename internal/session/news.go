@@ -14,7 +14,7 @@ type Cache interface {
 // Attach tells a cache of every change from now on, until detach is called.
 // While any is attached, a node that loses its last name stays usable until
 // Release: a process may have it open.
-func (s *Session) Attach(cache Cache) (detach func()) {
+func (s *FS) Attach(cache Cache) (detach func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// The slice is read outside the lock, so it is replaced and never changed.
@@ -65,7 +65,7 @@ func (w *news) rebound(l link, old, n *node) {
 }
 
 // publish tells those who are told under the lock.
-func (s *Session) publish(w *news) {
+func (s *FS) publish(w *news) {
 	s.changes.push(w.changes)
 	s.index.note(w)
 }

@@ -8,7 +8,7 @@ import (
 
 // Crowded lists the directories below the top that hold at least so many backing
 // files, at any depth. A directory comes before those below it.
-func (s *Session) Crowded(least int) (dirs []string) {
+func (s *FS) Crowded(least int) (dirs []string) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	counts := map[*node]int{}
@@ -32,7 +32,7 @@ func (s *Session) Crowded(least int) (dirs []string) {
 // Offload deletes the backing files below a directory whose content the store
 // has, and serves them from there. Nothing changes for a reader, and the next
 // write copies a file up again. The caller has a hold on the store.
-func (s *Session) Offload(dir string) error {
+func (s *FS) Offload(dir string) error {
 	// Each batch holds the lock, and syncs the log once.
 	const batchSize = 2048
 	top, err := s.Stat(dir)
@@ -61,7 +61,7 @@ func (s *Session) Offload(dir string) error {
 
 // hashedBelow returns the backing files of known hash below a directory, and the
 // directories, parents first.
-func (s *Session) hashedBelow(id ID) (files []digest, dirs []*node) {
+func (s *FS) hashedBelow(id ID) (files []digest, dirs []*node) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	top := s.nodes[id]

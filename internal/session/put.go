@@ -1,7 +1,7 @@
 package session
 
 // exclusively runs a tx while no write of content is under way.
-func (s *Session) exclusively(op func(*tx) error) error {
+func (s *FS) exclusively(op func(*tx) error) error {
 	s.writing.Lock()
 	t, caches, err := s.transact(Call{}, op)
 	// A cache may have to write back before it can drop a page, so writes must

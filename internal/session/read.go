@@ -40,7 +40,7 @@ func (b blob) ReadAt(buf []byte, off int64) (int, error) {
 
 // openSource opens the content of a file or a link, and returns it with the
 // node's state at that moment.
-func (s *Session) openSource(id ID) (src source, st state, err error) {
+func (s *FS) openSource(id ID) (src source, st state, err error) {
 	err = s.inspect(id, func(n *node) (err error) {
 		st = n.state
 		switch {
@@ -84,7 +84,7 @@ func fault(id ID, err error) error {
 }
 
 // Read reads a file. The count is short only at its end.
-func (s *Session) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
+func (s *FS) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
 	src, st, err := s.openSource(id)
 	if err != nil {
 		return 0, s.errno(err)
@@ -106,7 +106,7 @@ func (s *Session) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
 }
 
 // Readlink returns the target of a symbolic link.
-func (s *Session) Readlink(id ID) (string, syscall.Errno) {
+func (s *FS) Readlink(id ID) (string, syscall.Errno) {
 	src, st, err := s.openSource(id)
 	defer src.close()
 	if st.id != 0 && st.kind() != syscall.S_IFLNK {
@@ -120,10 +120,10 @@ func (s *Session) Readlink(id ID) (string, syscall.Errno) {
 }
 
 // Reader returns a reader of a file's content, or of a link's target.
-func (s *Session) Reader(id ID) io.ReaderAt { return reader{s, id} }
+func (s *FS) Reader(id ID) io.ReaderAt { return reader{s, id} }
 
 type reader struct {
-	session *Session
+	session *FS
 	id      ID
 }
 
@@ -137,7 +137,7 @@ func (r reader) ReadAt(buf []byte, off int64) (int, error) {
 }
 
 // Seek is lseek(2) with this platform's SEEK_DATA or SEEK_HOLE.
-func (s *Session) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
+func (s *FS) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
 	attr, errno := s.GetAttr(id)
 	switch {
 	case errno != 0:
@@ -162,7 +162,7 @@ func (s *Session) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
 }
 
 // withBacking calls do, with no lock held, on a node's backing file if it has one.
-func (s *Session) withBacking(id ID, do func(*os.File) error) error {
+func (s *FS) withBacking(id ID, do func(*os.File) error) error {
 	file, err := s.openBacking(id, os.O_RDONLY)
 	if file == nil {
 		return err
@@ -171,7 +171,7 @@ func (s *Session) withBacking(id ID, do func(*os.File) error) error {
 	return do(file)
 }
 
-func (s *Session) openBacking(id ID, flags int) (file *os.File, err error) {
+func (s *FS) openBacking(id ID, flags int) (file *os.File, err error) {
 	err = s.inspect(id, func(n *node) (err error) {
 		if n.backing == Disk {
 			file, err = s.disk.OpenFile(s.location(n), flags)

@@ -30,7 +30,7 @@ type draftEntry struct {
 
 // ReadDir calls emit for the entries after a cookie, "." and ".." first, until
 // it returns false. Cookie 0 is the start.
-func (s *Session) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) syscall.Errno {
+func (s *FS) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) syscall.Errno {
 	var buffer [pageSize]draftEntry
 	for {
 		page := buffer[:0]
@@ -64,7 +64,7 @@ func (s *Session) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) sysca
 // Added names come first, and the newest of them first. So a reader never meets
 // a name that was made after it began, and one that renames each file it reads
 // comes to an end.
-func (s *Session) children(dir *node, after uint64, visit func(name string, cookie uint64, child *node) bool) error {
+func (s *FS) children(dir *node, after uint64, visit func(name string, cookie uint64, child *node) bool) error {
 	if dir.orphaned() || (after < 1 && !visit(".", 1, dir)) || (after < 2 && !visit("..", 2, dir.parent())) {
 		return nil
 	}
@@ -97,7 +97,7 @@ func (o *overlay) visitAdded(after uint64, visit func(string, uint64, *node) boo
 	return true
 }
 
-func (s *Session) visitListing(dir *node, base *gitodb.Listing, from int, visit func(string, uint64, *node) bool) {
+func (s *FS) visitListing(dir *node, base *gitodb.Listing, from int, visit func(string, uint64, *node) bool) {
 	virtual := &node{links: []link{{dir: dir}}, source: base}
 	for index := from; index < dir.count; index++ {
 		name, child := base.Entries[index].Name, virtual

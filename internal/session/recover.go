@@ -16,12 +16,12 @@ import (
 const rescueDir = "vibe-recovered"
 
 // Open opens a stored session, whatever state a crash left it in.
-func Open(config Config) (*Session, error) { return start(config, (*Session).load) }
+func Open(config Config) (*FS, error) { return start(config, (*FS).load) }
 
 // Salvage opens a session whose log is lost. It has the seed, with all that is
 // in the session directory laid over it.
-func Salvage(config Config, seed Seed) (*Session, error) {
-	return start(config, func(s *Session) error {
+func Salvage(config Config, seed Seed) (*FS, error) {
+	return start(config, func(s *FS) error {
 		path := config.logPath()
 		if err := os.Rename(path, path+".damaged"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
@@ -33,7 +33,7 @@ func Salvage(config Config, seed Seed) (*Session, error) {
 	})
 }
 
-func (s *Session) load() error {
+func (s *FS) load() error {
 	log, contents, err := journal.Open(s.config.logPath())
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, journal.ErrUnreadable) {
 		return fmt.Errorf("%w: %w", ErrLogLost, err)
@@ -66,7 +66,7 @@ func (s *Session) load() error {
 	return s.settle(false)
 }
 
-func (s *Session) resume(steps []disk.Step) error {
+func (s *FS) resume(steps []disk.Step) error {
 	if len(steps) == 0 {
 		return nil
 	}
@@ -77,7 +77,7 @@ func (s *Session) resume(steps []disk.Step) error {
 	return nil
 }
 
-func (s *Session) mend() error {
+func (s *FS) mend() error {
 	s.log.Warn("part of the log was unreadable; files in the session directory are kept, but deletions, moves and modes may be lost",
 		"copy", s.config.logPath()+".damaged")
 	if s.config.OnDamage != nil {
@@ -95,7 +95,7 @@ func (s *Session) mend() error {
 }
 
 // settle brings the directories and the tree into agreement.
-func (s *Session) settle(damaged bool) error {
+func (s *FS) settle(damaged bool) error {
 	err := s.update(Call{}, func(t *tx) error {
 		t.need = optional
 		return errors.Join(t.sweepStaging(), t.sweepOverflow(damaged))

@@ -82,7 +82,7 @@ func TestTornTail(t *testing.T) {
 	ok(t, f.Abandon())
 	log := must(os.ReadFile(f.logPath()))(t)
 	ok(t, os.WriteFile(f.logPath(), append(log, 200, 0, 0, 0, 1, 2, 3, 4, 5), 0o600))
-	f.Session = must(session.Open(f.config))(t)
+	f.FS = must(session.Open(f.config))(t)
 	same(t, "tree", f.files(), want)
 	ok(t, f.unlink("b"))
 	f.crash()
@@ -103,7 +103,7 @@ func TestLogBehindDirectory(t *testing.T) {
 	ok(t, f.unlink("deleted"))
 	ok(t, f.Abandon())
 	ok(t, os.Truncate(f.logPath(), synced))
-	f.Session = must(session.Open(f.config))(t)
+	f.FS = must(session.Open(f.config))(t)
 	same(t, "contents", []string{f.read("c/here"), f.read("deleted")}, []string{"synced 1", "synced 2"})
 	f.checkSound()
 }
@@ -126,7 +126,7 @@ func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
 		if errors.Is(err, session.ErrLogLost) {
 			s, err = session.Salvage(f.config, f.seed)
 		}
-		f.Session = must(s, err)(t)
+		f.FS = must(s, err)(t)
 		f.reopen()
 		all := fmt.Sprint(f.files())
 		for _, edit := range []string{"edit 1", "edit 2", "edit 3"} {
@@ -149,7 +149,7 @@ func TestSalvage(t *testing.T) {
 	ok(t, os.WriteFile(f.logPath(), []byte("something else entirely"), 0o600))
 	_, err := session.Open(f.config)
 	same(t, "the log is lost", errors.Is(err, session.ErrLogLost), true)
-	f.Session = must(session.Salvage(f.config, f.seed))(t)
+	f.FS = must(session.Salvage(f.config, f.seed))(t)
 	same(t, "tree", f.files(), want)
 }
 

@@ -7,7 +7,7 @@ import (
 )
 
 // Unlink removes a name of anything but a directory.
-func (s *Session) Unlink(call Call, dir ID, name string) syscall.Errno {
+func (s *FS) Unlink(call Call, dir ID, name string) syscall.Errno {
 	if isDots(name) {
 		return syscall.EISDIR
 	}
@@ -15,14 +15,14 @@ func (s *Session) Unlink(call Call, dir ID, name string) syscall.Errno {
 }
 
 // Rmdir removes an empty directory.
-func (s *Session) Rmdir(call Call, dir ID, name string) syscall.Errno {
+func (s *FS) Rmdir(call Call, dir ID, name string) syscall.Errno {
 	if name == ".." {
 		return syscall.ENOTEMPTY
 	}
 	return s.removeName(call, dir, name, true)
 }
 
-func (s *Session) removeName(call Call, dir ID, name string, wantDir bool) syscall.Errno {
+func (s *FS) removeName(call Call, dir ID, name string, wantDir bool) syscall.Errno {
 	return s.errno(s.update(call, func(t *tx) error {
 		t.need = freeing
 		parent, err := t.liveDirectory(dir)
@@ -119,7 +119,7 @@ func (t *tx) destroy(n *node) {
 
 // Release says that nobody has a node open any more. If it has no name either,
 // it is gone.
-func (s *Session) Release(id ID) {
+func (s *FS) Release(id ID) {
 	s.mu.RLock()
 	n := s.nodes[id]
 	orphaned := n != nil && n.orphaned()
@@ -134,7 +134,7 @@ func (s *Session) Release(id ID) {
 }
 
 // ReleaseAll says that nobody has any node open.
-func (s *Session) ReleaseAll() {
+func (s *FS) ReleaseAll() {
 	s.release(func(t *tx) {
 		for _, n := range t.nodes {
 			if n.orphaned() {
@@ -144,7 +144,7 @@ func (s *Session) ReleaseAll() {
 	})
 }
 
-func (s *Session) release(destroy func(*tx)) {
+func (s *FS) release(destroy func(*tx)) {
 	// This fails only on a closed session, whose orphans go at the next start.
 	_ = s.update(Call{}, func(t *tx) error {
 		t.need = optional

@@ -17,7 +17,7 @@ const (
 )
 
 // Rename moves a node. It keeps its id, and no content is copied.
-func (s *Session) Rename(call Call, dir ID, name string, newDir ID, newName string, flags RenameFlags) syscall.Errno {
+func (s *FS) Rename(call Call, dir ID, name string, newDir ID, newName string, flags RenameFlags) syscall.Errno {
 	if flags != 0 && flags != NoReplace && flags != Exchange {
 		return syscall.EINVAL
 	}

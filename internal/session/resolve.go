@@ -9,7 +9,7 @@ import (
 )
 
 // resolve returns the node with an id, which may be virtual.
-func (s *Session) resolve(id ID) (*node, error) {
+func (s *FS) resolve(id ID) (*node, error) {
 	if s.closed {
 		return nil, syscall.ESTALE
 	}
@@ -30,7 +30,7 @@ func (s *Session) resolve(id ID) (*node, error) {
 	return s.clean(dir, base, index), nil
 }
 
-func (s *Session) resolveDir(id ID) (*node, error) {
+func (s *FS) resolveDir(id ID) (*node, error) {
 	n, err := s.resolve(id)
 	if err == nil && !n.isDir() {
 		return nil, syscall.ENOTDIR
@@ -39,7 +39,7 @@ func (s *Session) resolveDir(id ID) (*node, error) {
 }
 
 // child returns the node under a name in a listed directory, or nil.
-func (s *Session) child(dir *node, name string) (*node, error) {
+func (s *FS) child(dir *node, name string) (*node, error) {
 	if e := dir.overlay.byName[name]; e != nil {
 		return e.node, nil
 	}
@@ -57,7 +57,7 @@ func (s *Session) child(dir *node, name string) (*node, error) {
 }
 
 // existing is child for a name that has to be there.
-func (s *Session) existing(dir *node, name string) (*node, error) {
+func (s *FS) existing(dir *node, name string) (*node, error) {
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func (s *Session) existing(dir *node, name string) (*node, error) {
 }
 
 // listing returns what lies under the overlay of a directory with count > 0.
-func (s *Session) listing(dir *node) (*gitodb.Listing, error) {
+func (s *FS) listing(dir *node) (*gitodb.Listing, error) {
 	base, err := s.config.Repo.List(dir.place)
 	if err == nil && len(base.Entries) != dir.count {
 		err = fmt.Errorf("tree %s had %d entries, and now has %d", base.OID, dir.count, len(base.Entries))
@@ -78,7 +78,7 @@ func (s *Session) listing(dir *node) (*gitodb.Listing, error) {
 }
 
 // clean makes up the node of an entry in a directory's listing.
-func (s *Session) clean(dir *node, base *gitodb.Listing, index int) *node {
+func (s *FS) clean(dir *node, base *gitodb.Listing, index int) *node {
 	e := &base.Entries[index]
 	n := &node{state: s.cleanState(dir, e, index), links: []link{{dir, e.Name}}, source: base}
 	n.place = n.gitPlace()
@@ -94,7 +94,7 @@ func (n *node) gitPlace() gitodb.Place {
 	return gitodb.Place{Root: l.dir.place.Root, Path: join(l.dir.place.Path, l.name)}
 }
 
-func (s *Session) cleanState(dir *node, e *gitodb.Entry, index int) state {
+func (s *FS) cleanState(dir *node, e *gitodb.Entry, index int) state {
 	return state{
 		id: dir.first + ID(index), mode: s.checkoutMode(e.Mode), uid: ownUID, gid: ownGID,
 		atime: dir.epoch, mtime: dir.epoch, ctime: dir.epoch, epoch: dir.epoch,
@@ -103,7 +103,7 @@ func (s *Session) cleanState(dir *node, e *gitodb.Entry, index int) state {
 }
 
 // checkoutMode is the mode that git checkout gives an entry.
-func (s *Session) checkoutMode(mode gitodb.Mode) uint32 {
+func (s *FS) checkoutMode(mode gitodb.Mode) uint32 {
 	switch mode {
 	case gitodb.ModeSymlink:
 		return syscall.S_IFLNK | 0o777
@@ -117,7 +117,7 @@ func (s *Session) checkoutMode(mode gitodb.Mode) uint32 {
 }
 
 // origin returns the entry in Git that backs a node other than the root.
-func (s *Session) origin(n *node) (*gitodb.Listing, int, error) {
+func (s *FS) origin(n *node) (*gitodb.Listing, int, error) {
 	if n.virtual() {
 		return n.source, int(n.id - n.links[0].dir.first), nil
 	}
@@ -125,14 +125,14 @@ func (s *Session) origin(n *node) (*gitodb.Listing, int, error) {
 }
 
 // gitEntry returns the entry in Git that backs a node.
-func (s *Session) gitEntry(n *node) (gitodb.Entry, error) {
+func (s *FS) gitEntry(n *node) (gitodb.Entry, error) {
 	if n.virtual() {
 		return n.source.Entries[n.id-n.links[0].dir.first], nil
 	}
 	return s.placed(n.place)
 }
 
-func (s *Session) placed(place gitodb.Place) (gitodb.Entry, error) {
+func (s *FS) placed(place gitodb.Place) (gitodb.Entry, error) {
 	if place.Path == "" {
 		return gitodb.Entry{Mode: gitodb.ModeTree, OID: place.Root}, nil
 	}
@@ -143,7 +143,7 @@ func (s *Session) placed(place gitodb.Place) (gitodb.Entry, error) {
 	return base.Entries[index], nil
 }
 
-func (s *Session) locate(place gitodb.Place) (*gitodb.Listing, int, error) {
+func (s *FS) locate(place gitodb.Place) (*gitodb.Listing, int, error) {
 	slash := strings.LastIndexByte(place.Path, '/')
 	base, err := s.config.Repo.List(gitodb.Place{Root: place.Root, Path: place.Path[:max(slash, 0)]})
 	if err != nil {
@@ -157,7 +157,7 @@ func (s *Session) locate(place gitodb.Place) (*gitodb.Listing, int, error) {
 }
 
 // inspect calls read on a node, under the lock.
-func (s *Session) inspect(id ID, read func(*node) error) error {
+func (s *FS) inspect(id ID, read func(*node) error) error {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	n, err := s.resolve(id)
@@ -168,7 +168,7 @@ func (s *Session) inspect(id ID, read func(*node) error) error {
 }
 
 // inspectDir calls read on a directory, under the lock, once it is listed.
-func (s *Session) inspectDir(id ID, read func(*node) error) error {
+func (s *FS) inspectDir(id ID, read func(*node) error) error {
 	for {
 		var unseen *state
 		err := s.inspect(id, func(dir *node) error {
@@ -190,7 +190,7 @@ func (s *Session) inspectDir(id ID, read func(*node) error) error {
 	}
 }
 
-func (s *Session) firstLook(dir *state) error {
+func (s *FS) firstLook(dir *state) error {
 	if dir.backing == Git {
 		// Without the lock: in a partial clone this goes to the network.
 		if _, err := s.config.Repo.List(dir.place); err != nil {

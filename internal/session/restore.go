@@ -15,7 +15,7 @@ import (
 // It first captures the state that it replaces, and passes that to keep, which
 // must not use the session. No write gets in between. If keep fails, nothing is
 // restored. The caller has a hold on the store.
-func (s *Session) Restore(manifest store.Hash, keep func(replaced store.Hash) error) error {
+func (s *FS) Restore(manifest store.Hash, keep func(replaced store.Hash) error) error {
 	snapshot, err := OpenSnapshot(s.config, manifest)
 	if err != nil {
 		return err
@@ -42,7 +42,7 @@ func (s *Session) Restore(manifest store.Hash, keep func(replaced store.Hash) er
 
 type restoration struct {
 	*tx
-	snapshot *Session
+	snapshot *FS
 	kept     map[ID]*node // for a hard-linked file of the snapshot, the live one
 	taken    map[ID]bool  // the live files among those
 	renewed  []*node      // with the snapshot's mtime, for now
@@ -86,7 +86,7 @@ func (r *restoration) directory(live *node, want *state) error {
 	return err
 }
 
-func (s *Session) saved(id ID) (map[string]saved, error) {
+func (s *FS) saved(id ID) (map[string]saved, error) {
 	entries := map[string]saved{}
 	return entries, s.inspectDir(id, func(dir *node) error {
 		return s.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
@@ -176,7 +176,7 @@ func (r *restoration) advanceTimes() {
 	}
 }
 
-func (s *Session) sameContent(live, want *state) bool {
+func (s *FS) sameContent(live, want *state) bool {
 	switch {
 	case live.kind() != want.kind():
 		return false
@@ -194,7 +194,7 @@ func (s *Session) sameContent(live, want *state) bool {
 
 // sameOrigin reports whether two places have the same content. The paths must
 // agree too, since attributes go by path.
-func (s *Session) sameOrigin(a, b gitodb.Place) bool {
+func (s *FS) sameOrigin(a, b gitodb.Place) bool {
 	if a == b || a.Path != b.Path {
 		return a == b
 	}
@@ -205,11 +205,11 @@ func (s *Session) sameOrigin(a, b gitodb.Place) bool {
 
 // submodulesDiffer reports whether a directory can't stand for another, because
 // one of them records a commit that the other does not.
-func (s *Session) submodulesDiffer(live *node, want *state) bool {
+func (s *FS) submodulesDiffer(live *node, want *state) bool {
 	return (s.isSubmodule(&live.state) || s.isSubmodule(want)) && !s.sameOrigin(live.place, want.place)
 }
 
-func (s *Session) isSubmodule(dir *state) bool {
+func (s *FS) isSubmodule(dir *state) bool {
 	if dir.backing != Git {
 		return false
 	}

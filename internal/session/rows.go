@@ -14,7 +14,7 @@ type rowSink interface {
 }
 
 // storeRows sets the version last. Until then, a restart writes all rows again.
-func (s *Session) storeRows(stale staleRows, version uint64) error {
+func (s *FS) storeRows(stale staleRows, version uint64) error {
 	if stale.paths[""] {
 		stale = staleRows{paths: map[string]bool{"": true}}
 	}
@@ -33,7 +33,7 @@ func (s *Session) storeRows(stale staleRows, version uint64) error {
 
 // writeRows takes the lock for one item at a time, so that a large batch holds
 // up no call. What changes meanwhile is stale again, for the next batch.
-func (s *Session) writeRows(batch *metastore.Batch, stale staleRows) {
+func (s *FS) writeRows(batch *metastore.Batch, stale staleRows) {
 	for path, below := range stale.paths {
 		if stale.covers(path) {
 			continue
@@ -66,7 +66,7 @@ func (r staleRows) covers(path string) bool {
 	return false
 }
 
-func (s *Session) pathRows(sink rowSink, path string, below bool) {
+func (s *FS) pathRows(sink rowSink, path string, below bool) {
 	n := s.nodes[Root]
 	if path == "" {
 		sink.Put(s.row(n, "", false))
@@ -89,7 +89,7 @@ func (s *Session) pathRows(sink rowSink, path string, below bool) {
 }
 
 // dirRows writes the rows of the entries of a directory that was looked into.
-func (s *Session) dirRows(sink rowSink, dir *node, path string, below bool) {
+func (s *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
 	if !dir.has(seen) || dir.orphaned() {
 		return
 	}
@@ -108,7 +108,7 @@ func (s *Session) dirRows(sink rowSink, dir *node, path string, below bool) {
 	}
 }
 
-func (s *Session) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {
+func (s *FS) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {
 	if n != nil {
 		sink.Put(s.row(n, path, ignored))
 	}
@@ -138,7 +138,7 @@ func (t *tree) dirty(dir *node, e *entry) bool {
 	return n.has(touched) && max(n.ctime, n.stamp.Ctime, n.written) > t.promoted
 }
 
-func (s *Session) row(n *node, path string, ignored bool) metastore.Inode {
+func (s *FS) row(n *node, path string, ignored bool) metastore.Inode {
 	d, _ := s.recall(n) // the row has what is known
 	attr := d.peek()
 	row := metastore.Inode{

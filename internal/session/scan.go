@@ -32,7 +32,7 @@ type ScanReport struct {
 type Move struct{ From, To string }
 
 // Scan takes in what other programs did in the session directory.
-func (s *Session) Scan(depth ScanDepth) (report ScanReport, err error) {
+func (s *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
 	if s.readOnly {
 		return report, nil
 	}
@@ -72,7 +72,7 @@ type discrepancy struct {
 func (d discrepancy) none() bool { return len(d.changed)+len(d.missing)+len(d.arrived) == 0 }
 
 // compare uses up a survey of the session directory.
-func (s *Session) compare(found map[string]disk.Info) discrepancy {
+func (s *FS) compare(found map[string]disk.Info) discrepancy {
 	d := discrepancy{changed: map[*node]disk.Info{}, arrived: found}
 	for _, n := range s.nodes {
 		switch {
@@ -88,7 +88,7 @@ func (s *Session) compare(found map[string]disk.Info) discrepancy {
 	return d
 }
 
-func (s *Session) compareFile(n *node, d *discrepancy) {
+func (s *FS) compareFile(n *node, d *discrepancy) {
 	at := s.location(n)
 	info := d.arrived[at.Path]
 	if at.Area != disk.Files {

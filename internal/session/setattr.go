@@ -17,7 +17,7 @@ type AttrChange struct {
 }
 
 // SetAttr changes a node's attributes. Only a new size copies any content.
-func (s *Session) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Errno) {
+func (s *FS) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Errno) {
 	if change.Size != nil && !s.answered(call) {
 		if *change.Size > math.MaxInt64 {
 			return Attr{}, syscall.EFBIG
@@ -41,7 +41,7 @@ func (s *Session) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Er
 	}))
 }
 
-func (s *Session) answered(call Call) bool {
+func (s *FS) answered(call Call) bool {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	_, answered := s.results[call.Token]

@@ -15,7 +15,7 @@ const syncOneByOne = 64
 
 // Sync makes a node, and every change to the namespace so far, survive a power
 // loss.
-func (s *Session) Sync(id ID) syscall.Errno {
+func (s *FS) Sync(id ID) syscall.Errno {
 	if s.readOnly {
 		return 0
 	}
@@ -38,7 +38,7 @@ type syncMark struct {
 
 func (m syncMark) set() { m.node.synced.Store(m.dirtied) }
 
-func (s *Session) syncBacking(id ID) error {
+func (s *FS) syncBacking(id ID) error {
 	var dir disk.Location
 	var mark syncMark
 	err := s.inspect(id, func(n *node) error {
@@ -63,7 +63,7 @@ func (s *Session) syncBacking(id ID) error {
 }
 
 // SyncAll makes every change so far survive a power loss.
-func (s *Session) SyncAll() error {
+func (s *FS) SyncAll() error {
 	marks := s.unsynced()
 	if len(marks) > syncOneByOne {
 		return s.syncDisk(marks)
@@ -76,7 +76,7 @@ func (s *Session) SyncAll() error {
 	return s.journal.Sync()
 }
 
-func (s *Session) unsynced() map[ID]syncMark {
+func (s *FS) unsynced() map[ID]syncMark {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	marks := map[ID]syncMark{}
@@ -88,7 +88,7 @@ func (s *Session) unsynced() map[ID]syncMark {
 	return marks
 }
 
-func (s *Session) syncDisk(marks map[ID]syncMark) error {
+func (s *FS) syncDisk(marks map[ID]syncMark) error {
 	if err := store.SyncDisk(s.config.Files); err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ const (
 
 // tx is one atomic change, made while the session's lock is held.
 type tx struct {
-	*Session
+	*FS
 	now    int64
 	need   need
 	result ID
@@ -50,13 +50,13 @@ type tx struct {
 }
 
 // update runs op as a tx.
-func (s *Session) update(call Call, op func(*tx) error) error {
+func (s *FS) update(call Call, op func(*tx) error) error {
 	_, err := s.change(call, op)
 	return err
 }
 
 // change runs op as a tx, and returns that for its result.
-func (s *Session) change(call Call, op func(*tx) error) (*tx, error) {
+func (s *FS) change(call Call, op func(*tx) error) (*tx, error) {
 	t, caches, err := s.transact(call, op)
 	if err == nil {
 		t.conclude(caches, call.From)
@@ -65,7 +65,7 @@ func (s *Session) change(call Call, op func(*tx) error) (*tx, error) {
 }
 
 // resulting describes the node that a change names as its result.
-func (s *Session) resulting(t *tx, err error) (Attr, syscall.Errno) {
+func (s *FS) resulting(t *tx, err error) (Attr, syscall.Errno) {
 	switch {
 	case err != nil:
 		return Attr{}, s.errno(err)
@@ -83,11 +83,11 @@ func (t *tx) noteResult(n *node, info disk.Info) {
 }
 
 // transact is the part of a tx that holds the lock.
-func (s *Session) transact(call Call, op func(*tx) error) (*tx, []Cache, error) {
+func (s *FS) transact(call Call, op func(*tx) error) (*tx, []Cache, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if result, repeated := s.results[call.Token]; repeated && call.Token != 0 {
-		return &tx{Session: s, result: result}, nil, nil
+		return &tx{FS: s, result: result}, nil, nil
 	}
 	t, err := s.attempt(call, op)
 	if err != nil && s.clearWay(err) {
@@ -97,7 +97,7 @@ func (s *Session) transact(call Call, op func(*tx) error) (*tx, []Cache, error) 
 }
 
 // clearWay deals with what the disk had against a tx, if it can.
-func (s *Session) clearWay(err error) bool {
+func (s *FS) clearWay(err error) bool {
 	switch {
 	case errors.Is(err, disk.ErrName) && !s.picky:
 		s.picky = true
@@ -114,11 +114,11 @@ func (s *Session) clearWay(err error) bool {
 	return false
 }
 
-func (s *Session) attempt(call Call, op func(*tx) error) (*tx, error) {
+func (s *FS) attempt(call Call, op func(*tx) error) (*tx, error) {
 	if s.closed {
 		return nil, syscall.ESTALE
 	}
-	t := &tx{Session: s, now: time.Now().UnixNano()}
+	t := &tx{FS: s, now: time.Now().UnixNano()}
 	err := op(t)
 	if err == nil {
 		err = t.commit(call.Token)

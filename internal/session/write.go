@@ -12,7 +12,7 @@ import (
 
 // Write writes to a file. Writing the same again does no harm, so the call's
 // token is not kept.
-func (s *Session) Write(call Call, id ID, data []byte, off int64) (int, syscall.Errno) {
+func (s *FS) Write(call Call, id ID, data []byte, off int64) (int, syscall.Errno) {
 	if off < 0 {
 		return 0, syscall.EINVAL
 	}
@@ -31,7 +31,7 @@ func (s *Session) Write(call Call, id ID, data []byte, off int64) (int, syscall.
 }
 
 // Allocate is fallocate(2).
-func (s *Session) Allocate(call Call, id ID, mode uint32, off, length int64) syscall.Errno {
+func (s *FS) Allocate(call Call, id ID, mode uint32, off, length int64) syscall.Errno {
 	if off < 0 || length <= 0 {
 		return syscall.EINVAL
 	}
@@ -42,7 +42,7 @@ func (s *Session) Allocate(call Call, id ID, mode uint32, off, length int64) sys
 
 // modify calls do on a node's backing file, with mu released. If the node has
 // none yet, it gets one with the first keep bytes of its content.
-func (s *Session) modify(call Call, id ID, keep int64, do func(*os.File) error) error {
+func (s *FS) modify(call Call, id ID, keep int64, do func(*os.File) error) error {
 	s.writing.RLock()
 	file, err := s.openForWriting(id, keep)
 	if err != nil {
@@ -57,7 +57,7 @@ func (s *Session) modify(call Call, id ID, keep int64, do func(*os.File) error) 
 	return errors.Join(err, file.Close())
 }
 
-func (s *Session) openForWriting(id ID, keep int64) (*os.File, error) {
+func (s *FS) openForWriting(id ID, keep int64) (*os.File, error) {
 	for {
 		file, err := s.openBacking(id, os.O_WRONLY)
 		if file != nil || err != nil {
@@ -69,7 +69,7 @@ func (s *Session) openForWriting(id ID, keep int64) (*os.File, error) {
 	}
 }
 
-func (s *Session) wrote(id ID, file *os.File) (w news, caches []Cache) {
+func (s *FS) wrote(id ID, file *os.File) (w news, caches []Cache) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	n := s.nodes[id]

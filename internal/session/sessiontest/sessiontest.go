@@ -15,7 +15,7 @@ import (
 
 // New returns a session of a commit of the given files, as gittest writes them.
 // It is closed when the test ends.
-func New(t testing.TB, files map[string]string) *session.Session {
+func New(t testing.TB, files map[string]string) *session.FS {
 	t.Helper()
 	repo := gittest.New(t)
 	repo.Commit(files)

@@ -1,0 +1,75 @@
+package gitstate
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+
+	"vibefs/internal/gitstate/stage"
+)
+
+// clientLitter returns patterns for the files that an NFS client makes by itself.
+func clientLitter() string {
+	const hex = "[0-9a-f]"
+	// Linux renames a file that is deleted while it is open.
+	patterns := ".nfs" + strings.Repeat(hex, 24) + "\n"
+	if runtime.GOOS == "darwin" {
+		patterns += ".nfs." + strings.Repeat(hex, 8) + "." + strings.Repeat(hex, 4) + "\n._*\n.DS_Store\n"
+	}
+	return patterns
+}
+
+// excludes brings the session's info/exclude up to date with the repository's,
+// and returns it.
+func (t *State) excludes() ([]byte, error) {
+	t.reading.Lock()
+	defer t.reading.Unlock()
+	// Git, too, takes a file that it cannot read for an empty one.
+	inherited, _ := os.ReadFile(filepath.Join(t.repo.CommonDir(), "info", "exclude"))
+	patterns := strings.TrimPrefix(string(inherited), "\ufeff") + "\n" + clientLitter()
+	for _, path := range t.record.Load().Excluded {
+		patterns += exactPattern(string(path)) + "\n"
+	}
+	return t.dir.SetExcludes([]byte(patterns))
+}
+
+// A pattern cannot hold a line's end, so any character stands in for one.
+var patternEscaper = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, " ", `\ `, "\n", "?", "\r", "?")
+
+func exactPattern(path string) string { return "/" + patternEscaper.Replace(path) }
+
+// Exclude makes Git ignore exactly these paths, in this session alone.
+func (t *State) Exclude(paths ...string) error {
+	t.writing.Lock()
+	defer t.writing.Unlock()
+	return t.exclude(paths)
+}
+
+func (t *State) exclude(paths []string) error {
+	old := t.record.Load().Excluded
+	all := slices.Clone(old)
+	for _, path := range paths {
+		all = append(all, rawPath(path))
+	}
+	slices.Sort(all)
+	if all = slices.Compact(all); len(all) == len(old) {
+		return nil
+	}
+	if err := t.updateRecord(func(r *record) { r.Excluded = all }); err != nil {
+		return err
+	}
+	_, err := t.excludes()
+	return err
+}
+
+// Ignored reports whether a path, which need not exist, is ignored and not tracked.
+func (t *State) Ignored(ctx context.Context, path string, isDir bool) (bool, error) {
+	_, in, err := t.input()
+	if err != nil {
+		return false, err
+	}
+	return stage.Ignored(ctx, in, path, isDir)
+}

@@ -1,0 +1,56 @@
+package gitstate
+
+import (
+	"context"
+	"strconv"
+	"strings"
+
+	"vibefs/internal/gitodb"
+	"vibefs/internal/layout"
+)
+
+// ahead counts the commits that were made in the session and not yet promoted.
+func (t *State) ahead(ctx context.Context, head gitodb.OID) (int, error) {
+	r := t.record.Load()
+	if head.IsZero() || head == r.Base || head == r.latest() {
+		return 0, nil
+	}
+	return t.countCommits(ctx, "--ignore-missing", head.String(), "^"+r.Base.String(), "^"+r.latest().String())
+}
+
+func (t *State) countCommits(ctx context.Context, revisions ...string) (int, error) {
+	args := append(append([]string{"rev-list", "--count"}, revisions...), "--")
+	count, err := t.repo.Git(ctx, args...).Text()
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(count)
+}
+
+// contains reports whether ancestor is commit, or in its history.
+func (t *State) contains(ctx context.Context, commit, ancestor gitodb.OID) (bool, error) {
+	if commit == ancestor || !t.repo.Has(ancestor) {
+		return commit == ancestor, nil
+	}
+	err := t.repo.Git(ctx, "merge-base", "--is-ancestor", ancestor.String(), commit.String()).Run()
+	if gitodb.ExitCode(err) == 1 {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (t *State) ref() string { return layout.Ref(t.name) }
+
+// readRef returns what the session's ref points at, or zero.
+func (t *State) readRef(ctx context.Context) (gitodb.OID, error) {
+	// Unlike rev-parse, this never takes a branch with a like name for the ref.
+	out, err := t.repo.Git(ctx, "for-each-ref", "--format=%(objectname) %(refname)", t.ref()).Text()
+	if err != nil {
+		return gitodb.OID{}, err
+	}
+	id, name, _ := strings.Cut(out, " ")
+	if name != t.ref() {
+		return gitodb.OID{}, nil
+	}
+	return gitodb.ParseOID(id)
+}

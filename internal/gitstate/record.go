@@ -1,0 +1,101 @@
+package gitstate
+
+import (
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"vibefs/internal/durable"
+	"vibefs/internal/gitodb"
+	"vibefs/internal/session"
+)
+
+const recordVersion = 1
+
+// record is what VibeFS knows of a session's Git state, and Git does not. A
+// record that is in use is never changed, only replaced.
+type record struct {
+	Version int        `json:"version"`
+	Base    gitodb.OID `json:"base"`
+	// Own are the commits that this session may replace in its ref, here or on a
+	// remote: the one that it was spawned from, and those that it promoted.
+	Own       []gitodb.OID `json:"own"`
+	Conflicts []conflict   `json:"conflicts,omitempty"`
+	// Excluded are paths that are ignored in this session alone.
+	Excluded []rawPath `json:"excluded,omitempty"`
+}
+
+// latest returns the commit that was last promoted, or else the first base.
+func (r *record) latest() gitodb.OID { return r.Own[len(r.Own)-1] }
+
+func (r *record) owns(commit gitodb.OID) bool { return slices.Contains(r.Own, commit) }
+
+// rawPath is a path that comes back whole from JSON, even if it is not UTF-8.
+type rawPath string
+
+// MarshalText implements [encoding.TextMarshaler].
+func (p rawPath) MarshalText() ([]byte, error) {
+	quoted := strconv.Quote(string(p))
+	return []byte(quoted[1 : len(quoted)-1]), nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (p *rawPath) UnmarshalText(text []byte) error {
+	path, err := strconv.Unquote(`"` + string(text) + `"`)
+	*p = rawPath(path)
+	return err
+}
+
+func (t *State) recordFile() string { return filepath.Join(t.meta, "git.json") }
+
+func firstRecord(base gitodb.OID) *record {
+	return &record{Version: recordVersion, Base: base, Own: []gitodb.OID{base}}
+}
+
+// createRecord does not wait for the disk: a spawn's first record says nothing but
+// the base, which the caller keeps too, and a fork's is synced with its other files.
+func (t *State) createRecord(r *record) error {
+	data, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	t.record.Store(r)
+	return os.WriteFile(t.recordFile(), data, 0o600)
+}
+
+func (t *State) loadRecord() error {
+	data, err := os.ReadFile(t.recordFile())
+	if err != nil {
+		return err
+	}
+	var r record
+	err = json.Unmarshal(data, &r)
+	switch {
+	case r.Version > recordVersion:
+		return fmt.Errorf("%s was %w; upgrade to use this session", t.recordFile(), session.ErrNewer)
+	case err != nil || r.Base.IsZero() || len(r.Own) == 0:
+		return fmt.Errorf("%s is damaged: %w", t.recordFile(), fs.ErrNotExist)
+	}
+	t.record.Store(&r)
+	return nil
+}
+
+// updateRecord stores a changed copy of the record. change must not write into
+// the slices that it finds. The caller holds t.writing.
+func (t *State) updateRecord(change func(*record)) error {
+	r := *t.record.Load()
+	change(&r)
+	data, err := json.Marshal(&r)
+	if err != nil {
+		return err
+	}
+	if err := durable.WriteFile(t.recordFile(), data, 0o600); err != nil {
+		return err
+	}
+	t.record.Store(&r)
+	return nil
+}

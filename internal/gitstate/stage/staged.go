@@ -1,0 +1,160 @@
+package stage
+
+import (
+	"errors"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/index"
+)
+
+// Staged is what a session's index holds, in a form whose size follows what is
+// staged rather than the size of the tree. It is immutable.
+type Staged struct {
+	root tracked
+	// seen are the entries that Git has compared with a file, by path. Clean files
+	// need none, and are told by their times, which are whole seconds.
+	seen map[string]seenFile
+	// Unmerged are the paths that a git command left in conflict.
+	Unmerged []string
+}
+
+type seenFile struct {
+	blob gitodb.OID
+	stat index.Stat
+}
+
+// tracked is one name in the index. Its zero value means that there is none.
+type tracked struct {
+	gitodb.Entry
+	// children are those of a directory whose OID is not known.
+	children []tracked
+	// frozen is set for an entry whose file Git was told not to look at, and for
+	// the directories above it.
+	frozen bool
+}
+
+func (t tracked) exists() bool { return t.Mode != 0 }
+
+// FromTree returns the state of an index that stages exactly tree.
+func FromTree(tree gitodb.OID) *Staged {
+	return &Staged{root: tracked{Entry: gitodb.Entry{Mode: gitodb.ModeTree, OID: tree}}}
+}
+
+// FromIndex returns the state of an index file that was written at a given time.
+func FromIndex(ix *index.Index, written time.Time) *Staged {
+	s := &Staged{seen: map[string]seenFile{}, root: trackedDir("", "", ix.Entries, ix.Root)}
+	for i := range ix.Entries {
+		switch e := &ix.Entries[i]; {
+		case e.Unmerged():
+			s.Unmerged = append(s.Unmerged, strings.Clone(e.Path))
+		case e.Stat.Mtime.Nsec != 0 && !e.Placeholder() && !e.Stat.Racy(written):
+			s.seen[strings.Clone(e.Path)] = seenFile{e.OID, e.Stat}
+		}
+	}
+	s.Unmerged = slices.Compact(s.Unmerged)
+	return s
+}
+
+func trackedDir(prefix, name string, entries []index.Entry, cached *index.Dir) tracked {
+	dir := tracked{Entry: gitodb.Entry{Name: name, Mode: gitodb.ModeTree}, frozen: anyFrozen(entries)}
+	if tree := cached.Tree(); !tree.IsZero() && !dir.frozen && cached.Count == len(entries) {
+		dir.OID = tree
+		return dir
+	}
+	for len(entries) > 0 {
+		name, _, isDir := strings.Cut(entries[0].Path[len(prefix):], "/")
+		if name = strings.Clone(name); !isDir {
+			dir.children = append(dir.children, trackedFile(name, &entries[0]))
+			entries = entries[1:]
+			continue
+		}
+		below := index.Below(entries, prefix+name+"/")
+		dir.children = append(dir.children, trackedDir(prefix+name+"/", name, below, cached.Child(name)))
+		entries = entries[len(below):]
+	}
+	return dir
+}
+
+func trackedFile(name string, e *index.Entry) tracked {
+	file := tracked{Entry: gitodb.Entry{Name: name, Mode: e.Mode, OID: e.OID}, frozen: e.Frozen()}
+	if e.Placeholder() && e.Mode != gitodb.ModeGitlink {
+		file.OID, file.frozen = gitodb.OID{}, false
+	}
+	return file
+}
+
+func anyFrozen(entries []index.Entry) bool {
+	for i := range entries {
+		if entries[i].Frozen() {
+			return true
+		}
+	}
+	return false
+}
+
+// list returns what is directly in a directory, by name.
+func (t tracked) list(repo *gitodb.Repo) (map[string]tracked, error) {
+	if t.Mode != gitodb.ModeTree {
+		return nil, nil
+	}
+	children := make(map[string]tracked, len(t.children))
+	for _, child := range t.children {
+		children[child.Name] = child
+	}
+	if t.OID.IsZero() {
+		return children, nil
+	}
+	entries, err := repo.Tree(t.OID)
+	for _, entry := range entries {
+		children[entry.Name] = tracked{Entry: entry}
+	}
+	return children, err
+}
+
+// Is reports whether the index is known to stage exactly tree.
+func (s *Staged) Is(tree gitodb.OID) bool { return s.root.OID == tree }
+
+// Beyond returns the files whose staged content tree lacks.
+func (s *Staged) Beyond(repo *gitodb.Repo, tree gitodb.OID) ([]string, error) {
+	return s.root.beyond(repo, "", tracked{Entry: gitodb.Entry{Mode: gitodb.ModeTree, OID: tree}})
+}
+
+func (t tracked) beyond(repo *gitodb.Repo, name string, other tracked) (paths []string, err error) {
+	switch {
+	case t.OID == other.OID && !t.OID.IsZero():
+		return nil, nil
+	case t.Mode != gitodb.ModeTree && !t.OID.IsZero():
+		return []string{name}, nil
+	}
+	ours, err := t.list(repo)
+	theirs, otherErr := other.list(repo)
+	if err := errors.Join(err, otherErr); err != nil {
+		return nil, err
+	}
+	for _, child := range slices.Sorted(maps.Keys(ours)) {
+		more, err := ours[child].beyond(repo, path.Join(name, child), theirs[child])
+		if err != nil {
+			return nil, err
+		}
+		paths = append(paths, more...)
+	}
+	return paths, nil
+}
+
+// Tracks reports whether the index has a file, or anything below it.
+func (s *Staged) Tracks(repo *gitodb.Repo, file string) (bool, error) {
+	at := s.root
+	for name := range strings.SplitSeq(file, "/") {
+		children, err := at.list(repo)
+		if err != nil {
+			return false, err
+		}
+		at = children[name]
+	}
+	return at.exists(), nil
+}

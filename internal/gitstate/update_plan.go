@@ -1,0 +1,157 @@
+package gitstate
+
+import (
+	"errors"
+	"io/fs"
+	"path"
+	"slices"
+
+	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/merge"
+	"vibefs/internal/gitstate/stage"
+	"vibefs/internal/session"
+)
+
+// planFiles works out how the session's files become the merged tree.
+func (t *State) planFiles(r *Rebase, w *work, moved merge.Moved) error {
+	changes, err := stage.Compare(t.repo, w.Root, moved.Work)
+	if err != nil {
+		return err
+	}
+	p := updatePlanner{
+		tree: t, update: update{Tree: moved.Work, Theirs: moved.Theirs}, copies: moved.Copies,
+		occupied: map[string]bool{}, asides: map[string]bool{}, emptied: map[string]bool{},
+	}
+	for _, kept := range slices.Concat(w.Ignored, w.Clones) {
+		for dir := kept; dir != "." && dir != ""; dir = path.Dir(dir) {
+			p.occupied[dir] = true
+		}
+	}
+	for _, step := range []func(stage.Change) error{p.clearWay, p.change} {
+		for _, change := range changes {
+			if err := step(change); err != nil {
+				return err
+			}
+		}
+	}
+	// Each edit now says what it replaces. That must be what was merged.
+	if !p.undisturbed(w.cursor) {
+		return errFilesChanged
+	}
+	r.Update, r.Files = p.update, len(changes)
+	r.Open, err = t.toRecord(moved.Work, append(moved.Conflicts, p.conflicts...))
+	return err
+}
+
+type updatePlanner struct {
+	tree      *State
+	update    update
+	conflicts []merge.Conflict
+	copies    map[string]string
+	// occupied are the paths at or below which is something that Git does not stage.
+	occupied map[string]bool
+	asides   map[string]bool
+	emptied  map[string]bool
+}
+
+// stat returns the zero Entry if nothing is at a path.
+func (p *updatePlanner) stat(name string) (session.Entry, error) {
+	e, err := p.tree.files.Stat(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	return e, err
+}
+
+// clearWay sets aside what a change would destroy although no tree has it: an
+// ignored file in the place of a new one, say, or edits in a submodule.
+func (p *updatePlanner) clearWay(change stage.Change) error {
+	for name := change.Path; name != "."; name = path.Dir(name) {
+		isTarget := name == change.Path
+		wasSubmodule := isTarget && change.From.Mode == gitodb.ModeGitlink
+		if p.asides[name] || !wasSubmodule && (change.Status() != 'A' || !p.occupied[name]) {
+			continue
+		}
+		e, err := p.stat(name)
+		if err != nil {
+			return err
+		}
+		if e.ID != 0 && (isTarget || !e.IsDir()) && (!wasSubmodule || !e.Pristine) {
+			return p.setAside(name, !isTarget || e.IsDir() != change.To.Mode.IsDir())
+		}
+	}
+	return nil
+}
+
+func (p *updatePlanner) setAside(name string, typesDiffer bool) error {
+	to, err := merge.OurCopyName(name, func(name string) (bool, error) {
+		_, arrives, err := p.tree.repo.Lookup(p.update.Tree, name)
+		e, statErr := p.stat(name)
+		return arrives || e.ID != 0, errors.Join(err, statErr)
+	})
+	conflict := merge.Conflict{Path: name, Kind: merge.Name, Other: to}
+	if typesDiffer {
+		conflict.Kind = merge.Type
+	}
+	p.conflicts, p.asides[name] = append(p.conflicts, conflict), true
+	p.update.Asides = append(p.update.Asides, aside{rawPath(name), rawPath(to)})
+	return err
+}
+
+func (p *updatePlanner) change(change stage.Change) error {
+	removes := change.Status() == 'D'
+	if within(change.Path, p.asides) {
+		if !removes {
+			p.update.Edits = append(p.update.Edits, edit{Path: rawPath(change.Path)})
+		}
+		return nil
+	}
+	if err := p.edit(change.Path, removes); err != nil || !removes {
+		return err
+	}
+	// Like Git, take away the directories that this leaves empty.
+	for dir := path.Dir(change.Path); dir != "." && !p.occupied[dir] && !p.emptied[dir]; dir = path.Dir(dir) {
+		if entry, stays, err := p.tree.repo.Lookup(p.update.Tree, dir); err != nil || stays && entry.Mode == gitodb.ModeTree {
+			return err
+		}
+		p.emptied[dir] = true
+		if err := p.edit(dir, true); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *updatePlanner) edit(name string, remove bool) error {
+	e, err := p.stat(name)
+	p.update.Edits = append(p.update.Edits, edit{Path: rawPath(name), Remove: remove, CopyOf: rawPath(p.copies[name]), Was: stampOf(e.Attr)})
+	return err
+}
+
+// undisturbed reports whether nothing that the update replaces has changed since
+// a moment.
+func (p *updatePlanner) undisturbed(since session.Cursor) bool {
+	changes, _, known := p.tree.files.Changes(since)
+	edited := map[string]bool{}
+	for _, edit := range p.update.Edits {
+		edited[string(edit.Path)] = true
+	}
+	return len(edited) == 0 || known && !slices.ContainsFunc(changes, func(c session.Change) bool {
+		return within(c.Path, edited) || c.Dir && c.Kind != session.Modified && p.holdsEdit(c.Path)
+	})
+}
+
+func (p *updatePlanner) holdsEdit(dir string) bool {
+	only := map[string]bool{dir: true}
+	return slices.ContainsFunc(p.update.Edits, func(e edit) bool { return within(string(e.Path), only) })
+}
+
+// within reports whether name is one of paths, or below one.
+func within(name string, paths map[string]bool) bool {
+	for ; name != "."; name = path.Dir(name) {
+		if paths[name] {
+			return true
+		}
+	}
+	return false
+}

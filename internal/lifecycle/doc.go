@@ -1,0 +1,23 @@
+// Package lifecycle keeps the sessions of one repository on disk. It knows
+// nothing of processes, sockets or mounts.
+//
+// A session has three parts: its files (package session), its private Git
+// directory (package gitstate), and a small [Record] that this package owns.
+// Records are all read at the start. The other two parts are opened when they
+// are first needed, so that a thousand idle sessions cost little, and so that
+// one that is damaged fails alone.
+//
+// An operation that changes several parts cannot be atomic. It is first planned,
+// with no visible effect. The plan then enters a durable queue, is carried out
+// by steps that can all be repeated, and leaves the queue. [Open] finishes
+// whatever it finds there; a session that was still being made is rolled back.
+// A session's operations run one at a time, and none starts before the previous
+// one has left the queue. Only a push waits there beside them.
+//
+// Nothing that may be someone's work is deleted unasked. What cannot be
+// understood is set aside, and what a newer release wrote is not touched.
+//
+// Locks are taken in this order: slot.operating, Manager.births,
+// slot.opening, slot.recording, Manager.mu. A hold on the store comes before
+// slot.opening, which a collection needs.
+package lifecycle

@@ -1,0 +1,49 @@
+package lifecycle
+
+import (
+	"context"
+
+	"vibefs/internal/gitstate"
+)
+
+// A rebasing is the plan of a rebase.
+type rebasing struct {
+	Plan gitstate.Rebase `json:"plan"`
+}
+
+// Rebase moves a session to the revision onto, or to HEAD if that is empty.
+// gitDir is that of the checkout whose HEAD is meant, as in [SpawnOptions].
+func (w *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.Rebase, err error) {
+	err = w.exclusive(ctx, id, func(s *Session) error {
+		base, err := w.resolveBase(ctx, gitDir, onto)
+		if err != nil {
+			return err
+		}
+		if plan, err = s.Git.PlanRebase(ctx, base); err != nil || plan.Empty() {
+			return err
+		}
+		// The plan may be finished after a power loss, and must find the files that it was made for.
+		if err := s.Files.SyncAll(); err != nil {
+			return err
+		}
+		return w.perform(ctx, id, &rebasing{*plan})
+	})
+	return plan, err
+}
+
+func (*rebasing) kind() string { return "rebase" }
+
+func (r *rebasing) finish(ctx context.Context, w *Manager, id string) error {
+	s, err := w.Get(ctx, id)
+	if err != nil {
+		return err
+	}
+	err = s.Git.FinishRebase(ctx, &r.Plan)
+	// Even a rebase that is refused half way may have moved the base.
+	if err := step("rebase.write-record", func() error {
+		return w.Update(id, func(record *Record) { record.Base = s.Git.Base() })
+	}); err != nil {
+		return err
+	}
+	return abandonIfRefused(err)
+}

@@ -1,0 +1,127 @@
+package lifecycle
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"vibefs/internal/refusal"
+	"vibefs/internal/store"
+	"vibefs/internal/store/dirtree"
+)
+
+const undoStem = "before-restore"
+
+// A restoring is the plan of a restore.
+type restoring struct {
+	Name  string `json:"name"`
+	State State  `json:"state"`
+	// Undo names the snapshot that will hold what is replaced. Until it exists,
+	// nothing has been changed.
+	Undo string `json:"undo"`
+}
+
+// Restore returns a session to a snapshot. It first saves the state that it
+// replaces, as a snapshot whose name it returns.
+func (w *Manager) Restore(ctx context.Context, id, name string) (undo string, warnings []string, err error) {
+	defer w.store.Hold()()
+	err = w.exclusive(ctx, id, func(*Session) error {
+		snapshot, err := w.findSnapshot(id, name)
+		if err != nil {
+			return err
+		}
+		if warnings, err = w.vet(id, snapshot); err != nil {
+			return err
+		}
+		undo = w.freeSnapshotName(id, undoStem)
+		return w.perform(ctx, id, &restoring{Name: name, State: snapshot.State, Undo: undo})
+	})
+	return undo, warnings, err
+}
+
+// vet refuses a snapshot whose restore would stop half way, and warns of the
+// files that it would leave unreadable.
+func (w *Manager) vet(id string, snapshot Snapshot) (warnings []string, err error) {
+	if lock := filepath.Join(w.layout.GitDir(id), "index.lock"); exists(lock) {
+		return nil, refusal.Errorf("a git is at work in %s; wait for it or, if none is running, delete %s", id, lock)
+	}
+	var lost, unreadable []string
+	err = w.stateUses(id, snapshot.State, func(u use) {
+		switch {
+		case u.object.IsZero() || w.store.Has(u.object):
+		case u.kind == ofFile:
+			unreadable = append(unreadable, u.path)
+		default:
+			lost = append(lost, u.String())
+		}
+	})
+	if len(lost) > 0 {
+		err = fmt.Errorf("the store has lost %s", someOf(lost))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot restore %s: %w; nothing was changed, and `vibe check --repair` may heal it", snapshot.Name, err)
+	}
+	if len(unreadable) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the store has lost the content of %s; `vibe check --repair` may heal it", someOf(unreadable)))
+	}
+	return warnings, nil
+}
+
+func (*restoring) kind() string { return "restore" }
+
+func (r *restoring) finish(ctx context.Context, w *Manager, id string) error {
+	defer w.store.Hold()()
+	s, err := w.Get(ctx, id)
+	if err != nil {
+		return err
+	}
+	if err := step("restore.files", func() error { return r.replaceFiles(ctx, w, s) }); err != nil {
+		if !w.hasSnapshot(id, r.Undo) {
+			return abandoned{fmt.Errorf("cannot save the state that the restore would replace: %w; nothing was changed", err)}
+		}
+		return err
+	}
+	if err := step("restore.sync-files", s.Files.SyncAll); err != nil {
+		return err
+	}
+	if err := step("restore.git", func() error { return s.Git.Restore(ctx, w.store, r.State.Git) }); err != nil {
+		return err
+	}
+	if err := step("restore.artifacts", func() error { return w.restoreArtifacts(id, r.State.Artifacts) }); err != nil {
+		return err
+	}
+	return step("restore.write-record", func() error {
+		from := w.sourceOf(r.State)
+		return w.Update(id, func(record *Record) { record.Base, record.Source = r.State.Base, from })
+	})
+}
+
+// replaceFiles saves the present state and replaces the files, with no write
+// let in between. A second attempt saves again, under another name: the session
+// may have been worked in since the first one failed.
+func (r *restoring) replaceFiles(ctx context.Context, w *Manager, s *Session) error {
+	present, err := w.captureSurroundings(ctx, s)
+	if err != nil {
+		return err
+	}
+	return s.Files.Restore(r.State.Files, func(replaced store.Hash) error {
+		present.Files = replaced
+		undo := Snapshot{Name: r.Undo, Created: time.Now(), ReplacedBy: r.Name, State: present}
+		if earlier, err := w.readSnapshot(s.ID, r.Undo); err == nil && earlier.State == present {
+			return nil
+		}
+		if w.hasSnapshot(s.ID, r.Undo) {
+			undo.Name = w.freeSnapshotName(s.ID, r.Undo+"-retry")
+		}
+		return w.writeSnapshot(s.ID, undo)
+	})
+}
+
+func (w *Manager) restoreArtifacts(id string, saved store.Hash) error {
+	tree, err := dirtree.Load(w.store, saved)
+	if err != nil {
+		return err
+	}
+	return tree.Restore(w.store, w.artifactMemo(id), w.layout.Artifacts(id))
+}

@@ -1,0 +1,71 @@
+package lifecycle
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"sync"
+
+	"vibefs/internal/gitodb"
+)
+
+// A Summary is a session at a glance.
+type Summary struct {
+	// Behind counts the commits of the repository's HEAD that the base lacks.
+	Behind int
+	// Changes counts the files that promote would commit.
+	Changes int
+	// DiskBytes is the space that closing the session would free at once.
+	DiskBytes int64
+	Warnings  []string
+}
+
+// Summarizer returns a function that sums up one session, and may be called in
+// parallel. Sessions on one base share a question to Git, so use a new one for
+// each listing.
+func (w *Manager) Summarizer(ctx context.Context) func(id string) (Summary, error) {
+	var mu sync.Mutex
+	behind := map[gitodb.OID]func() int{}
+	return func(id string) (Summary, error) {
+		record, err := w.Record(id)
+		if err != nil {
+			return Summary{}, err
+		}
+		summary, err := w.summarize(ctx, id)
+		if err != nil {
+			return summary, err
+		}
+		mu.Lock()
+		if behind[record.Base] == nil {
+			behind[record.Base] = sync.OnceValue(func() int { return w.commitsAfter(ctx, record.Base) })
+		}
+		count := behind[record.Base]
+		mu.Unlock()
+		summary.Behind = count()
+		return summary, nil
+	}
+}
+
+func (w *Manager) summarize(ctx context.Context, id string) (summary Summary, err error) {
+	s, err := w.Get(ctx, id)
+	if err != nil {
+		return summary, err
+	}
+	summary.DiskBytes = diskUsage(w.layout.Files(id), w.layout.Meta(id), w.layout.GitDir(id), w.layout.Artifacts(id))
+	summary.Warnings = w.LooseWarnings(s)
+	for _, push := range w.Pushes(id) {
+		if push.LastError != "" {
+			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `vibe status %s`", push.Remote, id))
+		}
+	}
+	status, err := s.Git.Status(ctx)
+	summary.Changes = len(status.Changes)
+	return summary, err
+}
+
+// commitsAfter is 0 where Git cannot tell, as when HEAD is an unborn branch.
+func (w *Manager) commitsAfter(ctx context.Context, base gitodb.OID) int {
+	text, _ := w.repo.Git(ctx, "rev-list", "--count", base.String()+"..HEAD", "--").Text()
+	count, _ := strconv.Atoi(text)
+	return count
+}
