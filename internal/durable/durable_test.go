@@ -46,3 +46,42 @@ func TestAnArmedStepFailsOnceAndAllAreTraced(t *testing.T) {
 		t.Errorf("trace %q", trace)
 	}
 }
+
+func TestANamedTempReplacesWhatACrashLeftAndFollowsNoLink(t *testing.T) {
+	dir, outside := t.TempDir(), filepath.Join(t.TempDir(), "outside")
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer root.Close()
+	if err := root.Symlink(outside, "HEAD.next"); err != nil {
+		t.Fatal(err)
+	}
+	temp, err := CreateNamedTemp(root, "HEAD.next", 0o644)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = temp.WriteString("new")
+	if err := errors.Join(err, temp.Close(), temp.Commit("HEAD")); err != nil {
+		t.Fatal(err)
+	}
+	temp.Discard()
+	if got, _ := root.ReadFile("HEAD"); string(got) != "new" {
+		t.Errorf("read %q, want %q", got, "new")
+	}
+	if _, err := os.Lstat(outside); err == nil {
+		t.Error("wrote through the link")
+	}
+}
+
+func TestADiscardedTempLeavesNothing(t *testing.T) {
+	dir := t.TempDir()
+	temp, err := CreateTemp(dir, "tmp_")
+	if err != nil {
+		t.Fatal(err)
+	}
+	temp.Discard()
+	if entries, _ := os.ReadDir(dir); len(entries) != 0 {
+		t.Errorf("left %v", entries)
+	}
+}

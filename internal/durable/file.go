@@ -3,7 +3,9 @@
 //
 // A file's bytes are durable after an fsync of the file, and its name after an
 // fsync of its directory. WriteFile does both around a rename, so that a reader
-// finds the old content or the new, and never a part of either.
+// finds the old content or the new, and never a part of either. A caller that
+// streams its content, or that syncs many files together, takes the same steps
+// one by one with a TempFile.
 //
 // An operation that changes the disk several times calls Step before each
 // change. Tests stop it at each step in turn, and check what the next start
@@ -11,86 +13,58 @@
 package durable
 
 import (
-	"errors"
+	"cmp"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const tempMark = ".tmp-"
 
 // WriteFile replaces the file at path, atomically and durably.
 func WriteFile(path string, data []byte, perm fs.FileMode) error {
-	draft, err := NewDraft(path, data, perm)
+	temp, err := WriteTemp(path, data, perm)
 	if err != nil {
 		return err
 	}
-	return draft.Commit()
+	return temp.Commit(path)
 }
 
-// A Draft is the next content of a file, synced and still under a temporary name.
-// It lets the first half of a WriteFile overlap what the second must follow.
-type Draft struct{ temp, path string }
-
-// NewDraft writes data beside path.
-func NewDraft(path string, data []byte, perm fs.FileMode) (Draft, error) {
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+tempMark)
+// WriteTemp is the first half of [WriteFile], and [TempFile.Commit] the second.
+// The file that it returns is beside path, synced and closed.
+func WriteTemp(path string, data []byte, perm fs.FileMode) (*TempFile, error) {
+	temp, err := CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+tempMark)
 	if err != nil {
-		return Draft{}, err
+		return nil, err
 	}
-	if err := errors.Join(fill(temp, data, perm), temp.Close()); err != nil {
-		return Draft{}, errors.Join(err, os.Remove(temp.Name()))
+	_, err = temp.Write(data)
+	if err = cmp.Or(err, temp.Chmod(perm), temp.Sync(), temp.Close()); err != nil {
+		temp.Discard()
+		return nil, err
 	}
-	return Draft{temp.Name(), path}, nil
+	return temp, nil
 }
 
-// Commit durably puts the draft in its file's place.
-func (d Draft) Commit() error {
-	if err := os.Rename(d.temp, d.path); err != nil {
-		return errors.Join(err, os.Remove(d.temp))
-	}
-	return SyncDir(filepath.Dir(d.path))
-}
-
-// IsTemp reports whether name is that of a draft.
+// IsTemp reports whether name is that of a file from [WriteTemp].
 func IsTemp(name string) bool {
 	return strings.HasPrefix(name, ".") && strings.Contains(name, tempMark)
 }
 
-func fill(f *os.File, data []byte, perm fs.FileMode) error {
-	if _, err := f.Write(data); err != nil {
-		return err
-	}
-	if err := f.Chmod(perm); err != nil {
-		return err
-	}
-	return f.Sync()
+// A Dir resolves the names of files. An [os.Root] is one, and keeps them inside it.
+type Dir interface {
+	OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error)
+	Rename(from, to string) error
+	Remove(name string) error
 }
 
-// SyncDir makes the creations, renames and removals in a directory durable.
-func SyncDir(path string) error { return syncPath(path) }
+// OS is the Dir whose names are ordinary paths.
+var OS Dir = osDir{}
 
-// Parallelism is how many fsyncs are worth having under way at once. Those that
-// overlap share one commit of the disk's journal.
-const Parallelism = 16
+type osDir struct{}
 
-// SyncAll syncs files and directories, in no order.
-func SyncAll(paths ...string) error {
-	var syncs errgroup.Group
-	syncs.SetLimit(Parallelism)
-	for _, path := range paths {
-		syncs.Go(func() error { return syncPath(path) })
-	}
-	return syncs.Wait()
-}
-
-func syncPath(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(file.Sync(), file.Close())
+func (osDir) Rename(from, to string) error { return os.Rename(from, to) }
+func (osDir) Remove(name string) error     { return os.Remove(name) }
+func (osDir) OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error) {
+	return os.OpenFile(name, flag, perm)
 }

@@ -117,13 +117,13 @@ func (w *Manager) build(sl *slot, b blueprint) (*Session, error) {
 	if err := step(b.kind+".fill", func() error { return b.fill(s) }); err != nil {
 		return nil, err
 	}
-	return s, step(b.kind+".write-record", record.Commit)
+	return s, step(b.kind+".write-record", func() error { return record.Commit(w.recordPath(s.ID)) })
 }
 
 // plant makes the parts of a session, and a draft of its record. No power loss
 // may leave the record without the parts, but among those there is no order. So
 // they are made side by side, and their syncs share the disk's commits.
-func (w *Manager) plant(b blueprint) (_ *Session, record durable.Draft, err error) {
+func (w *Manager) plant(b blueprint) (_ *Session, record *durable.TempFile, err error) {
 	id := b.record.ID
 	if err := errors.Join(os.Mkdir(w.layout.Meta(id), 0o700), os.Mkdir(w.layout.Files(id), 0o700)); err != nil {
 		return nil, record, err

@@ -71,7 +71,7 @@ func (w *Manager) readRecord(id string) (Record, error) {
 	return stored.Record, nil
 }
 
-func (w *Manager) draftRecord(r Record) (durable.Draft, error) {
+func (w *Manager) draftRecord(r Record) (*durable.TempFile, error) {
 	return draftJSON(w.recordPath(r.ID), storedRecord{recordVersion, r})
 }
 

@@ -42,12 +42,12 @@ func readVersioned(path string, known int, into any) error {
 	return nil
 }
 
-func draftJSON(path string, value any) (durable.Draft, error) {
+func draftJSON(path string, value any) (*durable.TempFile, error) {
 	data, err := json.MarshalIndent(value, "", "  ")
 	if err != nil {
-		return durable.Draft{}, err
+		return nil, err
 	}
-	return durable.NewDraft(path, append(data, '\n'), 0o600)
+	return durable.WriteTemp(path, append(data, '\n'), 0o600)
 }
 
 func writeJSON(path string, value any) error {
@@ -55,5 +55,5 @@ func writeJSON(path string, value any) error {
 	if err != nil {
 		return err
 	}
-	return draft.Commit()
+	return draft.Commit(path)
 }
