@@ -1,11 +1,11 @@
 package session
 
-// Following continues a depth-first walk of the tree after the node id. It
+// NextGitFiles continues a depth-first walk of the tree after the node id. It
 // returns the next files whose content is Git's, which may be none, and the node
 // to continue after. That is 0 once the walk has ended, or cannot go on.
 //
 // One call looks at no more than a page of entries, and measures no file.
-func (s *FS) Following(id ID) (files []ID, last ID) {
+func (s *FS) NextGitFiles(id ID) (files []ID, last ID) {
 	dir, cookie := id, uint64(firstCookie-1)
 	err := s.inspect(id, func(n *node) error {
 		if !n.isDir() {

@@ -15,7 +15,7 @@ func TestFollowingWalksGitsFilesAsAReaderWould(t *testing.T) {
 	var got []session.ID
 	for last := session.Root; last != 0; {
 		var files []session.ID
-		files, last = f.Following(last)
+		files, last = f.NextGitFiles(last)
 		got = append(got, files...)
 	}
 	var want []session.ID

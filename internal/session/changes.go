@@ -101,8 +101,8 @@ func (s *FS) Changed() <-chan struct{} {
 	return s.changes.signal
 }
 
-// Touch is a path that may differ from the tree at spawn.
-type Touch struct {
+// TouchedPath is a path that may differ from the tree at spawn.
+type TouchedPath struct {
 	Path string
 	// Dir is set if a directory is there now.
 	Dir bool
@@ -113,18 +113,18 @@ type Touch struct {
 // Touched returns every path that may differ from the tree at spawn. A name
 // that was made and deleted again shows only as its directory; the top
 // directory has the path "".
-func (s *FS) Touched() []Touch {
+func (s *FS) Touched() []TouchedPath {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	var touches []Touch
+	var touches []TouchedPath
 	root := s.nodes[Root]
 	if root.has(touched) {
-		touches = append(touches, Touch{Dir: true})
+		touches = append(touches, TouchedPath{Dir: true})
 	}
 	walk(root, "", func(dir *node, e *entry, path string) bool {
 		isDir, inPlace := e.node != nil && e.node.isDir(), dir.inPlace(e)
 		if !inPlace || e.node.has(touched) {
-			touches = append(touches, Touch{path, isDir, !inPlace && (isDir || dir.inListing(e.cookie))})
+			touches = append(touches, TouchedPath{path, isDir, !inPlace && (isDir || dir.inListing(e.cookie))})
 		}
 		return inPlace && e.node.has(mixed)
 	})

@@ -10,7 +10,7 @@ import (
 )
 
 // Check returns what is wrong between the tree, the session directory, Git and
-// the metastore, and changes none of it. Scan and Reindex are the repairs. The
+// the metastore, and changes none of it. Scan and MarkRowsStale are the repairs. The
 // store's objects are the store's to verify.
 func (s *FS) Check() []string {
 	problems := append(s.checkFiles(), s.checkRows()...)
@@ -79,7 +79,7 @@ func (s *FS) checkRows() []string {
 	s.pathRows(want, "", true)
 	busy := !s.index.stale.empty()
 	s.mu.RUnlock()
-	rows, err := s.config.Index.Rows(s.config.Name)
+	rows, err := s.config.Metastore.Rows(s.config.Name)
 	if err != nil {
 		return []string{"read the index: " + err.Error()}
 	}

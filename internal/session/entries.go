@@ -92,11 +92,11 @@ func (s *FS) entry(name string, n *node, describe func(*node) (draft, error)) (E
 	return e, blame(n, err)
 }
 
-// Walk visits, parents first, every node that is not as spawn left it, under
+// WalkChanged visits, parents first, every node that is not as spawn left it, under
 // each of its names. Last come, with the path "", the files that are deleted
 // but may be open. It tells what the session knows, without asking the disk,
 // and leaves out a Content.OID that Git can't give.
-func (s *FS) Walk(visit func(path string, e Entry) error) error {
+func (s *FS) WalkChanged(visit func(path string, e Entry) error) error {
 	var paths []string
 	var entries []Entry
 	add := func(path, name string, n *node) {

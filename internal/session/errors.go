@@ -12,9 +12,9 @@ import (
 var (
 	// ErrNewer marks a log or a snapshot that a later release wrote.
 	ErrNewer = journal.ErrNewer
-	// ErrLogLost marks a session whose log is missing or past reading. Salvage
+	// ErrJournalLost marks a session whose log is missing or past reading. Salvage
 	// opens it from its directory alone.
-	ErrLogLost = errors.New("the session's log is lost")
+	ErrJournalLost = errors.New("the session's log is lost")
 	// ErrChanged marks a change that was not made, because the session is no
 	// longer as its caller saw it.
 	ErrChanged = errors.New("the session changed meanwhile")

@@ -1,8 +1,8 @@
 package session
 
-// Evict has every Cache drop what it holds of the node at a path, if there is
+// InvalidatePath has every Cache drop what it holds of the node at a path, if there is
 // one. Nothing changes, so the ring is not told.
-func (s *FS) Evict(path string) {
+func (s *FS) InvalidatePath(path string) {
 	e, err := s.Stat(path)
 	if err != nil {
 		return

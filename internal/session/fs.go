@@ -23,10 +23,10 @@ type Config struct {
 	// Files is the session directory.
 	Files string
 	// Meta is a directory in which log*, overflow/ and tmp/ are the session's.
-	Meta  string
-	Repo  *gitodb.Repo
-	Index *metastore.DB
-	Store *store.Store
+	Meta      string
+	Repo      *gitodb.Repo
+	Metastore *metastore.DB
+	Store     *store.Store
 	// GitLink is the content of the .git file at the top.
 	GitLink string
 	// AwaitGit, if set, holds up a read of that file until Git can be used.
@@ -34,6 +34,9 @@ type Config struct {
 	// OnDamage, if set, is called when Open finds a part of the log unreadable.
 	OnDamage func()
 	Log      *slog.Logger
+
+	// Index is the former name of Metastore.
+	Index *metastore.DB
 }
 
 func (c Config) logPath() string { return filepath.Join(c.Meta, "log") }
@@ -73,6 +76,9 @@ type FS struct {
 }
 
 func newSession(config Config) *FS {
+	if config.Metastore == nil {
+		config.Metastore = config.Index
+	}
 	log := config.Log
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
@@ -169,7 +175,7 @@ func (s *FS) Close() error {
 	if err != nil {
 		return nil //nolint:nilerr // closed before
 	}
-	if err := s.FlushIndex(); err != nil {
+	if err := s.FlushMetastore(); err != nil {
 		s.log.Warn("the index will be rebuilt at the next start", "err", err)
 	}
 	return s.shut()

@@ -68,7 +68,7 @@ func (x *indexer) schedule(delay time.Duration) {
 		if time.Now().Before(latest) && x.postpone() {
 			return
 		}
-		if err := x.session.FlushIndex(); err != nil {
+		if err := x.session.FlushMetastore(); err != nil {
 			x.session.log.Warn("could not write the index", "err", err)
 		}
 	})
@@ -93,15 +93,15 @@ func (x *indexer) stop() {
 	}
 }
 
-// Reindex has all of the session's rows in the metastore written again.
-func (s *FS) Reindex() {
+// MarkRowsStale has all of the session's rows in the metastore written again.
+func (s *FS) MarkRowsStale() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.index.noteAll()
 }
 
-// FlushIndex brings the session's rows in the metastore up to date.
-func (s *FS) FlushIndex() error {
+// FlushMetastore brings the session's rows in the metastore up to date.
+func (s *FS) FlushMetastore() error {
 	s.index.flushing.Lock()
 	defer s.index.flushing.Unlock()
 	return s.index.flush()

@@ -15,9 +15,9 @@ func TestInventoryHasTrueAttributesAndMakesNoRows(t *testing.T) {
 	f.write("a", "edited")
 	ok(t, f.rename(none, "d", "moved", 0))
 	got := map[string]session.Attr{}
-	ok(t, f.Inventory(func(path string, _ gitodb.OID, attr session.Attr) { got[path] = attr }))
+	ok(t, f.WalkGitFiles(func(path string, _ gitodb.OID, attr session.Attr) { got[path] = attr }))
 	f.checkSound()
-	_, indexed := must(f.config.Index.Rows(f.config.Name))(t).Paths["c/a"]
+	_, indexed := must(f.config.Metastore.Rows(f.config.Name))(t).Paths["c/a"]
 	same(t, "has rows", indexed, false)
 	f.crash()
 	want := map[string]session.Attr{}
@@ -34,8 +34,8 @@ func TestIndexRows(t *testing.T) {
 	built := f.write("out/built", "ignored")
 	ok(t, f.unlink("b"))
 	ok(t, f.MarkIgnored([]string{"out"}))
-	ok(t, f.FlushIndex())
-	rows := must(f.config.Index.Rows(f.config.Name))(t)
+	ok(t, f.FlushMetastore())
+	rows := must(f.config.Metastore.Rows(f.config.Name))(t)
 	same(t, "dirty", rows.Dirty, map[string]bool{"b": true, "c/a": true, "out/built": true})
 	same(t, "volatile", rows.Inodes[uint64(built)].Volatile, true)
 	same(t, "link", rows.Inodes[rows.Paths["l"]].GitOID, "symlink:a")
@@ -44,15 +44,15 @@ func TestIndexRows(t *testing.T) {
 
 	ok(t, f.MarkPromoted(time.Now()))
 	f.write("c/a", "again")
-	ok(t, f.FlushIndex())
-	same(t, "dirty after promote", must(f.config.Index.Rows(f.config.Name))(t).Dirty, map[string]bool{"c/a": true})
+	ok(t, f.FlushMetastore())
+	same(t, "dirty after promote", must(f.config.Metastore.Rows(f.config.Name))(t).Dirty, map[string]bool{"c/a": true})
 
-	ok(t, f.config.Index.DropSession(f.config.Name))
+	ok(t, f.config.Metastore.DropSession(f.config.Name))
 	same(t, "check finds rows missing", len(f.Check()) > 0, true)
-	f.Reindex()
+	f.MarkRowsStale()
 	f.checkSound()
 	ok(t, f.Close())
-	ok(t, f.config.Index.DropSession(f.config.Name))
+	ok(t, f.config.Metastore.DropSession(f.config.Name))
 	f.reopen()
 	f.checkSound()
 }
@@ -63,7 +63,7 @@ func TestRowsOfManyDirectoriesAreAllStored(t *testing.T) {
 		files[fmt.Sprintf("%d/file", i)] = ""
 	}
 	f := &fixture{FS: sessiontest.New(t, files), t: t}
-	ok(t, f.FlushIndex())
+	ok(t, f.FlushMetastore())
 	for name := range files {
 		f.stat(name)
 	}

@@ -2,10 +2,10 @@ package session
 
 import "vibefs/internal/gitodb"
 
-// Inventory visits each file and link that has Git's content for its own path,
+// WalkGitFiles visits each file and link that has Git's content for its own path,
 // outside submodules. It gives ids to the whole tree, but is not a look into
 // it: that would cost index rows for every file. visit runs under the lock.
-func (s *FS) Inventory(visit func(path string, oid gitodb.OID, attr Attr)) error {
+func (s *FS) WalkGitFiles(visit func(path string, oid gitodb.OID, attr Attr)) error {
 	for pending := []ID{Root}; len(pending) > 0; {
 		id := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]

@@ -181,7 +181,7 @@ func TestChangesAndTouched(t *testing.T) {
 	f.crash()
 	_, _, complete = f.Changes(next)
 	same(t, "complete after a restart", complete, false)
-	same(t, "touched", f.Touched(), []session.Touch{
+	same(t, "touched", f.Touched(), []session.TouchedPath{
 		{Dir: true}, {Path: "a"}, {Path: "b"}, {Path: "c", Dir: true}, {Path: "c/b", Subtree: true},
 		{Path: "d", Dir: true}, {Path: "d/same"}, {Path: ".git"}, {Path: "z", Dir: true, Subtree: true},
 	})

@@ -6,9 +6,9 @@ import (
 	"vibefs/internal/session/internal/disk"
 )
 
-// Crowded lists the directories below the top that hold at least so many backing
+// DirsWithBackingFiles lists the directories below the top that hold at least so many backing
 // files, at any depth. A directory comes before those below it.
-func (s *FS) Crowded(least int) (dirs []string) {
+func (s *FS) DirsWithBackingFiles(least int) (dirs []string) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	counts := map[*node]int{}
@@ -29,10 +29,10 @@ func (s *FS) Crowded(least int) (dirs []string) {
 	return dirs
 }
 
-// Offload deletes the backing files below a directory whose content the store
+// MoveToStore deletes the backing files below a directory whose content the store
 // has, and serves them from there. Nothing changes for a reader, and the next
 // write copies a file up again. The caller has a hold on the store.
-func (s *FS) Offload(dir string) error {
+func (s *FS) MoveToStore(dir string) error {
 	// Each batch holds the lock, and syncs the log once.
 	const batchSize = 2048
 	top, err := s.Stat(dir)

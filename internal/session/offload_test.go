@@ -15,13 +15,13 @@ func TestOffloadDropsOnlyWhatTheStoreHasAndShowsNoChange(t *testing.T) {
 		f.write(name, name)
 	}
 	same(t, "link", f.link("bulk/deep/stored", "bulk/linked"), 0)
-	same(t, "the crowded directories", f.Crowded(2), []string{"bulk"})
+	same(t, "the crowded directories", f.DirsWithBackingFiles(2), []string{"bulk"})
 	must(f.Capture())(t)
 	f.write("bulk/rewritten", "later")
 	ok(t, os.WriteFile(f.onDisk("bulk/edited-outside"), []byte("by another program"), 0o644))
 	files, before := f.files(), f.stat("bulk/linked")
 
-	ok(t, f.Offload("bulk"))
+	ok(t, f.MoveToStore("bulk"))
 	f.crash()
 	same(t, "the files", f.files(), files)
 	after := f.stat("bulk/linked")

@@ -36,7 +36,7 @@ func Salvage(config Config, seed Seed) (*FS, error) {
 func (s *FS) load() error {
 	log, contents, err := journal.Open(s.config.logPath())
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, journal.ErrUnreadable) {
-		return fmt.Errorf("%w: %w", ErrLogLost, err)
+		return fmt.Errorf("%w: %w", ErrJournalLost, err)
 	}
 	if err != nil {
 		return err
@@ -49,11 +49,11 @@ func (s *FS) load() error {
 		}
 	}
 	if err := r.finish(); err != nil {
-		return fmt.Errorf("%w: %w", ErrLogLost, err)
+		return fmt.Errorf("%w: %w", ErrJournalLost, err)
 	}
 	s.compactSize = int64(typicalNodeSize * len(s.nodes))
-	if version, err := s.config.Index.Version(s.config.Name); err != nil || version != log.Position() || r.damaged {
-		defer s.Reindex()
+	if version, err := s.config.Metastore.Version(s.config.Name); err != nil || version != log.Position() || r.damaged {
+		defer s.MarkRowsStale()
 	} else {
 		s.index.version = version
 	}

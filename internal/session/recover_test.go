@@ -123,7 +123,7 @@ func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
 		log[16+part*(len(log)-40)/40] ^= 0x55
 		ok(t, os.WriteFile(f.logPath(), log, 0o600))
 		s, err := session.Open(f.config)
-		if errors.Is(err, session.ErrLogLost) {
+		if errors.Is(err, session.ErrJournalLost) {
 			s, err = session.Salvage(f.config, f.seed)
 		}
 		f.FS = must(s, err)(t)
@@ -148,7 +148,7 @@ func TestSalvage(t *testing.T) {
 	ok(t, f.Close())
 	ok(t, os.WriteFile(f.logPath(), []byte("something else entirely"), 0o600))
 	_, err := session.Open(f.config)
-	same(t, "the log is lost", errors.Is(err, session.ErrLogLost), true)
+	same(t, "the log is lost", errors.Is(err, session.ErrJournalLost), true)
 	f.FS = must(session.Salvage(f.config, f.seed))(t)
 	same(t, "tree", f.files(), want)
 }

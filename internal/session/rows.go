@@ -19,7 +19,7 @@ func (s *FS) storeRows(stale staleRows, version uint64) error {
 		stale = staleRows{paths: map[string]bool{"": true}}
 	}
 	for {
-		batch, dirs := s.config.Index.NewBatch(s.config.Name), min(len(stale.listed), batchDirs)
+		batch, dirs := s.config.Metastore.NewBatch(s.config.Name), min(len(stale.listed), batchDirs)
 		s.writeRows(batch, staleRows{stale.paths, stale.listed[:dirs]})
 		if stale = (staleRows{listed: stale.listed[dirs:]}); stale.empty() {
 			batch.SetVersion(version)

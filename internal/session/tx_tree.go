@@ -54,7 +54,7 @@ func (t *tx) create(st state) *node {
 func (t *tx) allocate(count int) ID {
 	first := t.floor
 	if !t.readOnly {
-		first = ID(t.config.Index.AllocInodes(uint64(count), uint64(t.floor)))
+		first = ID(t.config.Metastore.AllocInodes(uint64(count), uint64(t.floor)))
 	}
 	t.floor = first + ID(count)
 	return first

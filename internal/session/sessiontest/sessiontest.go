@@ -43,7 +43,7 @@ func Prepare(t testing.TB, repo *gittest.Repo) (session.Config, session.Seed) {
 	must(t, err)
 	return session.Config{
 		Name: "test", Files: filepath.Join(dir, "files"), Meta: filepath.Join(dir, "meta"),
-		Repo: objects, Index: index, Store: shared, GitLink: "gitdir: nowhere\n",
+		Repo: objects, Metastore: index, Store: shared, GitLink: "gitdir: nowhere\n",
 	}, session.Seed{Tree: tree, Umask: 0o022}
 }
 
