@@ -1,0 +1,37 @@
+package kernel
+
+import (
+	"strings"
+
+	fusekernel "vibefs/internal/fuse/kernel"
+	nfskernel "vibefs/internal/nfs/kernel"
+)
+
+type fuseDriver struct{}
+
+func (fuseDriver) Name() string               { return FUSE }
+func (fuseDriver) Available() error           { return fusekernel.Available() }
+func (fuseDriver) Mounted(point string) bool  { return fusekernel.Mounted(point) }
+func (fuseDriver) Unmount(point string) error { return fusekernel.Unmount(point) }
+func (fuseDriver) Detach(point string) error  { return fusekernel.Detach(point) }
+
+type nfsDriver struct{}
+
+func (nfsDriver) Name() string               { return NFS }
+func (nfsDriver) Available() error           { return nfskernel.Available() }
+func (nfsDriver) Unmount(point string) error { return nfskernel.Unmount(point) }
+func (nfsDriver) Detach(point string) error  { return nfskernel.Detach(point) }
+
+func (nfsDriver) Mounted(point string) bool {
+	_, mounted := nfskernel.Mounted(point)
+	return mounted
+}
+
+// DetachCommand returns the shell command, less the mount point, with which the
+// user can remove a dead mount. fsType is the type that the mount table shows.
+func DetachCommand(fsType string) string {
+	if strings.HasPrefix(fsType, "fuse") {
+		return "fusermount3 -uz"
+	}
+	return "umount -f"
+}
