@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"vibefs/internal/daemon"
+	vibeclient "vibefs/internal/client"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -56,7 +56,7 @@ func (a *app) check(request ipc.Check) (ipc.Checked, error) {
 		return first, err
 	}
 	a.disconnect()
-	if err := daemon.Restart(context.Background(), repo.layout.CommonDir()); err != nil {
+	if err := vibeclient.Restart(context.Background(), repo.layout.CommonDir()); err != nil {
 		return first, err
 	}
 	second, err := ask(a, "Checking again", request)

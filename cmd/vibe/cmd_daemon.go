@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	vibeclient "vibefs/internal/client"
 	"vibefs/internal/daemon"
 	"vibefs/internal/ipc"
 )
@@ -80,7 +81,7 @@ pause, and go on.`,
 				return err
 			}
 			done := a.errOut.Progress("Restarting the daemon")
-			err = daemon.Restart(context.Background(), repo.layout.CommonDir())
+			err = vibeclient.Restart(context.Background(), repo.layout.CommonDir())
 			done()
 			if err != nil {
 				return err
@@ -134,7 +135,7 @@ func (a *app) stopDaemon() (wasRunning bool, err error) {
 		return wasRunning, err
 	}
 	defer a.errOut.Progress("Stopping the daemon")()
-	return wasRunning, daemon.AwaitExit(context.Background(), repo.layout.CommonDir())
+	return wasRunning, vibeclient.AwaitExit(context.Background(), repo.layout.CommonDir())
 }
 
 // A supervisor may be older than the program that it starts, so the arguments

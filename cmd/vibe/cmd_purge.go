@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"vibefs/internal/daemon"
+	vibeclient "vibefs/internal/client"
 	"vibefs/internal/ipc"
 )
 
@@ -61,5 +61,5 @@ func (a *app) purge(request ipc.Purge) (ipc.Purged, error) {
 	}
 	a.disconnect()
 	defer a.errOut.Progress("Deleting the state")()
-	return reply, daemon.Purge(context.Background(), repo.layout.CommonDir(), string(reply.WorkTree))
+	return reply, vibeclient.Purge(context.Background(), repo.layout.CommonDir(), string(reply.WorkTree))
 }

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"vibefs/internal/daemon"
+	vibeclient "vibefs/internal/client"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
@@ -46,7 +46,7 @@ func reviveMountAround(dir string) {
 	if !ok || listening(repo.layout) {
 		return
 	}
-	if client, err := daemon.ConnectUnlessStopped(context.Background(), repo.layout.CommonDir()); err == nil {
+	if client, err := vibeclient.ConnectUnlessStopped(context.Background(), repo.layout.CommonDir()); err == nil {
 		_ = client.Close()
 	}
 }

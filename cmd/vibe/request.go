@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"vibefs/internal/daemon"
+	vibeclient "vibefs/internal/client"
 	"vibefs/internal/ipc"
 	"vibefs/internal/version"
 )
@@ -71,7 +71,7 @@ func (a *app) connect() (*ipc.Client, error) {
 func (a *app) greetDaemon(repo repository) (client *ipc.Client, welcome ipc.Welcome, err error) {
 	defer a.errOut.Progress("Starting the daemon")()
 	ctx := context.Background()
-	if client, err = daemon.Connect(ctx, repo.layout.CommonDir()); err != nil {
+	if client, err = vibeclient.Connect(ctx, repo.layout.CommonDir()); err != nil {
 		return nil, welcome, err
 	}
 	welcome, err = ipc.Call(ctx, client, ipc.Hello{Version: version.String()})
@@ -83,7 +83,7 @@ func (a *app) greetDaemon(repo repository) (client *ipc.Client, welcome ipc.Welc
 func (a *app) connectUnlessStopped() error {
 	repo, err := a.repository()
 	if err == nil {
-		a.client, err = daemon.ConnectUnlessStopped(context.Background(), repo.layout.CommonDir())
+		a.client, err = vibeclient.ConnectUnlessStopped(context.Background(), repo.layout.CommonDir())
 	}
 	return err
 }

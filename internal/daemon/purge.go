@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"vibefs/internal/ipc"
-	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/refusal"
 )
@@ -47,19 +45,4 @@ func (d *daemon) refuseMountsInUse() (err error) {
 		err = errors.Join(err, refusal.Errorf("%s is in use by %s; leave or end that, or pass --force", m.point, m.users))
 	}
 	return err
-}
-
-// Purge deletes a repository's state, once the daemon that was sent [ipc.Purge]
-// has gone. No other can start meanwhile.
-func Purge(ctx context.Context, commonDir, mainWorkTree string) error {
-	if err := AwaitExit(ctx, commonDir); err != nil {
-		return err
-	}
-	paths := layout.New(commonDir)
-	lock, err := tryLock(paths, os.O_CREATE)
-	if err != nil {
-		return fmt.Errorf("another command has started the daemon again; run `vibe purge` once more: %w", err)
-	}
-	defer lock.Close()
-	return lifecycle.Purge(paths, mainWorkTree)
 }

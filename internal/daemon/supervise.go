@@ -16,21 +16,22 @@ import (
 
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/ipc"
+	"vibefs/internal/launch"
 	"vibefs/internal/layout"
 )
 
-// The descriptors that start gives to a supervisor in the background.
+// The names under which the supervisor holds the daemon's own descriptors.
 const (
-	lockFD   = 3
-	socketFD = 4
+	heldLock   = "lock"
+	heldSocket = "socket"
 )
 
 // Run runs a repository's daemon until it is stopped, and copies its log to
 // standard error.
 func Run(commonDir string) error {
 	paths := layout.New(commonDir)
-	claimed, err := claimDaemon(paths)
-	if errors.Is(err, errLocked) {
+	claimed, err := launch.Acquire(paths)
+	if errors.Is(err, launch.ErrLocked) {
 		return errors.New("this repository's daemon is running already; run `vibe daemon stop` first")
 	}
 	if err != nil {
@@ -39,16 +40,16 @@ func Run(commonDir string) error {
 	return supervise(paths, claimed, os.Stderr, "--foreground")
 }
 
-// Supervise is the body of `vibe daemon supervise`, which [Connect] runs.
+// Supervise is the body of `vibe daemon supervise`, which [launch.Start] runs.
 func Supervise(commonDir string) error {
 	var stat unix.Stat_t
-	if unix.Fstat(socketFD, &stat) != nil || stat.Mode&unix.S_IFMT != unix.S_IFSOCK {
+	if unix.Fstat(launch.SocketFD, &stat) != nil || stat.Mode&unix.S_IFMT != unix.S_IFSOCK {
 		return errors.New("only vibe itself runs this command; use `vibe daemon run`")
 	}
-	syscall.CloseOnExec(lockFD)
-	syscall.CloseOnExec(socketFD)
+	syscall.CloseOnExec(launch.LockFD)
+	syscall.CloseOnExec(launch.SocketFD)
 	closeInherited()
-	claimed := claim{lock: os.NewFile(lockFD, heldLock), socket: os.NewFile(socketFD, heldSocket)}
+	claimed := launch.Claim{Lock: os.NewFile(launch.LockFD, heldLock), Socket: os.NewFile(launch.SocketFD, heldSocket)}
 	return supervise(layout.New(commonDir), claimed, nil)
 }
 
@@ -58,13 +59,13 @@ func closeInherited() {
 	entries, _ := os.ReadDir("/dev/fd") // without it, they merely stay open
 	for _, entry := range entries {
 		fd, _ := strconv.Atoi(entry.Name())
-		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > socketFD && err == nil && flags&unix.FD_CLOEXEC == 0 {
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > launch.SocketFD && err == nil && flags&unix.FD_CLOEXEC == 0 {
 			_ = unix.Close(fd)
 		}
 	}
 }
 
-func supervise(paths layout.Layout, claimed claim, stderr io.Writer, serveFlags ...string) error {
+func supervise(paths layout.Layout, claimed launch.Claim, stderr io.Writer, serveFlags ...string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
 	executable, err := os.Executable()
@@ -72,14 +73,14 @@ func supervise(paths layout.Layout, claimed claim, stderr io.Writer, serveFlags 
 		err = os.Chdir("/")
 	}
 	if err != nil {
-		claimed.close()
+		claimed.Close()
 		return err
 	}
 	return supervisor.Run(ctx, supervisor.Config{
 		Executable: executable,
 		Args:       append([]string{"daemon", "serve", paths.CommonDir()}, serveFlags...),
-		Env:        daemonEnvironment(),
-		Held:       []supervisor.Held{{Name: heldLock, File: claimed.lock}, {Name: heldSocket, File: claimed.socket}},
+		Env:        launch.Environment(),
+		Held:       []supervisor.Held{{Name: heldLock, File: claimed.Lock}, {Name: heldSocket, File: claimed.Socket}},
 		Stderr:     stderr,
 		Log:        newLogger(occasionalLog{paths}),
 		Farewell: func(held map[string]supervisor.Held, err error) {
@@ -90,21 +91,21 @@ func supervise(paths layout.Layout, claimed claim, stderr io.Writer, serveFlags 
 
 // farewell does what a server that is gone for good has left undone. The lock
 // is still held, so the socket cannot be a successor's.
-func farewell(paths layout.Layout, claimed claim, held map[string]supervisor.Held, failure error) {
+func farewell(paths layout.Layout, claimed launch.Claim, held map[string]supervisor.Held, failure error) {
 	for name, h := range held {
 		if strings.HasPrefix(name, heldMountPrefix) {
 			// An NFS mount would wait for a server for ever.
 			_ = detachAny(string(h.State)) // the next start tries again
 		}
 	}
-	if stillOurs(paths, claimed.lock) {
+	if stillOurs(paths, claimed.Lock) {
 		_ = os.Remove(paths.Socket())
 	}
 	if failure == nil {
 		return
 	}
-	if listener, err := adoptListener[*net.UnixListener](claimed.socket); err == nil {
-		ipc.TurnAway(listener, fmt.Errorf("the daemon cannot start: %w", failure))
+	if listener, err := adoptListener[*net.UnixListener](claimed.Socket); err == nil {
+		ipc.Reject(listener, fmt.Errorf("the daemon cannot start: %w", failure))
 	}
 }
 

@@ -19,7 +19,7 @@ type connection struct {
 	observe func(kind string, took time.Duration, err error)
 }
 
-func (c *connection) turnAway(reason error) {
+func (c *connection) reject(reason error) {
 	_ = c.send(ErrorOf(reason))
 	_ = c.conn.Close()
 }

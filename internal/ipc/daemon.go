@@ -1,5 +1,7 @@
 package ipc
 
+import "cmp"
+
 // Ping asks whether the daemon is there, and which build it is.
 type Ping struct{ Returns[Pong] }
 
@@ -81,9 +83,16 @@ type Hello struct {
 type Welcome struct {
 	// Notices are what the daemon has had nobody to tell. Each is given once.
 	Notices []string `json:"notices,omitempty"`
-	// Color is Git's color.vibe or else color.ui, so that a command need not run
+	// Color is the repository's [ColorSetting], so that a command need not run
 	// Git to learn it. It is nil if the settings cannot be read.
 	Color *string `json:"color,omitempty"`
+}
+
+// ColorSetting returns Git's color.vibe or else color.ui. get looks up a key of Git's config.
+func ColorSetting(get func(key string) (string, bool)) string {
+	own, _ := get("color.vibe")
+	general, _ := get("color.ui")
+	return cmp.Or(own, general)
 }
 
 // Restart replaces the process that serves files, and leaves the mounts in place.

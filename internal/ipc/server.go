@@ -62,7 +62,7 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 		}
 		c := &connection{conn: conn, routes: routes, observe: s.Observe}
 		if err := admit(conn, slots); err != nil {
-			c.turnAway(err)
+			c.reject(err)
 			continue
 		}
 		connections.Go(func() {
@@ -75,9 +75,9 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 	}
 }
 
-// TurnAway tells the clients that wait on a listener why no server will come,
+// Reject tells the clients that wait on a listener why no server will come,
 // and closes it.
-func TurnAway(listener *net.UnixListener, reason error) {
+func Reject(listener *net.UnixListener, reason error) {
 	defer func() { _ = listener.Close() }()
 	for range maxConnections {
 		_ = listener.SetDeadline(time.Now().Add(acceptPause))
@@ -85,7 +85,7 @@ func TurnAway(listener *net.UnixListener, reason error) {
 		if err != nil {
 			return
 		}
-		(&connection{conn: conn}).turnAway(reason)
+		(&connection{conn: conn}).reject(reason)
 	}
 }
 

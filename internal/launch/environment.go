@@ -1,4 +1,4 @@
-package daemon
+package launch
 
 import (
 	"os"
@@ -13,9 +13,9 @@ var userWideGitVariables = []string{
 	"GIT_SSH", "GIT_SSH_COMMAND", "GIT_SSH_VARIANT", "GIT_SSL_CAINFO", "GIT_SSL_CAPATH",
 }
 
-// daemonEnvironment is this process's environment, less what belongs to one
+// Environment is the daemon's: this process's, less what belongs to one
 // command. A hook's GIT_INDEX_FILE, say, would mislead the daemon for good.
-func daemonEnvironment() []string {
+func Environment() []string {
 	return slices.DeleteFunc(os.Environ(), func(entry string) bool {
 		name, _, _ := strings.Cut(entry, "=")
 		return isPerCommand(name)

@@ -1,4 +1,10 @@
-package daemon
+// Package launch starts a repository's daemon, and makes sure that there is only one.
+//
+// Whoever starts a daemon first takes a [Claim]: the lock file, and the socket,
+// already listening. A front end passes both to a supervisor in the background
+// with [Start], and `vibe daemon run` keeps them. Clients can connect from that
+// moment, and wait in the socket's backlog until the daemon is ready.
+package launch
 
 import (
 	"errors"
@@ -12,48 +18,42 @@ import (
 	"vibefs/internal/lifecycle"
 )
 
-// The names under which the supervisor holds the daemon's own descriptors.
-const (
-	heldLock   = "lock"
-	heldSocket = "socket"
-)
+// ErrLocked means that another daemon is starting, running or stopping.
+var ErrLocked = errors.New("another daemon is running")
 
-var errLocked = errors.New("another daemon is running")
-
-// A claim is the right to be a repository's daemon: the lock that only one can
+// A Claim is the right to be a repository's daemon: the lock that only one can
 // hold, and the socket, listening. Both pass from process to process as open
 // descriptors, so there is no moment at which a rival could step in, and no
 // file whose content could be stale.
-type claim struct{ lock, socket *os.File }
+type Claim struct{ Lock, Socket *os.File }
 
-// claimDaemon returns errLocked if another daemon is starting, running or
-// stopping.
-func claimDaemon(paths layout.Layout) (claim, error) {
+// Acquire takes the claim, or returns [ErrLocked].
+func Acquire(paths layout.Layout) (Claim, error) {
 	// A newer version's state is to be left untouched, even by a socket or a log.
 	if err := lifecycle.CheckFormat(paths); err != nil {
-		return claim{}, err
+		return Claim{}, err
 	}
 	if err := prepareRoot(paths); err != nil {
-		return claim{}, err
+		return Claim{}, err
 	}
-	lock, err := tryLock(paths, os.O_CREATE)
+	lock, err := TryLock(paths, os.O_CREATE)
 	if err != nil {
-		return claim{}, err
+		return Claim{}, err
 	}
 	listener, err := ipc.Listen(paths.Socket())
 	if err != nil {
-		return claim{}, errors.Join(err, lock.Close())
+		return Claim{}, errors.Join(err, lock.Close())
 	}
 	defer func() { _ = listener.Close() }()
 	socket, err := listener.File()
 	if err != nil {
-		return claim{}, errors.Join(err, lock.Close())
+		return Claim{}, errors.Join(err, lock.Close())
 	}
-	return claim{lock: lock, socket: socket}, nil
+	return Claim{Lock: lock, Socket: socket}, nil
 }
 
-// close lets go of this process's copies.
-func (c claim) close() { _, _ = c.lock.Close(), c.socket.Close() }
+// Close closes this process's descriptors. The claim lasts while another process has them.
+func (c Claim) Close() { _, _ = c.Lock.Close(), c.Socket.Close() }
 
 // prepareRoot makes sure that the state directory is this user's alone.
 func prepareRoot(paths layout.Layout) error {
@@ -73,7 +73,9 @@ func prepareRoot(paths layout.Layout) error {
 	return nil
 }
 
-func tryLock(paths layout.Layout, flag int) (*os.File, error) {
+// TryLock takes the lock alone, or returns [ErrLocked]. No daemon can start until
+// the file is closed. flag is os.O_CREATE or 0.
+func TryLock(paths layout.Layout, flag int) (*os.File, error) {
 	lock, err := os.OpenFile(paths.DaemonLock(), os.O_RDWR|flag, 0o600)
 	if err != nil {
 		return nil, err
@@ -81,7 +83,7 @@ func tryLock(paths layout.Layout, flag int) (*os.File, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
 		_ = lock.Close()
 		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, errLocked
+			return nil, ErrLocked
 		}
 		return nil, &fs.PathError{Op: "lock", Path: paths.DaemonLock(), Err: err}
 	}
