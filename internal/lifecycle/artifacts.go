@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/session"
 )
 
@@ -23,22 +24,22 @@ var manifests = map[string][]string{
 	"target":       {"Cargo.toml", "pom.xml", "build.sbt", "project.clj"},
 }
 
-// LinkArtifacts makes a session's build directories what vibe.artifacts asks
-// for on the given transport: links to local disk, or real directories. Call it
-// before serving the session. No content is lost either way.
-func (w *Manager) LinkArtifacts(ctx context.Context, id, transport string) error {
-	settings, _ := w.Settings(ctx) // one that is mistyped has its default
-	wanted := settings.Artifacts == "link" || settings.Artifacts == "auto" && transport != "fuse"
-	if !wanted && !w.hasArtifacts(id) {
+// PlaceArtifacts makes a session's build directories what vibe.artifacts asks
+// for: links to local disk, or real directories. If that is "auto", preferLinks
+// decides. Call it before serving the session. No content is lost either way.
+func (m *Manager) PlaceArtifacts(ctx context.Context, id string, preferLinks bool) error {
+	settings, _ := m.Settings(ctx) // one that is mistyped has its default
+	wanted := settings.Artifacts == "link" || settings.Artifacts == "auto" && preferLinks
+	if !wanted && !m.hasArtifacts(id) {
 		return nil
 	}
-	defer w.store.Hold()()
-	return w.exclusive(ctx, id, func(s *Session) error {
+	defer m.store.Hold()()
+	return m.exclusive(ctx, id, func(s *Session) error {
 		if !wanted {
-			return w.absorbArtifacts(ctx, s)
+			return m.absorbArtifacts(ctx, s)
 		}
 		for _, dir := range settings.ArtifactDirs {
-			if err := w.linkArtifact(ctx, s, dir); err != nil {
+			if err := m.linkArtifact(ctx, s, dir); err != nil {
 				return fmt.Errorf("cannot link %s to local disk: %w; `git config vibe.artifacts off` does without", dir, err)
 			}
 		}
@@ -46,10 +47,10 @@ func (w *Manager) LinkArtifacts(ctx context.Context, id, transport string) error
 	})
 }
 
-func (w *Manager) hasArtifacts(id string) bool { return exists(w.layout.Artifacts(id)) }
+func (m *Manager) hasArtifacts(id string) bool { return fsutil.Exists(m.layout.Artifacts(id)) }
 
-func (w *Manager) linkArtifact(ctx context.Context, s *Session, dir string) error {
-	target := filepath.Join(w.layout.Artifacts(s.ID), dir)
+func (m *Manager) linkArtifact(ctx context.Context, s *Session, dir string) error {
+	target := filepath.Join(m.layout.Artifacts(s.ID), dir)
 	entry, err := s.Files.Stat(dir)
 	if err == nil && entry.Content.Target == target {
 		return os.MkdirAll(target, 0o777) // a tool may have removed it
@@ -67,7 +68,7 @@ func (w *Manager) linkArtifact(ctx context.Context, s *Session, dir string) erro
 	if err := durable.Step("artifacts.link"); err != nil {
 		return err
 	}
-	if vacant, err := w.vacateArtifact(s, target); err != nil || !vacant {
+	if vacant, err := m.vacateArtifact(s, target); err != nil || !vacant {
 		return err
 	}
 	if err := os.MkdirAll(target, 0o777); err != nil {
@@ -109,12 +110,12 @@ func exclude(ctx context.Context, s *Session, path string, isDir bool) (bool, er
 
 // vacateArtifact deletes what lay behind a link that was deleted, as the user
 // meant to. If the link was only renamed, the place stays taken.
-func (w *Manager) vacateArtifact(s *Session, target string) (vacant bool, err error) {
-	if !exists(target) {
+func (m *Manager) vacateArtifact(s *Session, target string) (vacant bool, err error) {
+	if !fsutil.Exists(target) {
 		return true, nil
 	}
-	links, err := w.artifactLinks(s, s.ID)
-	leadsThere := func(l artifactLink) bool { return within(filepath.Join(w.layout.Artifacts(s.ID), l.dir), target) }
+	links, err := m.artifactLinks(s, s.ID)
+	leadsThere := func(l artifactLink) bool { return within(filepath.Join(m.layout.Artifacts(s.ID), l.dir), target) }
 	if err != nil || slices.ContainsFunc(links, leadsThere) {
 		return false, err
 	}
@@ -129,8 +130,8 @@ type artifactLink struct {
 }
 
 // artifactLinks finds the links of s that lead to the artifacts of owner.
-func (w *Manager) artifactLinks(s *Session, owner string) (links []artifactLink, err error) {
-	top := w.layout.Artifacts(owner) + "/"
+func (m *Manager) artifactLinks(s *Session, owner string) (links []artifactLink, err error) {
+	top := m.layout.Artifacts(owner) + "/"
 	err = s.Files.Walk(func(path string, e session.Entry) error {
 		if dir, ok := strings.CutPrefix(e.Content.Target, top); ok && path != "" && filepath.IsLocal(dir) {
 			links = append(links, artifactLink{path, filepath.Clean(dir), e})

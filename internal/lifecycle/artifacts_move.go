@@ -16,27 +16,27 @@ import (
 
 // inheritArtifacts gives a new fork its own copy of its parent's artifacts, and
 // turns every link to them towards the copy.
-func (w *Manager) inheritArtifacts(s *Session, parent string, saved store.Hash) error {
-	if saved.IsZero() && !w.hasArtifacts(parent) {
+func (m *Manager) inheritArtifacts(s *Session, parent string, saved store.Hash) error {
+	if saved.IsZero() && !m.hasArtifacts(parent) {
 		return nil
 	}
 	if err := durable.Step("fork.copy-artifacts"); err != nil {
 		return err
 	}
-	tree, err := dirtree.Load(w.store, saved)
+	tree, err := dirtree.Load(m.store, saved)
 	if err != nil {
 		return err
 	}
-	theirs, ours := w.layout.Artifacts(parent), w.layout.Artifacts(s.ID)
+	theirs, ours := m.layout.Artifacts(parent), m.layout.Artifacts(s.ID)
 	for i, e := range tree {
 		if within(e.Target, theirs) {
 			tree[i].Target = ours + strings.TrimPrefix(e.Target, theirs)
 		}
 	}
-	if err := tree.Restore(w.store, w.artifactMemo(s.ID), ours); err != nil {
+	if err := tree.Restore(m.store, m.artifactMemo(s.ID), ours); err != nil {
 		return err
 	}
-	links, err := w.artifactLinks(s, parent)
+	links, err := m.artifactLinks(s, parent)
 	if err != nil || len(links) == 0 {
 		return err
 	}
@@ -45,36 +45,36 @@ func (w *Manager) inheritArtifacts(s *Session, parent string, saved store.Hash) 
 		edits[i] = linkEdit(l.path, filepath.Join(ours, l.dir))
 		edits[i].Mtime = l.entry.Mtime
 	}
-	return w.applyDurably(s, "fork.link-artifacts", edits)
+	return m.applyDurably(s, "fork.link-artifacts", edits)
 }
 
 // absorbArtifacts replaces each link to a build directory by a real directory
 // with the same content, and then deletes the session's artifacts.
-func (w *Manager) absorbArtifacts(ctx context.Context, s *Session) error {
-	links, err := w.artifactLinks(s, s.ID)
+func (m *Manager) absorbArtifacts(ctx context.Context, s *Session) error {
+	links, err := m.artifactLinks(s, s.ID)
 	if err != nil {
 		return err
 	}
 	var edits []session.Edit
-	memo := w.artifactMemo(s.ID)
+	memo := m.artifactMemo(s.ID)
 	for _, l := range links {
-		more, err := w.absorption(ctx, memo, l.path, filepath.Join(w.layout.Artifacts(s.ID), l.dir))
+		more, err := m.absorption(ctx, memo, l.path, filepath.Join(m.layout.Artifacts(s.ID), l.dir))
 		if err != nil {
 			return err
 		}
 		edits = append(edits, more...)
 	}
-	if err := w.applyDurably(s, "artifacts.absorb", edits); err != nil {
+	if err := m.applyDurably(s, "artifacts.absorb", edits); err != nil {
 		return err
 	}
 	if err := durable.Step("artifacts.remove"); err != nil {
 		return err
 	}
-	return removeTree(w.layout.Artifacts(s.ID))
+	return removeTree(m.layout.Artifacts(s.ID))
 }
 
 // absorption lists the edits that put the content of source in place of a link.
-func (w *Manager) absorption(ctx context.Context, memo *store.Memo, link, source string) ([]session.Edit, error) {
+func (m *Manager) absorption(ctx context.Context, memo *store.Memo, link, source string) ([]session.Edit, error) {
 	if info, err := os.Lstat(source); err == nil && info.Mode().IsRegular() { // the user's own link to a build product
 		h, err := memo.Put(source, info)
 		return []session.Edit{{Path: link, Mode: unixMode(info.Mode()), Content: storedContent(h), Mtime: info.ModTime()}}, err

@@ -17,12 +17,12 @@ var errRefLeft = errors.New("is left from a closed session")
 // chooseBase resolves a new session's revision. If a closed session left a ref
 // under its id, it must be that very commit: from any other, the first promote
 // would have to drop the work that the ref holds.
-func (w *Manager) chooseBase(ctx context.Context, options SpawnOptions) (gitodb.OID, error) {
-	base, err := w.resolveBase(ctx, options.GitDir, options.From)
+func (m *Manager) chooseBase(ctx context.Context, options SpawnOptions) (gitodb.OID, error) {
+	base, err := m.resolveBase(ctx, options.GitDir, options.From)
 	if err != nil {
 		return base, err
 	}
-	left, err := w.promotedCommit(ctx, options.ID)
+	left, err := m.promotedCommit(ctx, options.ID)
 	if resumes := options.From != "" && base == left; !left.IsZero() && !resumes {
 		return base, refLeft(options.ID)
 	}
@@ -31,25 +31,25 @@ func (w *Manager) chooseBase(ctx context.Context, options SpawnOptions) (gitodb.
 
 // resolveBase returns the commit that a revision, or else HEAD, names in the
 // checkout of gitDir, if a session can stand on it.
-func (w *Manager) resolveBase(ctx context.Context, gitDir, revision string) (base gitodb.OID, err error) {
-	checkout := w.checkoutAt(gitDir)
+func (m *Manager) resolveBase(ctx context.Context, gitDir, revision string) (base gitodb.OID, err error) {
+	checkout := m.checkoutAt(gitDir)
 	if revision = cmp.Or(revision, "HEAD"); revision == "HEAD" {
-		base, _ = w.lookUp(ctx, checkout, revision)
+		base, _ = m.lookUp(ctx, checkout, revision)
 	}
 	if base.IsZero() { // Git also says best why there is none.
 		if base, err = checkout.ResolveCommit(ctx, revision); err != nil {
 			return base, err
 		}
 	}
-	return base, w.repo.CheckServable(ctx, base)
+	return base, m.repo.CheckServable(ctx, base)
 }
 
 // promotedCommit returns what refs/vibes/<id> holds, or zero if there is no such ref.
-func (w *Manager) promotedCommit(ctx context.Context, id string) (gitodb.OID, error) {
-	if commit, sure := w.lookUp(ctx, w.checkoutAt(""), layout.Ref(id)); sure {
+func (m *Manager) promotedCommit(ctx context.Context, id string) (gitodb.OID, error) {
+	if commit, sure := m.lookUp(ctx, m.checkoutAt(""), layout.Ref(id)); sure {
 		return commit, nil
 	}
-	commit, err := w.repo.ResolveCommit(ctx, layout.Ref(id))
+	commit, err := m.repo.ResolveCommit(ctx, layout.Ref(id))
 	if errors.Is(err, gitodb.ErrUnknownRevision) {
 		return gitodb.OID{}, nil
 	}
@@ -59,8 +59,8 @@ func (w *Manager) promotedCommit(ctx context.Context, id string) (gitodb.OID, er
 // lookUp finds the commit of HEAD or of a ref's full name without starting Git,
 // which takes as long as all the rest of a spawn. If it is sure and the commit is
 // zero, there is no such ref.
-func (w *Manager) lookUp(ctx context.Context, checkout gitodb.Location, ref string) (commit gitodb.OID, sure bool) {
-	config, err := w.repo.Config(ctx)
+func (m *Manager) lookUp(ctx context.Context, checkout gitodb.Location, ref string) (commit gitodb.OID, sure bool) {
+	config, err := m.repo.Config(ctx)
 	if err != nil {
 		return gitodb.OID{}, false
 	}
@@ -68,7 +68,7 @@ func (w *Manager) lookUp(ctx context.Context, checkout gitodb.Location, ref stri
 		return gitodb.OID{}, false
 	}
 	if commit, err = gitdir.Lookup(checkout, ref); err == nil && !commit.IsZero() {
-		_, err = w.repo.Commit(commit) // It may be a tag.
+		_, err = m.repo.Commit(commit) // It may be a tag.
 	}
 	if err != nil {
 		return gitodb.OID{}, false
@@ -78,11 +78,11 @@ func (w *Manager) lookUp(ctx context.Context, checkout gitodb.Location, ref stri
 
 // checkoutAt accepts the Git directory of a linked worktree, whose HEAD is its
 // own. Any other means the main one: the daemon runs no git in a session's.
-func (w *Manager) checkoutAt(gitDir string) gitodb.Location {
-	if filepath.Dir(gitDir) != filepath.Join(w.layout.CommonDir(), "worktrees") {
-		gitDir = w.layout.CommonDir()
+func (m *Manager) checkoutAt(gitDir string) gitodb.Location {
+	if filepath.Dir(gitDir) != filepath.Join(m.layout.CommonDir(), "worktrees") {
+		gitDir = m.layout.CommonDir()
 	}
-	return gitodb.Location{CommonDir: w.layout.CommonDir(), GitDir: gitDir}
+	return gitodb.Location{CommonDir: m.layout.CommonDir(), GitDir: gitDir}
 }
 
 func refLeft(id string) error {

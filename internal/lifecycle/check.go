@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/session"
 )
 
@@ -49,15 +50,15 @@ type checker struct {
 }
 
 // Check verifies all stored state, while sessions go on working.
-func (w *Manager) Check(ctx context.Context, options CheckOptions) Report {
-	c := &checker{Manager: w, CheckOptions: options, objects: w.newObjectCheck(ctx)}
+func (m *Manager) Check(ctx context.Context, options CheckOptions) Report {
+	c := &checker{Manager: m, CheckOptions: options, objects: m.newObjectCheck(ctx)}
 	if c.checkIndex(); c.NeedsReopen {
 		return c.Report
 	}
 	c.checkStore(ctx) // first, since what it heals may be all that ails a session
-	for _, sl := range w.allSlots() {
+	for _, id := range m.usedIDs() {
 		if ctx.Err() == nil {
-			c.checkSession(ctx, sl.id)
+			c.checkSession(ctx, id)
 		}
 	}
 	return c.Report
@@ -86,11 +87,11 @@ func (c *checker) mend(id, fault string, repair func() error) bool {
 }
 
 func (c *checker) checkIndex() {
-	if !exists(c.layout.Metastore()) {
+	if !fsutil.Exists(c.layout.Metastore()) {
 		c.NeedsReopen = c.mend("", "the metastore was deleted while it was in use", func() error { return nil })
 		return
 	}
-	ids, err := c.index.Sessions()
+	ids, err := c.metastore.Sessions()
 	if err == nil {
 		err = c.verifyIndexOnDisk()
 	}
@@ -100,24 +101,24 @@ func (c *checker) checkIndex() {
 	}
 	// The rows of a closed session harm nothing, and a crash can leave them.
 	for _, id := range ids {
-		if c.Repair && c.slot(id) == nil {
+		if c.Repair && c.isUnused(id) {
 			_, _ = c.sweep(id, false) // gc reports a failure.
 		}
 	}
 }
 
 func (c *checker) checkSession(ctx context.Context, id string) {
-	sl := c.reserve(id)
-	defer c.release(sl)
-	if !c.isGone(id) {
+	e, unlock := c.table.lockOperation(id)
+	defer unlock()
+	if c.table.has(id) {
 		c.Sessions++
 	}
-	if _, damage := c.recordOf(sl); damage != nil && !c.isGone(id) {
+	if _, damage := c.table.recordOf(e); damage != nil && c.table.has(id) {
 		if isNewer(damage) {
 			c.report(id, damage.Error())
 			return
 		}
-		if !c.mend(id, "its record is lost: "+damage.Error(), func() error { return c.remakeRecord(ctx, sl) }) {
+		if !c.mend(id, "its record is lost: "+damage.Error(), func() error { return c.remakeRecord(ctx, e) }) {
 			return
 		}
 	}

@@ -15,7 +15,7 @@ import (
 // A healer looks for other copies of objects. Any file of the right size is a
 // candidate, since the store takes none whose hash is wrong.
 type healer struct {
-	w      *Manager
+	m      *Manager
 	bySize map[int64][]store.Hash
 	paths  map[string]bool // where the content is known to have been
 	// recapture lists the sessions that have lost a part of a snapshot's own
@@ -26,25 +26,25 @@ type healer struct {
 
 // heal searches every session, its artifacts, its base and the user's checkout.
 // The caller has a hold on the store.
-func (w *Manager) heal(ctx context.Context, casualties []*casualty) error {
+func (m *Manager) heal(ctx context.Context, casualties []*casualty) error {
 	if err := durable.Step("check.heal-store"); err != nil {
 		return err
 	}
-	h := healer{w: w, bySize: map[int64][]store.Hash{}, paths: map[string]bool{}, recapture: map[string]bool{}}
+	h := healer{m: m, bySize: map[int64][]store.Hash{}, paths: map[string]bool{}, recapture: map[string]bool{}}
 	for _, c := range casualties {
 		h.want(c)
 	}
-	for _, record := range w.Records() {
-		if s, err := w.Get(ctx, record.ID); err == nil && ctx.Err() == nil {
+	for _, record := range m.Records() {
+		if s, err := m.Get(ctx, record.ID); err == nil && ctx.Err() == nil {
 			h.searchSession(ctx, s)
 		}
 	}
-	if top := w.repo.MainWorkTree(); top != "" {
+	if top := m.repo.MainWorkTree(); top != "" {
 		for path := range h.paths {
 			h.offerFile(filepath.Join(top, path))
 		}
 	}
-	return errors.Join(h.err, w.store.Sync(), ctx.Err())
+	return errors.Join(h.err, m.store.Sync(), ctx.Err())
 }
 
 func (h *healer) want(c *casualty) {
@@ -73,15 +73,15 @@ func (h *healer) searchSession(ctx context.Context, s *Session) {
 			_ = offer(path, e)
 		}
 	}
-	_ = filepath.Walk(h.w.layout.Artifacts(s.ID), func(path string, info fs.FileInfo, err error) error {
+	_ = filepath.Walk(h.m.layout.Artifacts(s.ID), func(path string, info fs.FileInfo, err error) error {
 		if err == nil && info.Mode().IsRegular() && h.bySize[info.Size()] != nil {
 			h.offerFile(path)
 		}
 		return nil
 	})
 	if h.recapture[s.ID] {
-		_ = h.w.exclusive(ctx, s.ID, func(s *Session) error {
-			_, err := h.w.capture(ctx, s)
+		_ = h.m.exclusive(ctx, s.ID, func(s *Session) error {
+			_, err := h.m.capture(ctx, s)
 			return err
 		})
 	}
@@ -96,6 +96,6 @@ func (h *healer) offerFile(path string) {
 
 func (h *healer) offer(content io.ReaderAt, size int64) {
 	if wanted := h.bySize[size]; len(wanted) > 0 && h.err == nil {
-		h.err = h.w.store.Heal(wanted, content, size)
+		h.err = h.m.store.Heal(wanted, content, size)
 	}
 }

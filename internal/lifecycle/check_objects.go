@@ -26,9 +26,9 @@ type objectCheck struct {
 	blobs  []namedBlob // that it is the first to need
 }
 
-func (w *Manager) newObjectCheck(ctx context.Context) *objectCheck {
+func (m *Manager) newObjectCheck(ctx context.Context) *objectCheck {
 	c := &objectCheck{whole: map[gitodb.OID]bool{}}
-	if config, err := w.repo.Config(ctx); err == nil {
+	if config, err := m.repo.Config(ctx); err == nil {
 		c.partial = slices.ContainsFunc(config.Keys(""), func(key string) bool {
 			return key == "extensions.partialclone" || strings.HasSuffix(key, ".promisor")
 		})

@@ -49,15 +49,15 @@ func (c *checker) noteHealed(casualties []*casualty) (found bool) {
 	return found
 }
 
-func (w *Manager) findCasualties(ctx context.Context, deep bool) (casualties []*casualty, failures []error, err error) {
+func (m *Manager) findCasualties(ctx context.Context, deep bool) (casualties []*casualty, failures []error, err error) {
 	var refs store.Refs
-	failures = w.allUses(ctx, func(u use) { refs.Add(u.object) })
-	faults, err := w.store.Verify(ctx, &refs, deep)
+	failures = m.allUses(ctx, func(u use) { refs.Add(u.object) })
+	faults, err := m.store.Verify(ctx, &refs, deep)
 	if len(faults) == 0 {
 		return nil, failures, err
 	}
 	byObject := map[store.Hash]*casualty{}
-	w.allUses(ctx, func(u use) {
+	m.allUses(ctx, func(u use) {
 		if faults[u.object] == nil {
 			return
 		}

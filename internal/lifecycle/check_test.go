@@ -22,10 +22,10 @@ func TestARebuildCanBeInterruptedAtEachStep(t *testing.T) {
 			b.restart(func() {
 				b.overwrite(b.statePath("metadata.db", "VIBEFS"), "garbage")
 				defer failAt(name)()
-				if w, err := Open(t.Context(), b.origin.CommonDir(), Options{}); err != nil {
+				if m, err := Open(t.Context(), b.origin.CommonDir(), Options{}); err != nil {
 					wantError(t, err, durable.ErrInjected)
 				} else {
-					b.Manager = w
+					b.Manager = m
 					b.wantNotice(durable.ErrInjected.Error())
 					b.stop()
 				}
@@ -42,7 +42,7 @@ func TestARebuildCanBeInterruptedAtEachStep(t *testing.T) {
 func TestTheHandleKeyOutlivesARestart(t *testing.T) {
 	b := newBench(t)
 	key := b.HandleKey()
-	if b.restart(nil); b.HandleKey() != key || b.rebuilt || len(b.TakeNotices()) > 0 {
+	if b.restart(nil); b.HandleKey() != key || b.rebuilt || len(b.notices.Take()) > 0 {
 		t.Error("a plain restart looks like a rebuild")
 	}
 }
@@ -110,7 +110,7 @@ func TestCheckFindsAWrongRowAndAnOutsideEdit(t *testing.T) {
 	b := newBench(t)
 	want := maps.Clone(b.workedSession("a"))
 	b.must(b.FlushIndex())
-	batch := b.index.NewBatch("a")
+	batch := b.metastore.NewBatch("a")
 	batch.Put(metastore.Inode{ID: 999999, Path: "ghost"})
 	b.must(batch.Commit())
 	b.overwrite(b.statePath("sessions/a/outside"), "x")
@@ -157,7 +157,7 @@ func TestThePatrolFindsWhatOnlyADeepCheckCan(t *testing.T) {
 		b.must(os.Chtimes(b.statePath("last-check"), longAgo, longAgo))
 	})
 	eventually(t, func() bool {
-		return strings.Contains(strings.Join(b.TakeNotices(), ""), "periodic check found a problem")
+		return strings.Contains(strings.Join(b.notices.Take(), ""), "periodic check found a problem")
 	})
 }
 

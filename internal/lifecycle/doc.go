@@ -17,7 +17,18 @@
 // Nothing that may be someone's work is deleted unasked. What cannot be
 // understood is set aside, and what a newer release wrote is not touched.
 //
-// Locks are taken in this order: slot.operating, Manager.births,
-// slot.opening, slot.recording, Manager.mu. A hold on the store comes before
-// slot.opening, which a collection needs.
+// # Locks
+//
+// One table has all the locks of a session id. They are taken in this order:
+//
+//  1. service: [Manager.LockService], to change how the session is served
+//  2. users: [Manager.LockShared] to work on it, [Manager.LockExclusive] to delete it
+//  3. operation, through each operation
+//  4. Manager.creating, which all sessions share
+//  5. opening, to open or close the session
+//  6. recording, to replace its record
+//  7. table.mu
+//
+// The caller takes the first two, and this package the rest. A hold on the store
+// comes before opening, which a collection needs.
 package lifecycle

@@ -30,15 +30,15 @@ func CheckFormat(l layout.Layout) error {
 
 // readFormat takes a missing or malformed file for version 0. That is safe:
 // every migration can run again, and each stored file has a version of its own.
-func (w *Manager) readFormat() (format, error) {
+func (m *Manager) readFormat() (format, error) {
 	var f format
-	err := readVersioned(w.layout.Format(), len(migrations), &f)
+	err := readVersioned(m.layout.Format(), len(migrations), &f)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return format{}, nil
 	case errors.Is(err, errMalformed):
-		kept, asideErr := w.setAside(w.layout.Format(), "format.json")
-		w.notify("%v; it was written anew, and the remains are in %s", err, kept)
+		kept, asideErr := m.setAside(m.layout.Format(), "format.json")
+		m.notices.Addf("%v; it was written anew, and the remains are in %s", err, kept)
 		return format{}, asideErr
 	}
 	return f, err

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/session"
 )
 
@@ -20,11 +21,11 @@ func TestCollectFreesLeftoversAndNothingElse(t *testing.T) {
 	}
 
 	dry := b.Collect(t.Context(), true)
-	if dry.LeftoverBytes < 1<<16 || !exists(leftover) {
+	if dry.LeftoverBytes < 1<<16 || !fsutil.Exists(leftover) {
 		t.Fatalf("a dry run gave %+v", dry)
 	}
 	wet := b.Collect(t.Context(), false)
-	if wet.LeftoverBytes != dry.LeftoverBytes || len(wet.Warnings) > 0 || exists(leftover) || !exists(kept) {
+	if wet.LeftoverBytes != dry.LeftoverBytes || len(wet.Warnings) > 0 || fsutil.Exists(leftover) || !fsutil.Exists(kept) {
 		t.Errorf("gc gave %+v", wet)
 	}
 	b.wantFiles("live", want)
@@ -45,7 +46,7 @@ func TestBorrowedObjectsAreKeptUntilTheLastClose(t *testing.T) {
 	b.wantFiles("a", want)
 	b.wantSound()
 
-	if b.must(b.Remove(t.Context(), "a")); exists(b.repo.Pool()) {
+	if b.must(b.Remove(t.Context(), "a")); fsutil.Exists(b.repo.Pool()) {
 		t.Error("the pool outlived the last session")
 	}
 }

@@ -24,7 +24,7 @@ func (c *checkout) include(ctx context.Context, s *Session) error {
 	if paths, err = c.admit(ctx, s, paths); err != nil {
 		return err
 	}
-	memo := c.w.store.Memo(filepath.Join(c.w.layout.Store(), "include.memo"))
+	memo := c.m.store.Memo(filepath.Join(c.m.layout.Store(), "include.memo"))
 	var edits []session.Edit
 	var unreadable []string
 	for _, path := range paths {
@@ -40,7 +40,7 @@ func (c *checkout) include(ctx context.Context, s *Session) error {
 	}
 	memo.Save()
 	c.warn(unreadable, includeFile+" matches files that you may not read, which were left out")
-	return c.w.applyDurably(s, "spawn.include", edits)
+	return c.m.applyDurably(s, "spawn.include", edits)
 }
 
 // includedPaths lists the checkout's files that are both ignored and matched.
@@ -54,7 +54,7 @@ func (c *checkout) includedPaths(ctx context.Context, s *Session) ([]string, err
 	if err != nil || len(matches) == 0 {
 		return nil, err
 	}
-	ignores, err := c.w.repo.Ignores(ctx, c.ignoreFile)
+	ignores, err := c.m.repo.Ignores(ctx, c.ignoreFile)
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +80,7 @@ func (c *checkout) includedPaths(ctx context.Context, s *Session) ([]string, err
 }
 
 func (c *checkout) untrackedMatches(ctx context.Context, s *Session, patterns []byte) ([]string, error) {
-	decoded := filepath.Join(c.w.layout.Meta(s.ID), includeFile)
+	decoded := filepath.Join(c.m.layout.Meta(s.ID), includeFile)
 	if err := os.WriteFile(decoded, patterns, 0o600); err != nil {
 		return nil, err
 	}

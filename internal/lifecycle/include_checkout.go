@@ -18,7 +18,7 @@ import (
 // A checkout is the user's work tree, as the source of a new session's files.
 // It is only ever read.
 type checkout struct {
-	w           *Manager
+	m           *Manager
 	gitDir, top string
 	loose       bool // refer to untracked files in place
 	warnings    []string
@@ -27,12 +27,12 @@ type checkout struct {
 // importCheckout brings into a new session the ignored files that
 // .worktreeinclude names and, if asked, the checkout's uncommitted changes.
 // The caller has a hold on the store.
-func (w *Manager) importCheckout(ctx context.Context, s *Session, options SpawnOptions) (warnings []string, err error) {
-	c, err := w.sourceCheckout(options)
+func (m *Manager) importCheckout(ctx context.Context, s *Session, options SpawnOptions) (warnings []string, err error) {
+	c, err := m.sourceCheckout(options)
 	if err != nil || c.top == "" {
 		return nil, err
 	}
-	settings, _ := w.Settings(ctx) // one that is mistyped has its default
+	settings, _ := m.Settings(ctx) // one that is mistyped has its default
 	c.loose = settings.LooseFiles
 	if options.Dirty {
 		if err := c.carryChanges(ctx, s); err != nil {
@@ -47,10 +47,10 @@ func (w *Manager) importCheckout(ctx context.Context, s *Session, options SpawnO
 
 // sourceCheckout picks the checkout that the caller stands in, or else the main
 // one. A session's mount is not a checkout: the daemon must not read it.
-func (w *Manager) sourceCheckout(options SpawnOptions) (*checkout, error) {
-	c := &checkout{w: w, gitDir: options.GitDir, top: options.WorkTree}
-	if c.top == "" || c.gitDir != w.checkoutAt(c.gitDir).GitDir {
-		c.gitDir, c.top = w.layout.CommonDir(), w.repo.MainWorkTree()
+func (m *Manager) sourceCheckout(options SpawnOptions) (*checkout, error) {
+	c := &checkout{m: m, gitDir: options.GitDir, top: options.WorkTree}
+	if c.top == "" || c.gitDir != m.checkoutAt(c.gitDir).GitDir {
+		c.gitDir, c.top = m.layout.CommonDir(), m.repo.MainWorkTree()
 	}
 	if options.Dirty && c.top == "" {
 		return nil, refusal.Usagef("--dirty needs a checkout, and this repository has none; leave the flag out")
@@ -60,7 +60,7 @@ func (w *Manager) sourceCheckout(options SpawnOptions) (*checkout, error) {
 
 // git runs Git in the checkout, without letting it refresh the user's index.
 func (c *checkout) git(ctx context.Context, args ...string) *gitodb.Command {
-	return c.w.repo.Git(ctx, args...).Dir(c.top).Env("GIT_DIR="+c.gitDir, "GIT_WORK_TREE="+c.top, "GIT_OPTIONAL_LOCKS=0")
+	return c.m.repo.Git(ctx, args...).Dir(c.top).Env("GIT_DIR="+c.gitDir, "GIT_WORK_TREE="+c.top, "GIT_OPTIONAL_LOCKS=0")
 }
 
 // records splits the output of a Git command that was given -z.
@@ -93,7 +93,7 @@ func (c *checkout) edit(memo *store.Memo, path string, loose bool) (session.Edit
 	case !info.Mode().IsRegular():
 		err = errNotCarried
 	case loose && info.Size() > 0:
-		edit.Content, err = c.w.looseContent(source)
+		edit.Content, err = c.m.looseContent(source)
 	default:
 		var h store.Hash
 		h, err = memo.Put(source, info)

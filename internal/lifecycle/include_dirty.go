@@ -45,7 +45,7 @@ func (c *checkout) carryChanges(ctx context.Context, s *Session) error {
 		}
 	}
 	c.warn(repositories, "--dirty does not carry submodules or nested repositories")
-	if err := c.w.applyDurably(s, "spawn.carry-changes", append(removals, writes...)); err != nil {
+	if err := c.m.applyDurably(s, "spawn.carry-changes", append(removals, writes...)); err != nil {
 		return err
 	}
 	return errors.Join(c.removeEmptied(s, removals), c.warnOfIgnored(ctx, s, added))
@@ -65,7 +65,7 @@ func (c *checkout) change(status, name string) (session.Edit, error) {
 	case err != nil:
 		return session.Edit{}, err
 	case !info.Mode().IsRegular() || c.loose && status == "??":
-		return c.edit(c.w.store.Memo(""), name, c.loose)
+		return c.edit(c.m.store.Memo(""), name, c.loose)
 	}
 	// An edit of a tracked file is always copied: the user is still working on it.
 	return session.Edit{Path: name, Mode: unixMode(info.Mode()), Data: &lazyFile{path: source}}, nil

@@ -28,19 +28,19 @@ type LooseFile struct {
 
 // AddLoose makes a file of this machine appear at a new path in a session,
 // without copying it.
-func (w *Manager) AddLoose(ctx context.Context, s *Session, file, name string) (added LooseFile, err error) {
+func (m *Manager) AddLoose(ctx context.Context, s *Session, file, name string) (added LooseFile, err error) {
 	if name, err = sessionPath(name); err != nil {
 		return added, err
 	}
 	if err := requireVacant(s, name); err != nil { // before hashing, which may take minutes
 		return added, err
 	}
-	file, info, err := w.original(file)
+	file, info, err := m.original(file)
 	if err != nil {
 		return added, err
 	}
-	defer w.store.Hold()()
-	content, err := w.looseContent(file)
+	defer m.store.Hold()()
+	content, err := m.looseContent(file)
 	if err != nil {
 		return added, err
 	}
@@ -48,12 +48,12 @@ func (w *Manager) AddLoose(ctx context.Context, s *Session, file, name string) (
 	if content.Backing == session.Stored {
 		added.Original.Size, added.State = info.Size(), store.LooseStored
 	}
-	return added, w.exclusive(ctx, s.ID, func(s *Session) error {
+	return added, m.exclusive(ctx, s.ID, func(s *Session) error {
 		if err := requireVacant(s, name); err != nil {
 			return err
 		}
 		edit := session.Edit{Path: name, Mode: unixMode(info.Mode()), Content: content, Mtime: info.ModTime(), Was: &session.Attr{}}
-		return w.applyDurably(s, "loose.add", []session.Edit{edit})
+		return m.applyDurably(s, "loose.add", []session.Edit{edit})
 	})
 }
 
@@ -79,18 +79,18 @@ func requireVacant(s *Session, name string) error {
 }
 
 // original checks that a file can be referred to, and returns its real path.
-func (w *Manager) original(file string) (string, fs.FileInfo, error) {
+func (m *Manager) original(file string) (string, fs.FileInfo, error) {
 	if !filepath.IsAbs(file) {
 		return "", nil, refusal.Usagef("the path of a loose file must be absolute, and %q is not", file)
 	}
-	if err := w.requireOutside(filepath.Clean(file)); err != nil {
+	if err := m.requireOutside(filepath.Clean(file)); err != nil {
 		return "", nil, err
 	}
 	resolved, err := filepath.EvalSymlinks(file)
 	if err != nil {
 		return "", nil, fmt.Errorf("cannot refer to %s: %w", file, err)
 	}
-	if err := w.requireOutside(resolved); err != nil {
+	if err := m.requireOutside(resolved); err != nil {
 		return "", nil, err
 	}
 	info, err := os.Stat(resolved)
@@ -101,9 +101,9 @@ func (w *Manager) original(file string) (string, fs.FileInfo, error) {
 }
 
 // requireOutside refuses a file that VibeFS itself serves or may delete.
-func (w *Manager) requireOutside(file string) error {
-	ours := []string{w.layout.Root(), w.layout.Local()}
-	for _, record := range w.Records() {
+func (m *Manager) requireOutside(file string) error {
+	ours := []string{m.layout.Root(), m.layout.Local()}
+	for _, record := range m.Records() {
 		if record.Mount.Point != "" {
 			ours = append(ours, record.Mount.Point)
 		}
@@ -115,8 +115,8 @@ func (w *Manager) requireOutside(file string) error {
 }
 
 // looseContent refers to a file in place, or to the store if that has its content.
-func (w *Manager) looseContent(file string) (session.Content, error) {
-	l, object, err := w.store.AddLoose(file)
+func (m *Manager) looseContent(file string) (session.Content, error) {
+	l, object, err := m.store.AddLoose(file)
 	if !object.IsZero() {
 		return storedContent(object), err
 	}
@@ -125,20 +125,20 @@ func (w *Manager) looseContent(file string) (session.Content, error) {
 
 // RelocateLoose says where the original of a loose file now is. That mends
 // every session and snapshot that refers to the same content.
-func (w *Manager) RelocateLoose(s *Session, name, file string) (LooseFile, error) {
+func (m *Manager) RelocateLoose(s *Session, name, file string) (LooseFile, error) {
 	name = path.Clean(name)
 	l, ok := s.Files.LooseFiles()[name]
 	if !ok {
 		return LooseFile{}, fmt.Errorf("%s is not a loose file of %s; `vibe loose check %[2]s` lists them", name, s.ID)
 	}
-	file, _, err := w.original(file)
+	file, _, err := m.original(file)
 	if err != nil {
 		return LooseFile{}, err
 	}
 	if err := durable.Step("loose.relocate"); err != nil {
 		return LooseFile{}, err
 	}
-	moved, err := w.store.Relocate(l, file)
+	moved, err := m.store.Relocate(l, file)
 	if errors.Is(err, store.ErrDamaged) {
 		err = fmt.Errorf("%w; nothing was changed, so find the file that %s was", err, name)
 	}
@@ -148,12 +148,12 @@ func (w *Manager) RelocateLoose(s *Session, name, file string) (LooseFile, error
 // LooseFiles gives the state of a session's loose files, in order of their paths.
 // It has the kernel forget those that are missing, so that reading one fails
 // now rather than whenever its pages happen to be reclaimed.
-func (w *Manager) LooseFiles(s *Session) []LooseFile {
+func (m *Manager) LooseFiles(s *Session) []LooseFile {
 	references := s.Files.LooseFiles()
 	var files []LooseFile
 	for _, name := range slices.Sorted(maps.Keys(references)) {
 		f := LooseFile{Path: name, Original: references[name]}
-		if f.State, f.Original.Path = w.store.Locate(f.Original); f.State == store.LooseMissing {
+		if f.State, f.Original.Path = m.store.Locate(f.Original); f.State == store.LooseMissing {
 			s.Files.Evict(name)
 		}
 		files = append(files, f)
@@ -162,9 +162,9 @@ func (w *Manager) LooseFiles(s *Session) []LooseFile {
 }
 
 // LooseWarnings says that a session depends on loose files, and which it lacks.
-func (w *Manager) LooseWarnings(s *Session) (warnings []string) {
+func (m *Manager) LooseWarnings(s *Session) (warnings []string) {
 	const mostNamed = 20
-	files := slices.DeleteFunc(w.LooseFiles(s), func(f LooseFile) bool { return f.State == store.LooseStored })
+	files := slices.DeleteFunc(m.LooseFiles(s), func(f LooseFile) bool { return f.State == store.LooseStored })
 	switch len(files) {
 	case 0:
 		return nil

@@ -28,124 +28,127 @@ type Options struct {
 // concurrent use. The caller makes sure that only one process has it open.
 type Manager struct {
 	// These are fixed by Open.
-	layout  layout.Layout
-	log     *slog.Logger
-	options Options
-	repo    *gitodb.Repo
-	index   *metastore.DB
-	store   *store.Store
-	queue   *queue
-	pusher  *pusher
-	rebuilt bool
+	layout    layout.Layout
+	log       *slog.Logger
+	options   Options
+	repo      *gitodb.Repo
+	metastore *metastore.DB
+	store     *store.Store
+	queue     *queue
+	pusher    *pusher
+	rebuilt   bool
 
 	// background is the work that no request waits for. Close ends it.
 	background     sync.WaitGroup
 	stopBackground context.CancelFunc
 
-	// births is held shared while a session is made, and alone to let go of
-	// the Git objects that sessions borrow.
-	births sync.RWMutex
+	// creating is held shared while a session is made, and exclusively to let go
+	// of the Git objects that sessions borrow.
+	creating sync.RWMutex
 
-	mu      sync.RWMutex // guards the fields below, and parts of each slot
-	slots   map[string]*slot
-	notices []string
+	table   table
+	notices Notices
 }
 
 // Open opens the state in a repository's common Git directory. It creates or
 // migrates it as needed, and finishes the operations that a crash cut short.
 func Open(ctx context.Context, commonDir string, options Options) (*Manager, error) {
-	w := &Manager{layout: layout.New(commonDir), log: options.Log, options: options, slots: map[string]*slot{}}
-	if w.log == nil {
-		w.log = slog.New(slog.DiscardHandler)
+	m := &Manager{layout: layout.New(commonDir), log: options.Log, options: options}
+	if m.log == nil {
+		m.log = slog.New(slog.DiscardHandler)
 	}
-	for _, open := range []func(context.Context) error{w.openFormat, w.openStores, w.openSessions} {
+	m.notices.log = m.log
+	for _, open := range []func(context.Context) error{m.openFormat, m.openStores, m.openSessions} {
 		if err := open(ctx); err != nil {
-			return nil, errors.Join(err, w.Close())
+			return nil, errors.Join(err, m.Close())
 		}
 	}
-	ctx, w.stopBackground = context.WithCancel(context.WithoutCancel(ctx))
-	w.background.Go(func() { w.pusher.retryUntil(ctx) })
-	w.background.Go(func() { w.patrol(ctx) })
-	return w, nil
+	ctx, m.stopBackground = context.WithCancel(context.WithoutCancel(ctx))
+	m.background.Go(func() { m.pusher.retryUntil(ctx) })
+	m.background.Go(func() { m.patrol(ctx) })
+	return m, nil
 }
 
-func (w *Manager) openFormat(context.Context) error {
-	if err := w.layout.Create(); err != nil {
+func (m *Manager) openFormat(context.Context) error {
+	if err := m.layout.Create(); err != nil {
 		return err
 	}
-	f, err := w.readFormat()
+	f, err := m.readFormat()
 	if err != nil {
 		return err
 	}
-	if err := migrate(w.layout, &f, migrations); err != nil {
+	if err := migrate(m.layout, &f, migrations); err != nil {
 		return err
 	}
-	if verifyDirectories(w.layout) != nil { // Backup tools drop empty directories.
-		if err := makeDirectories(w.layout); err != nil {
+	if verifyDirectories(m.layout) != nil { // Backup tools drop empty directories.
+		if err := makeDirectories(m.layout); err != nil {
 			return err
 		}
 	}
-	w.settleIn(f)
+	m.settleIn(f)
 	return nil
 }
 
-func (w *Manager) openStores(ctx context.Context) (err error) {
-	config, err := gitodb.Location{GitDir: w.layout.CommonDir()}.Config(ctx)
+func (m *Manager) openStores(ctx context.Context) (err error) {
+	config, err := gitodb.Location{GitDir: m.layout.CommonDir()}.Config(ctx)
 	if err != nil {
 		return err
 	}
 	// A mistyped setting must not keep anyone from their files.
 	settings, _ := parseSettings(config)
-	w.repo, err = gitodb.Open(w.layout.CommonDir(), gitodb.Options{Dir: w.layout.Objects(), CacheBytes: settings.CacheBytes, Log: w.log})
+	m.repo, err = gitodb.Open(m.layout.CommonDir(), gitodb.Options{Dir: m.layout.Objects(), CacheBytes: settings.CacheBytes, Log: m.log})
 	if err != nil {
 		return err
 	}
-	if err := w.openIndex(); err != nil {
+	if err := m.openIndex(); err != nil {
 		return err
 	}
-	w.store, err = store.Open(w.layout.Store())
+	m.store, err = store.Open(m.layout.Store())
 	return err
 }
 
-func (w *Manager) openSessions(ctx context.Context) (err error) {
-	if w.queue, err = openQueue(w.layout.Queue()); err != nil {
+func (m *Manager) openSessions(ctx context.Context) (err error) {
+	if m.queue, err = openQueue(m.layout.Queue()); err != nil {
 		return err
 	}
-	w.pusher = newPusher(w.queue, w.log, w.sendPush)
-	if err := w.loadSlots(); err != nil {
+	m.pusher = newPusher(m.queue, m.log, m.sendPush)
+	if err := m.loadRecords(); err != nil {
 		return err
 	}
-	w.replayQueue(ctx)
-	if w.rebuilt {
-		w.reindex(ctx)
+	m.replayQueue(ctx)
+	if m.rebuilt {
+		m.reindex(ctx)
 	}
 	return nil
 }
 
 // Close closes every session and store. No other call may be running.
-func (w *Manager) Close() error {
-	if w.stopBackground != nil {
-		w.stopBackground()
+func (m *Manager) Close() error {
+	if m.stopBackground != nil {
+		m.stopBackground()
 	}
-	w.background.Wait()
+	m.background.Wait()
 	var errs []error
-	for _, sl := range w.allSlots() {
-		errs = append(errs, sl.shut())
+	for _, e := range m.table.all() {
+		errs = append(errs, e.closeSession())
 	}
-	if w.index != nil {
-		errs = append(errs, w.index.Close())
+	if m.metastore != nil {
+		errs = append(errs, m.metastore.Close())
 	}
-	if w.repo != nil {
-		errs = append(errs, w.repo.Close())
+	if m.repo != nil {
+		errs = append(errs, m.repo.Close())
 	}
 	return errors.Join(errs...)
 }
 
 // Layout gives the paths in use.
-func (w *Manager) Layout() layout.Layout { return w.layout }
+func (m *Manager) Layout() layout.Layout { return m.layout }
 
 // Repo is the repository's object store.
-func (w *Manager) Repo() *gitodb.Repo { return w.repo }
+func (m *Manager) Repo() *gitodb.Repo { return m.repo }
 
 // Store is the content-addressed store that snapshots live in.
-func (w *Manager) Store() *store.Store { return w.store }
+func (m *Manager) Store() *store.Store { return m.store }
+
+// Notices is the queue of messages for the user's next command.
+func (m *Manager) Notices() *Notices { return &m.notices }

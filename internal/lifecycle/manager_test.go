@@ -44,16 +44,16 @@ func benchAround(t *testing.T, repo *gittest.Repo) *bench {
 
 func (b *bench) start() {
 	b.t.Helper()
-	w, err := Open(b.t.Context(), b.origin.CommonDir(), Options{})
+	m, err := Open(b.t.Context(), b.origin.CommonDir(), Options{})
 	b.must(err)
-	b.Manager = w
+	b.Manager = m
 }
 
 func (b *bench) stop() {
 	b.t.Helper()
-	if w := b.Manager; w != nil {
+	if m := b.Manager; m != nil {
 		b.Manager = nil
-		b.must(w.Close())
+		b.must(m.Close())
 	}
 }
 
@@ -159,7 +159,7 @@ func (b *bench) repair() {
 
 func (b *bench) wantNotice(part string) {
 	b.t.Helper()
-	if notices := strings.Join(b.TakeNotices(), "\n"); !strings.Contains(notices, part) {
+	if notices := strings.Join(b.notices.Take(), "\n"); !strings.Contains(notices, part) {
 		b.t.Errorf("notices are %q, want %q", notices, part)
 	}
 }

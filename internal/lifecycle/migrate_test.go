@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
 )
@@ -48,7 +49,7 @@ func TestAMigrationCanBeInterruptedAtEachStep(t *testing.T) {
 			f, err := migrateFromDisk(b.layout, m)
 			b.must(err)
 			data, _ := os.ReadFile(b.statePath("new"))
-			if string(data) != "data" || exists(b.statePath("old")) || f.Version != len(migrations)+1 || f.Leftovers {
+			if string(data) != "data" || fsutil.Exists(b.statePath("old")) || f.Version != len(migrations)+1 || f.Leftovers {
 				t.Errorf("new holds %q, and the format is %+v", data, f)
 			}
 		})
@@ -60,7 +61,7 @@ func TestOldDataStaysUnlessTheNewIsVerified(t *testing.T) {
 	b.overwrite(b.statePath("old"), "data")
 	_, err := migrateFromDisk(b.layout, renaming(func(layout.Layout) error { return errMalformed }))
 	wantError(t, err, errMalformed)
-	if !exists(b.statePath("old")) {
+	if !fsutil.Exists(b.statePath("old")) {
 		t.Error("the old data is gone")
 	}
 	b.restart(nil)

@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/layout"
 )
 
@@ -12,22 +13,22 @@ import (
 // Sessions hold links into that directory and users hold its mount points, so
 // it stays the same when the repository is moved or XDG_STATE_HOME changes.
 // A copy of a repository gets its own: the original still uses the old one.
-func (w *Manager) settleIn(f format) {
-	here := w.layout.CommonDir()
+func (m *Manager) settleIn(f format) {
+	here := m.layout.CommonDir()
 	if ownsLocalDir(f, here) {
-		w.layout = w.layout.WithLocal(f.LocalDir)
+		m.layout = m.layout.WithLocal(f.LocalDir)
 	} else {
-		w.layout = w.layout.WithLocal(unclaimed(w.layout.Local(), here))
+		m.layout = m.layout.WithLocal(unclaimed(m.layout.Local(), here))
 	}
-	if err := claim(w.layout); err != nil {
-		w.log.Warn("cannot prepare the directory for mount points", "error", err)
+	if err := claim(m.layout); err != nil {
+		m.log.Warn("cannot prepare the directory for mount points", "error", err)
 	}
-	if f.CommonDir == here && f.LocalDir == w.layout.Local() {
+	if f.CommonDir == here && f.LocalDir == m.layout.Local() {
 		return
 	}
-	f.CommonDir, f.LocalDir = here, w.layout.Local()
-	if err := writeJSON(w.layout.Format(), f); err != nil { // A full disk must not keep the daemon from starting.
-		w.log.Warn("cannot record where the repository is", "error", err)
+	f.CommonDir, f.LocalDir = here, m.layout.Local()
+	if err := writeJSON(m.layout.Format(), f); err != nil { // A full disk must not keep the daemon from starting.
+		m.log.Warn("cannot record where the repository is", "error", err)
 	}
 }
 
@@ -38,7 +39,7 @@ func ownsLocalDir(f format, here string) bool {
 	if f.CommonDir == here {
 		return true
 	}
-	return exists(f.LocalDir) && !claimedByAnother(f.LocalDir, here)
+	return fsutil.Exists(f.LocalDir) && !claimedByAnother(f.LocalDir, here)
 }
 
 func claim(l layout.Layout) error {

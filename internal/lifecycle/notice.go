@@ -1,24 +1,38 @@
 package lifecycle
 
-import "fmt"
+import (
+	"fmt"
+	"log/slog"
+	"sync"
+)
 
-// notify logs something that the user should hear of, and keeps it for TakeNotices.
-func (w *Manager) notify(format string, args ...any) {
-	const mostNotices = 100
+const maxNotices = 100
+
+// Notices is a queue of what the user should hear of, though no command asked:
+// the next command prints it. It is safe for concurrent use.
+type Notices struct {
+	log *slog.Logger
+
+	mu      sync.Mutex // guards pending
+	pending []string
+}
+
+// Addf logs a notice, and keeps it for Take unless the queue is full.
+func (n *Notices) Addf(format string, args ...any) {
 	notice := fmt.Sprintf(format, args...)
-	w.log.Warn(notice)
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if len(w.notices) < mostNotices {
-		w.notices = append(w.notices, notice)
+	n.log.Warn(notice)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if len(n.pending) < maxNotices {
+		n.pending = append(n.pending, notice)
 	}
 }
 
-// TakeNotices returns what the workspace has found or done unasked since the last call.
-func (w *Manager) TakeNotices() []string {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	notices := w.notices
-	w.notices = nil
+// Take empties the queue, and returns its notices, oldest first.
+func (n *Notices) Take() []string {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	notices := n.pending
+	n.pending = nil
 	return notices
 }

@@ -9,7 +9,7 @@ import (
 // alone. They are most of a session's size and of the time that a scan takes,
 // and the least of its worth. Other files keep their copy in the session
 // directory, for outside programs and to heal the store from.
-func (w *Manager) offloadBulk(ctx context.Context, s *Session, captured State) {
+func (m *Manager) offloadBulk(ctx context.Context, s *Session, captured State) {
 	const bulk = 1000 // files
 	if s.offloaded == captured.Files {
 		return
@@ -22,17 +22,17 @@ func (w *Manager) offloadBulk(ctx context.Context, s *Session, captured State) {
 		}
 		ignored, err := s.Git.Ignored(ctx, dir, true)
 		if ignored {
-			done, err = append(done, dir), w.offload(s, dir, captured)
+			done, err = append(done, dir), m.offload(s, dir, captured)
 		}
 		if err != nil { // which costs only space
-			w.log.Warn("could not leave a directory to the store", "session", s.ID, "dir", dir, "error", err)
+			m.log.Warn("could not leave a directory to the store", "session", s.ID, "dir", dir, "error", err)
 		}
 	}
 }
 
-func (w *Manager) offload(s *Session, dir string, captured State) error {
-	from := w.sourceOf(captured)
-	if err := w.Update(s.ID, func(record *Record) { record.Source = from }); err != nil {
+func (m *Manager) offload(s *Session, dir string, captured State) error {
+	from := m.sourceOf(captured)
+	if err := m.Update(s.ID, func(record *Record) { record.Source = from }); err != nil {
 		return err
 	}
 	return s.Files.Offload(dir)

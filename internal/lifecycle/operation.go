@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // An operation is the plan of a change in several steps, as it is stored in
@@ -13,8 +14,8 @@ type operation interface {
 	// kind names it in the queue, and begins the names of its steps.
 	kind() string
 	// finish carries it out, from the start or from wherever it was cut short.
-	// The session's operating lock is held.
-	finish(ctx context.Context, w *Manager, id string) error
+	// The session's operation lock is held.
+	finish(ctx context.Context, m *Manager, id string) error
 }
 
 // operations makes an empty plan of each kind, for one in the queue to be read into.
@@ -35,22 +36,22 @@ func (a abandoned) Unwrap() error { return a.error }
 
 func isOperation(t ticket) bool { return t.kind != pushKind }
 
-func (w *Manager) unfinished(id string) []ticket {
-	return w.queue.pending(func(t ticket) bool { return t.session == id && isOperation(t) })
+func (m *Manager) unfinished(id string) []ticket {
+	return m.queue.pending(func(t ticket) bool { return t.session == id && isOperation(t) })
 }
 
 // exclusive calls do while no other operation runs on the session, and after
 // any that an error left unfinished.
-func (w *Manager) exclusive(ctx context.Context, id string, do func(*Session) error) error {
-	if _, err := w.find(id); err != nil {
+func (m *Manager) exclusive(ctx context.Context, id string, do func(*Session) error) error {
+	if _, err := m.table.find(id); err != nil {
 		return err
 	}
-	sl := w.reserve(id)
-	defer w.release(sl)
-	if err := w.settle(ctx, id); err != nil {
+	_, unlock := m.table.lockOperation(id)
+	defer unlock()
+	if err := m.settle(ctx, id); err != nil {
 		return err
 	}
-	s, err := w.Get(ctx, id)
+	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
@@ -58,23 +59,23 @@ func (w *Manager) exclusive(ctx context.Context, id string, do func(*Session) er
 }
 
 // perform queues an operation and carries it out. Call it inside exclusive.
-func (w *Manager) perform(ctx context.Context, id string, op operation) error {
-	t, err := w.enqueue(id, op)
+func (m *Manager) perform(ctx context.Context, id string, op operation) error {
+	t, err := m.enqueue(id, op)
 	if err != nil {
 		return err
 	}
-	return w.conclude(ctx, t, op)
+	return m.conclude(ctx, t, op)
 }
 
-func (w *Manager) enqueue(id string, op operation) (ticket, error) {
+func (m *Manager) enqueue(id string, op operation) (ticket, error) {
 	if !hasPlan(op) {
-		return w.queue.add(op.kind(), id, nil)
+		return m.queue.add(op.kind(), id, nil)
 	}
 	plan, err := json.Marshal(op)
 	if err != nil {
 		return ticket{}, err
 	}
-	return w.queue.add(op.kind(), id, plan)
+	return m.queue.add(op.kind(), id, plan)
 }
 
 func hasPlan(op operation) bool {
@@ -85,10 +86,10 @@ func hasPlan(op operation) bool {
 	return true
 }
 
-func (w *Manager) conclude(ctx context.Context, t ticket, op operation) error {
-	err := op.finish(context.WithoutCancel(ctx), w, t.session)
+func (m *Manager) conclude(ctx context.Context, t ticket, op operation) error {
+	err := op.finish(context.WithoutCancel(ctx), m, t.session)
 	if err == nil || errors.As(err, new(abandoned)) {
-		removeErr := w.queue.remove(t)
+		removeErr := m.queue.remove(t)
 		if removeErr == nil {
 			return err
 		}
@@ -98,23 +99,23 @@ func (w *Manager) conclude(ctx context.Context, t ticket, op operation) error {
 }
 
 // settle finishes a session's queued operations, in order. The session's
-// operating lock is held.
-func (w *Manager) settle(ctx context.Context, id string) error {
-	tickets := w.unfinished(id)
+// operation lock is held.
+func (m *Manager) settle(ctx context.Context, id string) error {
+	tickets := m.unfinished(id)
 	// A close makes all before it pointless, and may be there because they are stuck.
 	if last := len(tickets) - 1; last > 0 && tickets[last].kind == new(closing).kind() {
 		tickets = tickets[last:]
 	}
 	for _, t := range tickets {
-		op, err := w.readOperation(t)
+		op, err := m.readOperation(t)
 		if err != nil {
 			return err
 		}
-		switch err := w.conclude(ctx, t, op); {
+		switch err := m.conclude(ctx, t, op); {
 		case err == nil:
-			w.log.Info("settled an interrupted operation", "session", id, "kind", t.kind)
+			m.log.Info("settled an interrupted operation", "session", id, "kind", t.kind)
 		case errors.As(err, new(abandoned)):
-			w.notify("the interrupted %s of %s was given up, and changed nothing: %v", t.kind, id, err)
+			m.notices.Addf("the interrupted %s of %s was given up, and changed nothing: %v", t.kind, id, err)
 		default:
 			return err
 		}
@@ -122,15 +123,15 @@ func (w *Manager) settle(ctx context.Context, id string) error {
 	return nil
 }
 
-func (w *Manager) readOperation(t ticket) (operation, error) {
+func (m *Manager) readOperation(t ticket) (operation, error) {
 	blank, known := operations[t.kind]
 	if !known {
-		return nil, fmt.Errorf("the queued operation %s was %w; upgrade vibe", w.queue.path(t), ErrNewer)
+		return nil, fmt.Errorf("the queued operation %s was %w; upgrade vibe", m.queue.path(t), ErrNewer)
 	}
 	op := blank()
-	found, err := w.queue.read(t, op)
+	found, err := m.queue.read(t, op)
 	if err == nil && found != hasPlan(op) {
-		err = fmt.Errorf("%s is %w", w.queue.path(t), errMalformed)
+		err = fmt.Errorf("%s is %w", m.queue.path(t), errMalformed)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read the queued %s of %s: %w; run `vibe check --repair`", t.kind, t.session, err)
@@ -139,17 +140,32 @@ func (w *Manager) readOperation(t ticket) (operation, error) {
 }
 
 // replayQueue settles every session. One that fails does not hold up the rest.
-func (w *Manager) replayQueue(ctx context.Context) {
+func (m *Manager) replayQueue(ctx context.Context) {
 	failed := map[string]bool{}
-	for _, t := range w.queue.pending(isOperation) {
+	for _, t := range m.queue.pending(isOperation) {
 		if failed[t.session] {
 			continue
 		}
-		sl := w.reserve(t.session)
-		if err := w.settle(ctx, t.session); err != nil {
+		_, unlock := m.table.lockOperation(t.session)
+		if err := m.settle(ctx, t.session); err != nil {
 			failed[t.session] = true
-			w.notify("%v", err)
+			m.notices.Addf("%v", err)
 		}
-		w.release(sl)
+		unlock()
 	}
+}
+
+// isUnused reports whether id has neither a session nor an unfinished operation.
+func (m *Manager) isUnused(id string) bool { return !m.table.has(id) && len(m.unfinished(id)) == 0 }
+
+// usedIDs returns, in order, each id that has a session or an unfinished operation.
+func (m *Manager) usedIDs() (ids []string) {
+	for _, e := range m.table.all() {
+		ids = append(ids, e.id)
+	}
+	for _, t := range m.queue.pending(isOperation) {
+		ids = append(ids, t.session)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }

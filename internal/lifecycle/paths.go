@@ -8,12 +8,8 @@ import (
 	"strings"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 )
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
-}
 
 // within reports whether path is dir or lies below it.
 func within(path, dir string) bool { return path == dir || strings.HasPrefix(path, dir+"/") }
@@ -26,7 +22,7 @@ func removeIfPresent(path string) error {
 }
 
 func removeDurably(path string) error {
-	if !exists(path) {
+	if !fsutil.Exists(path) {
 		return nil
 	}
 	if err := removeTree(path); err != nil {

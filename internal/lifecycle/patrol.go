@@ -11,19 +11,19 @@ const settingsPause = time.Hour
 
 // patrol runs a deep check at the interval that is set, counted across restarts.
 // It repairs nothing, and tells the user what it finds.
-func (w *Manager) patrol(ctx context.Context) {
-	last := w.lastPatrol()
+func (m *Manager) patrol(ctx context.Context) {
+	last := m.lastPatrol()
 	for {
-		settings, _ := w.Settings(ctx) // A bad value is reported to commands, and has its default here.
+		settings, _ := m.Settings(ctx) // A bad value is reported to commands, and has its default here.
 		wait := settingsPause
 		if settings.CheckInterval > 0 {
 			wait = min(wait, time.Until(last.Add(settings.CheckInterval)))
 		}
 		if wait <= 0 {
-			if w.patrolOnce(ctx); ctx.Err() != nil {
+			if m.patrolOnce(ctx); ctx.Err() != nil {
 				return
 			}
-			last = w.notePatrol()
+			last = m.notePatrol()
 			continue
 		}
 		select {
@@ -34,27 +34,27 @@ func (w *Manager) patrol(ctx context.Context) {
 	}
 }
 
-func (w *Manager) patrolOnce(ctx context.Context) {
-	report := w.Check(ctx, CheckOptions{Deep: true})
+func (m *Manager) patrolOnce(ctx context.Context) {
+	report := m.Check(ctx, CheckOptions{Deep: true})
 	if ctx.Err() != nil {
 		return
 	}
-	w.log.Info("ran the periodic deep check", "problems", len(report.Problems))
+	m.log.Info("ran the periodic deep check", "problems", len(report.Problems))
 	if len(report.Problems) > 0 {
-		w.notify("the periodic check found a problem (%s); run `vibe check --deep --repair`", report.Problems[0])
+		m.notices.Addf("the periodic check found a problem (%s); run `vibe check --deep --repair`", report.Problems[0])
 	}
 }
 
-func (w *Manager) lastPatrol() time.Time {
-	if info, err := os.Stat(w.layout.LastCheck()); err == nil && info.ModTime().Before(time.Now()) {
+func (m *Manager) lastPatrol() time.Time {
+	if info, err := os.Stat(m.layout.LastCheck()); err == nil && info.ModTime().Before(time.Now()) {
 		return info.ModTime()
 	}
-	return w.notePatrol()
+	return m.notePatrol()
 }
 
-func (w *Manager) notePatrol() time.Time {
-	if err := os.WriteFile(w.layout.LastCheck(), nil, 0o600); err != nil {
-		w.log.Warn("cannot record the time of the periodic check", "error", err)
+func (m *Manager) notePatrol() time.Time {
+	if err := os.WriteFile(m.layout.LastCheck(), nil, 0o600); err != nil {
+		m.log.Warn("cannot record the time of the periodic check", "error", err)
 	}
 	return time.Now()
 }

@@ -19,9 +19,9 @@ type promoting struct {
 
 // Promote commits a session's work to its ref and, if remote is not empty,
 // pushes that. If only the push fails, it returns the promotion with the error.
-func (w *Manager) Promote(ctx context.Context, id string, options gitstate.PromoteOptions, remote string) (*gitstate.Promotion, error) {
+func (m *Manager) Promote(ctx context.Context, id string, options gitstate.PromoteOptions, remote string) (*gitstate.Promotion, error) {
 	op := &promoting{Remote: remote, env: options.Env}
-	err := w.exclusive(ctx, id, func(s *Session) (err error) {
+	err := m.exclusive(ctx, id, func(s *Session) (err error) {
 		if remote != "" {
 			if err := s.Git.CheckRemote(ctx, remote); err != nil {
 				return err
@@ -35,7 +35,7 @@ func (w *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 		if err := s.Files.SyncAll(); err != nil {
 			return err
 		}
-		return w.perform(ctx, id, op)
+		return m.perform(ctx, id, op)
 	})
 	if err != nil {
 		return nil, err
@@ -43,22 +43,22 @@ func (w *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 	if !op.pushes() {
 		return op.Plan, nil
 	}
-	return op.Plan, w.pusher.pushNow(ctx, id, remote)
+	return op.Plan, m.pusher.pushNow(ctx, id, remote)
 }
 
 func (p *promoting) pushes() bool { return p.Remote != "" && !p.Plan.Commit.IsZero() }
 
 func (*promoting) kind() string { return "promote" }
 
-func (p *promoting) finish(ctx context.Context, w *Manager, id string) error {
-	s, err := w.Get(ctx, id)
+func (p *promoting) finish(ctx context.Context, m *Manager, id string) error {
+	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
 	if err := s.Git.FinishPromote(ctx, p.Plan); err != nil || !p.pushes() {
 		return abandonIfRefused(err)
 	}
-	return w.pusher.enqueue(id, Push{Remote: p.Remote, Commit: p.Plan.Commit, env: p.env})
+	return m.pusher.enqueue(id, Push{Remote: p.Remote, Commit: p.Plan.Commit, env: p.env})
 }
 
 // abandonIfRefused follows package gitstate's rule that a plan whose finish is
@@ -70,8 +70,8 @@ func abandonIfRefused(err error) error {
 	return err
 }
 
-func (w *Manager) sendPush(ctx context.Context, id string, push Push) error {
-	s, err := w.Get(ctx, id)
+func (m *Manager) sendPush(ctx context.Context, id string, push Push) error {
+	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}

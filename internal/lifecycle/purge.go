@@ -18,10 +18,10 @@ const workLabel = "work-"
 
 // CheckPurge returns a refusal that lists all that deleting the state would
 // lose, or nil. withRefs says that refs/vibes/* are to go too.
-func (w *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
+func (m *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
 	var losses []string
-	for _, record := range w.Records() {
-		work, err := w.unpromoted(ctx, record.ID)
+	for _, record := range m.Records() {
+		work, err := m.unpromoted(ctx, record.ID)
 		if err != nil {
 			work = []string{err.Error()}
 		}
@@ -29,14 +29,14 @@ func (w *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
 			losses = append(losses, record.ID+": "+item)
 		}
 	}
-	entries, _ := os.ReadDir(w.layout.Aside()) // What cannot be listed, deleting will report.
+	entries, _ := os.ReadDir(m.layout.Aside()) // What cannot be listed, deleting will report.
 	for _, entry := range entries {
 		if strings.HasPrefix(entry.Name(), workLabel) {
-			losses = append(losses, "files that were set aside in "+filepath.Join(w.layout.Aside(), entry.Name()))
+			losses = append(losses, "files that were set aside in "+filepath.Join(m.layout.Aside(), entry.Name()))
 		}
 	}
 	if withRefs {
-		unmerged, err := w.unmergedRefs(ctx)
+		unmerged, err := m.unmergedRefs(ctx)
 		if err != nil {
 			return err
 		}
@@ -50,15 +50,15 @@ func (w *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
 }
 
 // Refs returns the names of the refs that promote has written.
-func (w *Manager) Refs(ctx context.Context) ([]string, error) {
-	names, err := w.repo.Git(ctx, "for-each-ref", "--format=%(refname)", layout.RefPrefix).Text()
+func (m *Manager) Refs(ctx context.Context) ([]string, error) {
+	names, err := m.repo.Git(ctx, "for-each-ref", "--format=%(refname)", layout.RefPrefix).Text()
 	return strings.Fields(names), err
 }
 
-func (w *Manager) unmergedRefs(ctx context.Context) (losses []string, err error) {
-	refs, err := w.Refs(ctx)
+func (m *Manager) unmergedRefs(ctx context.Context) (losses []string, err error) {
+	refs, err := m.Refs(ctx)
 	for _, ref := range refs {
-		only, err := w.repo.Git(ctx, "rev-list", "-1", ref, "--not", "--branches", "--tags", "--remotes", "--").Text()
+		only, err := m.repo.Git(ctx, "rev-list", "-1", ref, "--not", "--branches", "--tags", "--remotes", "--").Text()
 		if err != nil {
 			return nil, err
 		}
@@ -70,16 +70,16 @@ func (w *Manager) unmergedRefs(ctx context.Context) (losses []string, err error)
 }
 
 // DeleteRefs deletes refs, all or none.
-func (w *Manager) DeleteRefs(ctx context.Context, refs []string) error {
+func (m *Manager) DeleteRefs(ctx context.Context, refs []string) error {
 	var script strings.Builder
 	for _, ref := range refs {
 		fmt.Fprintln(&script, "delete", ref)
 	}
-	if err := w.repo.Git(ctx, "update-ref", "--stdin").Stdin(strings.NewReader(script.String())).Run(); err != nil {
+	if err := m.repo.Git(ctx, "update-ref", "--stdin").Stdin(strings.NewReader(script.String())).Run(); err != nil {
 		return err
 	}
 	for _, dir := range []string{layout.RefPrefix, "logs/" + layout.RefPrefix} {
-		_ = os.Remove(filepath.Join(w.layout.CommonDir(), dir)) // Git leaves them, empty.
+		_ = os.Remove(filepath.Join(m.layout.CommonDir(), dir)) // Git leaves them, empty.
 	}
 	return nil
 }

@@ -45,9 +45,9 @@ func (p Push) failed(err error, now time.Time) Push {
 }
 
 // Pushes returns a session's pushes that have not succeeded, by remote.
-func (w *Manager) Pushes(id string) []Push {
+func (m *Manager) Pushes(id string) []Push {
 	var pushes []Push
-	for t, queued := range w.pusher.snapshot() {
+	for t, queued := range m.pusher.snapshot() {
 		if t.session == id {
 			pushes = append(pushes, queued.Push)
 		}
@@ -57,6 +57,6 @@ func (w *Manager) Pushes(id string) []Push {
 }
 
 // Busy reports whether a push is waiting to be tried again.
-func (w *Manager) Busy() bool {
-	return slices.ContainsFunc(slices.Collect(maps.Values(w.pusher.snapshot())), func(p queuedPush) bool { return !p.NextTry.IsZero() })
+func (m *Manager) Busy() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(m.pusher.snapshot())), func(p queuedPush) bool { return !p.NextTry.IsZero() })
 }

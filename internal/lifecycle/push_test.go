@@ -69,7 +69,7 @@ func TestAForcedCloseEndsWhatIsQueued(t *testing.T) {
 		t.Fatal("the close did not fail")
 	}
 	b.restart(nil)
-	if left, _ := filepath.Glob(b.statePath("*/*a")); len(left) > 0 || b.Busy() || len(b.allSlots()) > 0 {
+	if left, _ := filepath.Glob(b.statePath("*/*a")); len(left) > 0 || b.Busy() || len(b.table.entries) > 0 {
 		t.Errorf("left %v", left)
 	}
 }

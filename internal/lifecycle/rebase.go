@@ -13,9 +13,9 @@ type rebasing struct {
 
 // Rebase moves a session to the revision onto, or to HEAD if that is empty.
 // gitDir is that of the checkout whose HEAD is meant, as in [SpawnOptions].
-func (w *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.Rebase, err error) {
-	err = w.exclusive(ctx, id, func(s *Session) error {
-		base, err := w.resolveBase(ctx, gitDir, onto)
+func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.Rebase, err error) {
+	err = m.exclusive(ctx, id, func(s *Session) error {
+		base, err := m.resolveBase(ctx, gitDir, onto)
 		if err != nil {
 			return err
 		}
@@ -26,22 +26,22 @@ func (w *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gi
 		if err := s.Files.SyncAll(); err != nil {
 			return err
 		}
-		return w.perform(ctx, id, &rebasing{*plan})
+		return m.perform(ctx, id, &rebasing{*plan})
 	})
 	return plan, err
 }
 
 func (*rebasing) kind() string { return "rebase" }
 
-func (r *rebasing) finish(ctx context.Context, w *Manager, id string) error {
-	s, err := w.Get(ctx, id)
+func (r *rebasing) finish(ctx context.Context, m *Manager, id string) error {
+	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
 	err = s.Git.FinishRebase(ctx, &r.Plan)
 	// Even a rebase that is refused half way may have moved the base.
 	if err := step("rebase.write-record", func() error {
-		return w.Update(id, func(record *Record) { record.Base = s.Git.Base() })
+		return m.Update(id, func(record *Record) { record.Base = s.Git.Base() })
 	}); err != nil {
 		return err
 	}

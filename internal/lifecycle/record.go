@@ -4,13 +4,13 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
+	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/layout"
 )
 
 const (
@@ -57,65 +57,51 @@ func newSecret() string {
 	return hex.EncodeToString(secret)
 }
 
-func (w *Manager) recordPath(id string) string { return filepath.Join(w.layout.Meta(id), recordFile) }
+func (m *Manager) recordPath(id string) string { return filepath.Join(m.layout.Meta(id), recordFile) }
 
-func (w *Manager) readRecord(id string) (Record, error) {
+func (m *Manager) readRecord(id string) (Record, error) {
 	var stored storedRecord
-	if err := readVersioned(w.recordPath(id), recordVersion, &stored); err != nil {
+	if err := readVersioned(m.recordPath(id), recordVersion, &stored); err != nil {
 		return Record{ID: id}, err
 	}
 	if secret, err := hex.DecodeString(stored.Secret); err != nil || len(secret) < secretBytes || stored.Base.IsZero() {
-		return Record{ID: id}, fmt.Errorf("%s is %w", w.recordPath(id), errMalformed)
+		return Record{ID: id}, fmt.Errorf("%s is %w", m.recordPath(id), errMalformed)
 	}
 	stored.ID = id
 	return stored.Record, nil
 }
 
-func (w *Manager) draftRecord(r Record) (*durable.TempFile, error) {
-	return draftJSON(w.recordPath(r.ID), storedRecord{recordVersion, r})
+func (m *Manager) draftRecord(r Record) (*durable.TempFile, error) {
+	return draftJSON(m.recordPath(r.ID), storedRecord{recordVersion, r})
 }
 
-func (w *Manager) writeRecord(r Record) error {
-	return writeJSON(w.recordPath(r.ID), storedRecord{recordVersion, r})
+func (m *Manager) writeRecord(r Record) error {
+	return writeJSON(m.recordPath(r.ID), storedRecord{recordVersion, r})
 }
 
 // Record returns a session's record, from memory. That of a session whose
 // record cannot be read has only its ID.
-func (w *Manager) Record(id string) (Record, error) {
-	sl, err := w.find(id)
+func (m *Manager) Record(id string) (Record, error) {
+	e, err := m.table.find(id)
 	if err != nil {
 		return Record{}, err
 	}
-	record, _ := w.recordOf(sl)
+	record, _ := m.table.recordOf(e)
 	return record, nil
 }
 
-// Records returns the record of every session, in the order of their ids.
-func (w *Manager) Records() []Record {
-	w.mu.RLock()
-	defer w.mu.RUnlock()
-	records := make([]Record, 0, len(w.slots))
-	for _, sl := range w.slots {
-		if sl.listed {
-			records = append(records, sl.record)
-		}
-	}
-	slices.SortFunc(records, func(a, b Record) int { return strings.Compare(a.ID, b.ID) })
-	return records
-}
-
 // Update changes a session's record durably. It writes nothing if nothing changes.
-func (w *Manager) Update(id string, change func(*Record)) error {
-	sl, err := w.find(id)
+func (m *Manager) Update(id string, change func(*Record)) error {
+	e, err := m.table.find(id)
 	if err != nil {
 		return err
 	}
-	sl.recording.Lock()
-	defer sl.recording.Unlock()
-	if !w.isListed(sl) {
+	e.recording.Lock()
+	defer e.recording.Unlock()
+	if !m.table.isListed(e) {
 		return noSession(id)
 	}
-	before, damage := w.recordOf(sl)
+	before, damage := m.table.recordOf(e)
 	after := before
 	if change(&after); after == before {
 		return nil
@@ -123,9 +109,38 @@ func (w *Manager) Update(id string, change func(*Record)) error {
 	if damage != nil {
 		return damaged(id, damage)
 	}
-	if err := w.writeRecord(after); err != nil {
+	if err := m.writeRecord(after); err != nil {
 		return err
 	}
-	w.list(sl, after, nil)
+	m.table.list(e, after, nil)
+	return nil
+}
+
+// Records returns the record of every session, in the order of their ids.
+func (m *Manager) Records() []Record {
+	entries := m.table.all()
+	records := make([]Record, len(entries))
+	for i, e := range entries {
+		records[i], _ = m.table.recordOf(e)
+	}
+	return records
+}
+
+// loadRecords lists a session for each id that has anything on disk.
+func (m *Manager) loadRecords() error {
+	for _, root := range []string{m.layout.MetaRoot(), m.layout.FilesRoot(), m.layout.GitRoot()} {
+		dirs, err := os.ReadDir(root)
+		if err != nil {
+			return err
+		}
+		for _, dir := range dirs {
+			if id := dir.Name(); dir.IsDir() && layout.ValidateID(id) == nil && !m.table.has(id) {
+				record, damage := m.readRecord(id)
+				e := m.table.ref(id)
+				m.table.list(e, record, damage)
+				m.table.unref(e)
+			}
+		}
+	}
 	return nil
 }

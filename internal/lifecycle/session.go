@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 
 	"vibefs/internal/gitodb"
@@ -19,58 +20,58 @@ type Session struct {
 
 	// repo also sees the session's own objects.
 	repo *gitodb.Repo
-	// offloaded is the last capture that offloadBulk saw. The operating lock guards it.
+	// offloaded is the last capture that offloadBulk saw. The operation lock guards it.
 	offloaded store.Hash
 }
 
 // Get returns a session, and opens it if this is its first use. It is the same
 // value until the session is removed.
-func (w *Manager) Get(ctx context.Context, id string) (*Session, error) {
-	sl, err := w.find(id)
+func (m *Manager) Get(ctx context.Context, id string) (*Session, error) {
+	e, err := m.table.find(id)
 	if err != nil {
 		return nil, err
 	}
-	sl.opening.Lock()
-	defer sl.opening.Unlock()
-	if !w.isListed(sl) {
+	e.opening.Lock()
+	defer e.opening.Unlock()
+	if !m.table.isListed(e) {
 		return nil, noSession(id)
 	}
-	if sl.session != nil {
-		return sl.session, nil
+	if e.session != nil {
+		return e.session, nil
 	}
-	record, err := w.recordOf(sl)
+	record, err := m.table.recordOf(e)
 	if err == nil {
-		sl.session, err = w.open(context.WithoutCancel(ctx), record)
+		e.session, err = m.open(context.WithoutCancel(ctx), record)
 	}
 	if err != nil {
 		return nil, damaged(id, err)
 	}
-	if w.options.OnOpen != nil {
-		w.options.OnOpen(id, sl.session.Files)
+	if m.options.OnOpen != nil {
+		m.options.OnOpen(id, e.session.Files)
 	}
-	return sl.session, nil
+	return e.session, nil
 }
 
-func (w *Manager) open(ctx context.Context, record Record) (_ *Session, err error) {
-	s, config := w.blankSession(record.ID)
-	config.OnDamage = func() { w.noteDamagedLog(record.ID) }
-	if err := errors.Join(s.repo.DropTornObjects(), w.dropTornIndex(record.ID)); err != nil {
-		w.log.Warn("cannot clear what a power loss left in Git's directory", "session", record.ID, "error", err)
+func (m *Manager) open(ctx context.Context, record Record) (_ *Session, err error) {
+	s, config := m.blankSession(record.ID)
+	config.OnDamage = func() { m.noteDamagedLog(record.ID) }
+	if err := errors.Join(s.repo.DropTornObjects(), m.dropTornIndex(record.ID)); err != nil {
+		m.log.Warn("cannot clear what a power loss left in Git's directory", "session", record.ID, "error", err)
 	}
 	s.Files, err = session.Open(config)
 	if errors.Is(err, session.ErrLogLost) {
-		s.Files, err = w.salvage(ctx, record, config)
+		s.Files, err = m.salvage(ctx, record, config)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err := w.finishSalvage(ctx, s, record); err != nil {
+	if err := m.finishSalvage(ctx, s, record); err != nil {
 		return nil, errors.Join(err, s.close())
 	}
-	s.Git, err = gitstate.Open(ctx, w.gitConfig(s))
+	s.Git, err = gitstate.Open(ctx, m.gitConfig(s))
 	fresh := errors.Is(err, fs.ErrNotExist) // A new session's Git state does not wait for the disk.
 	if fresh {
-		s.Git, err = gitstate.Create(ctx, w.gitConfig(s), record.Base)
+		s.Git, err = gitstate.Create(ctx, m.gitConfig(s), record.Base)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.close())
@@ -83,25 +84,25 @@ func (w *Manager) open(ctx context.Context, record Record) (_ *Session, err erro
 
 // blankSession ties the knot between a session's two halves: its files include
 // .git, which cannot be read until its Git state is ready.
-func (w *Manager) blankSession(id string) (*Session, session.Config) {
-	config := w.sessionConfig(id)
+func (m *Manager) blankSession(id string) (*Session, session.Config) {
+	config := m.sessionConfig(id)
 	s := &Session{ID: id, repo: config.Repo}
 	config.AwaitGit = func() error { return s.Git.Await() }
 	return s, config
 }
 
-func (w *Manager) sessionConfig(id string) session.Config {
+func (m *Manager) sessionConfig(id string) session.Config {
 	return session.Config{
-		Name: id, Files: w.layout.Files(id), Meta: w.layout.Meta(id),
-		Repo: w.repo.With(gitstate.ObjectsDir(w.layout.GitDir(id))), Index: w.index, Store: w.store,
-		GitLink: gitstate.GitLink(w.layout.GitDir(id)), Log: w.log,
+		Name: id, Files: m.layout.Files(id), Meta: m.layout.Meta(id),
+		Repo: m.repo.With(gitstate.ObjectsDir(m.layout.GitDir(id))), Index: m.metastore, Store: m.store,
+		GitLink: gitstate.GitLink(m.layout.GitDir(id)), Log: m.log,
 	}
 }
 
-func (w *Manager) gitConfig(s *Session) gitstate.Config {
+func (m *Manager) gitConfig(s *Session) gitstate.Config {
 	return gitstate.Config{
-		Name: s.ID, GitDir: w.layout.GitDir(s.ID), Meta: w.layout.Meta(s.ID),
-		Repo: s.repo, Executable: w.options.Executable, Log: w.log,
+		Name: s.ID, GitDir: m.layout.GitDir(s.ID), Meta: m.layout.Meta(s.ID),
+		Repo: s.repo, Executable: m.options.Executable, Log: m.log,
 	}
 }
 
@@ -114,4 +115,12 @@ func (s *Session) close() error {
 		return nil
 	}
 	return s.Files.Close()
+}
+
+// damaged is the error of a session that cannot be opened.
+func damaged(id string, cause error) error {
+	if isNewer(cause) {
+		return fmt.Errorf("session %s: %w", id, cause)
+	}
+	return fmt.Errorf("session %s cannot be opened: %w; run `vibe check --repair`", id, cause)
 }

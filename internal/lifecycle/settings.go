@@ -35,8 +35,8 @@ const (
 // Settings returns the settings as they are now. It starts no process unless a
 // config file has changed. With an error, each setting that could not be read
 // has its default, and the others are right.
-func (w *Manager) Settings(ctx context.Context) (Settings, error) {
-	config, err := w.repo.Config(ctx)
+func (m *Manager) Settings(ctx context.Context) (Settings, error) {
+	config, err := m.repo.Config(ctx)
 	if err != nil {
 		defaults, _ := parseSettings(new(gitodb.Config))
 		return defaults, err

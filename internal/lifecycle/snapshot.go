@@ -33,23 +33,23 @@ type State struct {
 }
 
 // Snapshot saves a session's whole state. An empty name has one made up.
-func (w *Manager) Snapshot(ctx context.Context, id, name string) (snapshot Snapshot, err error) {
-	defer w.store.Hold()()
-	err = w.exclusive(ctx, id, func(s *Session) error {
+func (m *Manager) Snapshot(ctx context.Context, id, name string) (snapshot Snapshot, err error) {
+	defer m.store.Hold()()
+	err = m.exclusive(ctx, id, func(s *Session) error {
 		if name == "" {
-			name = w.freeSnapshotName(id, "snapshot")
-		} else if err := w.checkNewSnapshotName(id, name); err != nil {
+			name = m.freeSnapshotName(id, "snapshot")
+		} else if err := m.checkNewSnapshotName(id, name); err != nil {
 			return err
 		}
-		state, err := w.capture(ctx, s)
+		state, err := m.capture(ctx, s)
 		if err != nil {
 			return fmt.Errorf("cannot snapshot %s: %w", id, err)
 		}
 		snapshot = Snapshot{Name: name, Created: time.Now(), State: state}
-		if err := w.writeSnapshot(id, snapshot); err != nil {
+		if err := m.writeSnapshot(id, snapshot); err != nil {
 			return err
 		}
-		w.offloadBulk(ctx, s, state)
+		m.offloadBulk(ctx, s, state)
 		return nil
 	})
 	return snapshot, err
@@ -57,11 +57,11 @@ func (w *Manager) Snapshot(ctx context.Context, id, name string) (snapshot Snaps
 
 // capture puts a session's state in the store, unsynced. The caller has a hold
 // on the store.
-func (w *Manager) capture(ctx context.Context, s *Session) (State, error) {
+func (m *Manager) capture(ctx context.Context, s *Session) (State, error) {
 	if err := durable.Step("snapshot.capture"); err != nil {
 		return State{}, err
 	}
-	state, err := w.captureSurroundings(ctx, s)
+	state, err := m.captureSurroundings(ctx, s)
 	if err != nil {
 		return state, err
 	}
@@ -73,7 +73,7 @@ func (w *Manager) capture(ctx context.Context, s *Session) (State, error) {
 		if state.Files, err = s.Files.Capture(); err != nil {
 			break
 		}
-		if state.Git, err = s.Git.Save(w.store); err != nil || state.Git == before {
+		if state.Git, err = s.Git.Save(m.store); err != nil || state.Git == before {
 			break
 		}
 	}
@@ -81,34 +81,34 @@ func (w *Manager) capture(ctx context.Context, s *Session) (State, error) {
 }
 
 // captureSurroundings is capture for all but the session's files.
-func (w *Manager) captureSurroundings(ctx context.Context, s *Session) (state State, err error) {
-	memo := w.artifactMemo(s.ID)
-	artifacts, err := dirtree.Capture(ctx, memo, w.layout.Artifacts(s.ID))
+func (m *Manager) captureSurroundings(ctx context.Context, s *Session) (state State, err error) {
+	memo := m.artifactMemo(s.ID)
+	artifacts, err := dirtree.Capture(ctx, memo, m.layout.Artifacts(s.ID))
 	if err != nil {
 		return state, err
 	}
 	memo.Save()
-	if state.Artifacts, err = artifacts.Put(w.store); err != nil {
+	if state.Artifacts, err = artifacts.Put(m.store); err != nil {
 		return state, err
 	}
 	state.Base = s.Git.Base()
-	state.Git, err = s.Git.Save(w.store)
+	state.Git, err = s.Git.Save(m.store)
 	return state, err
 }
 
-func (w *Manager) artifactMemo(id string) *store.Memo {
-	return w.store.Memo(filepath.Join(w.layout.Meta(id), "artifacts.memo"))
+func (m *Manager) artifactMemo(id string) *store.Memo {
+	return m.store.Memo(filepath.Join(m.layout.Meta(id), "artifacts.memo"))
 }
 
 // SnapshotVersion opens a snapshot for comparing, until release is called. It
 // does not hold the store, or a diff left open in a pager would hold up gc: at
 // worst, reading fails if the snapshot is deleted and collected meanwhile.
-func (w *Manager) SnapshotVersion(_ context.Context, id, name string) (_ gitstate.Version, release func(), err error) {
-	snapshot, err := w.findSnapshot(id, name)
+func (m *Manager) SnapshotVersion(_ context.Context, id, name string) (_ gitstate.Version, release func(), err error) {
+	snapshot, err := m.findSnapshot(id, name)
 	if err != nil {
 		return gitstate.Version{}, nil, err
 	}
-	files, err := w.openFiles(id, snapshot.Files)
+	files, err := m.openFiles(id, snapshot.Files)
 	if err != nil {
 		return gitstate.Version{}, nil, unreadableSnapshot(id, name, err)
 	}
@@ -116,6 +116,6 @@ func (w *Manager) SnapshotVersion(_ context.Context, id, name string) (_ gitstat
 }
 
 // openFiles opens the files of one of a session's states, read-only.
-func (w *Manager) openFiles(id string, files store.Hash) (*session.FS, error) {
-	return session.OpenSnapshot(w.sessionConfig(id), files)
+func (m *Manager) openFiles(id string, files store.Hash) (*session.FS, error) {
+	return session.OpenSnapshot(m.sessionConfig(id), files)
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
 )
@@ -29,18 +30,20 @@ func validateSnapshotName(name string) error {
 	return nil
 }
 
-func (w *Manager) hasSnapshot(id, name string) bool { return exists(w.layout.Snapshot(id, name)) }
+func (m *Manager) hasSnapshot(id, name string) bool {
+	return fsutil.Exists(m.layout.Snapshot(id, name))
+}
 
-func (w *Manager) checkNewSnapshotName(id, name string) error {
-	if err := validateSnapshotName(name); err != nil || !w.hasSnapshot(id, name) {
+func (m *Manager) checkNewSnapshotName(id, name string) error {
+	if err := validateSnapshotName(name); err != nil || !m.hasSnapshot(id, name) {
 		return err
 	}
 	return refusal.Errorf("%s already has a snapshot %s; choose another name, or first run `vibe snapshot %[1]s %[2]s --delete`", id, name)
 }
 
 // freeSnapshotName numbers stem one higher than any snapshot that has it.
-func (w *Manager) freeSnapshotName(id, stem string) string {
-	names, _ := w.layout.SnapshotNames(id)
+func (m *Manager) freeSnapshotName(id, stem string) string {
+	names, _ := m.layout.SnapshotNames(id)
 	var highest uint64
 	for _, name := range names {
 		if number, ok := strings.CutPrefix(name, stem+"-"); ok {
@@ -51,52 +54,52 @@ func (w *Manager) freeSnapshotName(id, stem string) string {
 	}
 	for {
 		highest++
-		if name := fmt.Sprintf("%s-%d", stem, highest); !w.hasSnapshot(id, name) {
+		if name := fmt.Sprintf("%s-%d", stem, highest); !m.hasSnapshot(id, name) {
 			return name
 		}
 	}
 }
 
 // writeSnapshot makes a snapshot exist, once the objects that it names are durable.
-func (w *Manager) writeSnapshot(id string, snapshot Snapshot) error {
+func (m *Manager) writeSnapshot(id string, snapshot Snapshot) error {
 	if err := durable.Step("snapshot.sync-store"); err != nil {
 		return err
 	}
-	if err := w.store.Sync(); err != nil {
+	if err := m.store.Sync(); err != nil {
 		return err
 	}
 	if err := durable.Step("snapshot.write-record"); err != nil {
 		return err
 	}
-	if err := errors.Join(os.MkdirAll(w.layout.Snapshots(id), 0o700), durable.SyncDir(w.layout.Meta(id))); err != nil {
+	if err := errors.Join(os.MkdirAll(m.layout.Snapshots(id), 0o700), durable.SyncDir(m.layout.Meta(id))); err != nil {
 		return err
 	}
-	return writeJSON(w.layout.Snapshot(id, snapshot.Name), storedSnapshot{snapshotVersion, snapshot})
+	return writeJSON(m.layout.Snapshot(id, snapshot.Name), storedSnapshot{snapshotVersion, snapshot})
 }
 
 // requireSnapshot explains why a session has no snapshot of that name, if so.
-func (w *Manager) requireSnapshot(id, name string) error {
-	if _, err := w.Record(id); err != nil {
+func (m *Manager) requireSnapshot(id, name string) error {
+	if _, err := m.Record(id); err != nil {
 		return err
 	}
-	if err := validateSnapshotName(name); err != nil || w.hasSnapshot(id, name) {
+	if err := validateSnapshotName(name); err != nil || m.hasSnapshot(id, name) {
 		return err
 	}
 	return fmt.Errorf("%s has no snapshot %s; `vibe snapshot %[1]s --list` lists them", id, name)
 }
 
-func (w *Manager) findSnapshot(id, name string) (Snapshot, error) {
-	if err := w.requireSnapshot(id, name); err != nil {
+func (m *Manager) findSnapshot(id, name string) (Snapshot, error) {
+	if err := m.requireSnapshot(id, name); err != nil {
 		return Snapshot{}, err
 	}
-	return w.readSnapshot(id, name)
+	return m.readSnapshot(id, name)
 }
 
-func (w *Manager) readSnapshot(id, name string) (Snapshot, error) {
+func (m *Manager) readSnapshot(id, name string) (Snapshot, error) {
 	var stored storedSnapshot
-	err := readVersioned(w.layout.Snapshot(id, name), snapshotVersion, &stored)
+	err := readVersioned(m.layout.Snapshot(id, name), snapshotVersion, &stored)
 	if err == nil && (stored.Files.IsZero() || stored.Git.IsZero() || stored.Base.IsZero()) {
-		err = fmt.Errorf("%s is %w", w.layout.Snapshot(id, name), errMalformed)
+		err = fmt.Errorf("%s is %w", m.layout.Snapshot(id, name), errMalformed)
 	}
 	if err != nil {
 		return Snapshot{}, unreadableSnapshot(id, name, err)
@@ -111,13 +114,13 @@ func unreadableSnapshot(id, name string, cause error) error {
 
 // Snapshots lists a session's snapshots, oldest first, and says why any others
 // cannot be read.
-func (w *Manager) Snapshots(id string) (snapshots []Snapshot, unreadable []error, err error) {
-	if _, err := w.Record(id); err != nil {
+func (m *Manager) Snapshots(id string) (snapshots []Snapshot, unreadable []error, err error) {
+	if _, err := m.Record(id); err != nil {
 		return nil, nil, err
 	}
-	names, err := w.layout.SnapshotNames(id)
+	names, err := m.layout.SnapshotNames(id)
 	for _, name := range names {
-		switch snapshot, err := w.readSnapshot(id, name); {
+		switch snapshot, err := m.readSnapshot(id, name); {
 		case err == nil:
 			snapshots = append(snapshots, snapshot)
 		case !errors.Is(err, fs.ErrNotExist): // else deleted just now
@@ -130,17 +133,17 @@ func (w *Manager) Snapshots(id string) (snapshots []Snapshot, unreadable []error
 
 // DeleteSnapshot forgets a snapshot, even a damaged one. Its objects stay until
 // the next collection.
-func (w *Manager) DeleteSnapshot(ctx context.Context, id, name string) error {
-	return w.exclusive(ctx, id, func(*Session) error {
-		if err := w.requireSnapshot(id, name); err != nil {
+func (m *Manager) DeleteSnapshot(ctx context.Context, id, name string) error {
+	return m.exclusive(ctx, id, func(*Session) error {
+		if err := m.requireSnapshot(id, name); err != nil {
 			return err
 		}
 		if err := durable.Step("snapshot.delete-record"); err != nil {
 			return err
 		}
-		if err := os.Remove(w.layout.Snapshot(id, name)); err != nil {
+		if err := os.Remove(m.layout.Snapshot(id, name)); err != nil {
 			return err
 		}
-		return durable.SyncDir(w.layout.Snapshots(id))
+		return durable.SyncDir(m.layout.Snapshots(id))
 	})
 }

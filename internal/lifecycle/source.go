@@ -23,20 +23,20 @@ type source struct {
 	Head gitodb.OID `json:"head,omitzero"`
 }
 
-func (w *Manager) sourceOf(state State) source {
-	head, _ := gitstate.SavedHead(w.store, state.Git) // Without it, less is reclaimed.
+func (m *Manager) sourceOf(state State) source {
+	head, _ := gitstate.SavedHead(m.store, state.Git) // Without it, less is reclaimed.
 	return source{Files: state.Files, Head: head}
 }
 
 // reclaim gives a salvaged session the files of its source, but for those of which
 // its directory or its commits since have a later version. It can be repeated.
-func (w *Manager) reclaim(s *Session, from source, tree gitodb.OID) error {
+func (m *Manager) reclaim(s *Session, from source, tree gitodb.OID) error {
 	if from.Files.IsZero() {
 		return nil
 	}
-	files, err := w.openFiles(s.ID, from.Files)
+	files, err := m.openFiles(s.ID, from.Files)
 	if err != nil {
-		w.notify("session %s: the files that only the store had are lost with their list: %v", s.ID, err)
+		m.notices.Addf("session %s: the files that only the store had are lost with their list: %v", s.ID, err)
 		return nil
 	}
 	committed, known := committedSince(s.repo, from.Head, tree)
@@ -48,7 +48,7 @@ func (w *Manager) reclaim(s *Session, from source, tree gitodb.OID) error {
 	}
 	var edits []session.Edit
 	err = files.Walk(func(path string, e session.Entry) error {
-		if w.reclaimable(e) && !outdated(path) {
+		if m.reclaimable(e) && !outdated(path) {
 			edits = append(edits, session.Edit{Path: path, Mode: e.Mode, Content: e.Content})
 		}
 		return nil
@@ -56,15 +56,15 @@ func (w *Manager) reclaim(s *Session, from source, tree gitodb.OID) error {
 	if err := errors.Join(err, files.Close()); err != nil {
 		return err
 	}
-	return w.applyDurably(s, "salvage.reclaim", edits)
+	return m.applyDurably(s, "salvage.reclaim", edits)
 }
 
-func (w *Manager) reclaimable(e session.Entry) bool {
+func (m *Manager) reclaimable(e session.Entry) bool {
 	switch e.Content.Backing {
 	case session.Stored:
-		return w.store.Has(e.Content.Hash)
+		return m.store.Has(e.Content.Hash)
 	case session.None: // A link to a build directory may be a parent's, and is made anew.
-		return e.Mode&syscall.S_IFMT == syscall.S_IFLNK && !within(e.Content.Target, w.layout.ArtifactsRoot())
+		return e.Mode&syscall.S_IFMT == syscall.S_IFLNK && !within(e.Content.Target, m.layout.ArtifactsRoot())
 	}
 	return e.Content.Backing == session.Loose
 }

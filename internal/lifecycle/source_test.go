@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/session"
 )
 
@@ -107,7 +108,7 @@ func TestALostLogKeepsWhatWasRestoredOrOffloaded(t *testing.T) {
 	b.write("a", bulk)
 	maps.Copy(want, bulk)
 	b.snapshot("a", "bulk")
-	if exists(b.statePath("sessions/a/modules/0")) {
+	if fsutil.Exists(b.statePath("sessions/a/modules/0")) {
 		t.Fatal("nothing was offloaded")
 	}
 	b.loseLog("a")

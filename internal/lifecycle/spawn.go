@@ -33,39 +33,39 @@ type Spawned struct {
 }
 
 // Spawn makes a session. Its cost does not depend on the size of the tree.
-func (w *Manager) Spawn(ctx context.Context, options SpawnOptions) (Spawned, error) {
+func (m *Manager) Spawn(ctx context.Context, options SpawnOptions) (Spawned, error) {
 	if options.ID != "" {
-		return w.spawn(ctx, options)
+		return m.spawn(ctx, options)
 	}
 	for attempt := 0; ; attempt++ {
 		const mostAttempts = 32
 		options.ID = madeUpID(attempt)
-		spawned, err := w.spawn(ctx, options)
+		spawned, err := m.spawn(ctx, options)
 		if taken := errors.Is(err, errExists) || errors.Is(err, errRefLeft); !taken || attempt == mostAttempts {
 			return spawned, err
 		}
 	}
 }
 
-func (w *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spawned, err error) {
-	if err := w.checkVacant(options.ID); err != nil {
+func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spawned, err error) {
+	if err := m.checkVacant(options.ID); err != nil {
 		return spawned, err
 	}
-	base, err := w.chooseBase(ctx, options)
+	base, err := m.chooseBase(ctx, options)
 	if err != nil {
 		return spawned, err
 	}
-	commit, err := w.repo.Commit(base)
+	commit, err := m.repo.Commit(base)
 	if err != nil {
 		return spawned, err
 	}
-	spawned.Session, err = w.create(ctx, blueprint{
+	spawned.Session, err = m.create(ctx, blueprint{
 		kind:   "spawn",
 		record: Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount},
 		files:  session.Seed{Tree: commit.Tree, Umask: options.Umask},
 		git:    func(c gitstate.Config) (*gitstate.State, error) { return gitstate.Create(ctx, c, base) },
 		fill: func(s *Session) (err error) {
-			spawned.Warnings, err = w.importCheckout(ctx, s, options)
+			spawned.Warnings, err = m.importCheckout(ctx, s, options)
 			return err
 		},
 	})

@@ -119,7 +119,7 @@ func TestRecordsOutliveARestartAndOpenNothing(t *testing.T) {
 	if records := b.Records(); len(records) != 1 || records[0] != before {
 		t.Errorf("records %v, want %v", records, before)
 	}
-	if b.slot("a").session != nil {
+	if b.table.entries["a"].session != nil {
 		t.Error("the session was opened before its first use")
 	}
 	b.wantFiles("a", want)

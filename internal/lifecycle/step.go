@@ -14,14 +14,14 @@ func step(name string, change func() error) error {
 }
 
 // applyDurably applies edits that may refer to objects which were just put.
-func (w *Manager) applyDurably(s *Session, step string, edits []session.Edit) error {
+func (m *Manager) applyDurably(s *Session, step string, edits []session.Edit) error {
 	if len(edits) == 0 {
 		return nil
 	}
 	if err := durable.Step(step); err != nil {
 		return err
 	}
-	if err := w.store.Sync(); err != nil {
+	if err := m.store.Sync(); err != nil {
 		return err
 	}
 	if err := s.Files.Apply(edits); err != nil {

@@ -23,21 +23,21 @@ type Summary struct {
 // Summarizer returns a function that sums up one session, and may be called in
 // parallel. Sessions on one base share a question to Git, so use a new one for
 // each listing.
-func (w *Manager) Summarizer(ctx context.Context) func(id string) (Summary, error) {
+func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, error) {
 	var mu sync.Mutex
 	behind := map[gitodb.OID]func() int{}
 	return func(id string) (Summary, error) {
-		record, err := w.Record(id)
+		record, err := m.Record(id)
 		if err != nil {
 			return Summary{}, err
 		}
-		summary, err := w.summarize(ctx, id)
+		summary, err := m.summarize(ctx, id)
 		if err != nil {
 			return summary, err
 		}
 		mu.Lock()
 		if behind[record.Base] == nil {
-			behind[record.Base] = sync.OnceValue(func() int { return w.commitsAfter(ctx, record.Base) })
+			behind[record.Base] = sync.OnceValue(func() int { return m.commitsAfter(ctx, record.Base) })
 		}
 		count := behind[record.Base]
 		mu.Unlock()
@@ -46,14 +46,14 @@ func (w *Manager) Summarizer(ctx context.Context) func(id string) (Summary, erro
 	}
 }
 
-func (w *Manager) summarize(ctx context.Context, id string) (summary Summary, err error) {
-	s, err := w.Get(ctx, id)
+func (m *Manager) summarize(ctx context.Context, id string) (summary Summary, err error) {
+	s, err := m.Get(ctx, id)
 	if err != nil {
 		return summary, err
 	}
-	summary.DiskBytes = diskUsage(w.layout.Files(id), w.layout.Meta(id), w.layout.GitDir(id), w.layout.Artifacts(id))
-	summary.Warnings = w.LooseWarnings(s)
-	for _, push := range w.Pushes(id) {
+	summary.DiskBytes = diskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
+	summary.Warnings = m.LooseWarnings(s)
+	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
 			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `vibe status %s`", push.Remote, id))
 		}
@@ -64,8 +64,8 @@ func (w *Manager) summarize(ctx context.Context, id string) (summary Summary, er
 }
 
 // commitsAfter is 0 where Git cannot tell, as when HEAD is an unborn branch.
-func (w *Manager) commitsAfter(ctx context.Context, base gitodb.OID) int {
-	text, _ := w.repo.Git(ctx, "rev-list", "--count", base.String()+"..HEAD", "--").Text()
+func (m *Manager) commitsAfter(ctx context.Context, base gitodb.OID) int {
+	text, _ := m.repo.Git(ctx, "rev-list", "--count", base.String()+"..HEAD", "--").Text()
 	count, _ := strconv.Atoi(text)
 	return count
 }

@@ -12,11 +12,11 @@ import (
 
 // CheckClose returns a refusal that lists what removing a session would lose,
 // or nil if that is nothing. A session that cannot be examined is refused too.
-func (w *Manager) CheckClose(ctx context.Context, id string) error {
-	if _, err := w.find(id); err != nil {
+func (m *Manager) CheckClose(ctx context.Context, id string) error {
+	if _, err := m.table.find(id); err != nil {
 		return err
 	}
-	work, err := w.unpromoted(ctx, id)
+	work, err := m.unpromoted(ctx, id)
 	switch {
 	case errors.Is(err, ErrNoSession):
 		return err
@@ -29,16 +29,16 @@ func (w *Manager) CheckClose(ctx context.Context, id string) error {
 	return nil
 }
 
-func (w *Manager) unpromoted(ctx context.Context, id string) (work []string, err error) {
-	err = w.exclusive(ctx, id, func(s *Session) error {
+func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err error) {
+	err = m.exclusive(ctx, id, func(s *Session) error {
 		if work, err = s.Git.Unpromoted(ctx); err != nil {
 			return err
 		}
-		saved, err := w.onlyInSnapshots(ctx, s)
+		saved, err := m.onlyInSnapshots(ctx, s)
 		work = append(work, saved...)
 		return err
 	})
-	for _, push := range w.Pushes(id) {
+	for _, push := range m.Pushes(id) {
 		if !push.NextTry.IsZero() {
 			work = append(work, "a push to "+push.Remote+", which is still being tried")
 		}
@@ -47,12 +47,12 @@ func (w *Manager) unpromoted(ctx context.Context, id string) (work []string, err
 }
 
 // onlyInSnapshots names the snapshots that hold work which the session has dropped.
-func (w *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []string, err error) {
-	snapshots, unreadable, err := w.Snapshots(s.ID)
+func (m *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []string, err error) {
+	snapshots, unreadable, err := m.Snapshots(s.ID)
 	if err := errors.Join(append(unreadable, err)...); err != nil || len(snapshots) == 0 {
 		return nil, err
 	}
-	present, err := s.Git.Present(ctx, w.store, w.repo)
+	present, err := s.Git.Present(ctx, m.store, m.repo)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func (w *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []strin
 		if snapshot.ReplacedBy != "" && present.PromotedSince(snapshot.Git) {
 			continue
 		}
-		dropped, err := w.droppedFrom(ctx, present, s.ID, snapshot)
+		dropped, err := m.droppedFrom(ctx, present, s.ID, snapshot)
 		if err != nil {
 			return nil, unreadableSnapshot(s.ID, snapshot.Name, err)
 		}
@@ -73,8 +73,8 @@ func (w *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []strin
 	return work, nil
 }
 
-func (w *Manager) droppedFrom(ctx context.Context, present *gitstate.Present, id string, snapshot Snapshot) ([]string, error) {
-	files, err := w.openFiles(id, snapshot.Files)
+func (m *Manager) droppedFrom(ctx context.Context, present *gitstate.Present, id string, snapshot Snapshot) ([]string, error) {
+	files, err := m.openFiles(id, snapshot.Files)
 	if err != nil {
 		return nil, err
 	}

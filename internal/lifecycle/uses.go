@@ -50,16 +50,16 @@ func (u use) countIn(refs *store.Refs) {
 }
 
 // allUses visits every use, and says what it could not read.
-func (w *Manager) allUses(ctx context.Context, visit func(use)) (failures []error) {
-	for _, record := range w.Records() {
+func (m *Manager) allUses(ctx context.Context, visit func(use)) (failures []error) {
+	for _, record := range m.Records() {
 		if err := ctx.Err(); err != nil {
 			return append(failures, err)
 		}
-		found := w.sessionUses(ctx, record.ID, func(u use) {
+		found := m.sessionUses(ctx, record.ID, func(u use) {
 			u.session = record.ID
 			visit(u)
 		})
-		if _, err := w.Record(record.ID); err == nil { // else it was closed meanwhile
+		if _, err := m.Record(record.ID); err == nil { // else it was closed meanwhile
 			failures = append(failures, found...)
 		}
 	}
@@ -69,8 +69,8 @@ func (w *Manager) allUses(ctx context.Context, visit func(use)) (failures []erro
 // An unopenedError is that of a session, as against a snapshot, that can't be read.
 type unopenedError struct{ error }
 
-func (w *Manager) sessionUses(ctx context.Context, id string, visit func(use)) (failures []error) {
-	s, err := w.Get(ctx, id)
+func (m *Manager) sessionUses(ctx context.Context, id string, visit func(use)) (failures []error) {
+	s, err := m.Get(ctx, id)
 	if err == nil {
 		visit(use{kind: ofListing, object: s.Files.Manifest()})
 		err = fileUses(s.Files, visit)
@@ -78,12 +78,12 @@ func (w *Manager) sessionUses(ctx context.Context, id string, visit func(use)) (
 	if err != nil {
 		failures = append(failures, unopenedError{err})
 	}
-	snapshots, unreadable, err := w.Snapshots(id)
+	snapshots, unreadable, err := m.Snapshots(id)
 	if failures = append(failures, unreadable...); err != nil {
 		failures = append(failures, err)
 	}
 	for _, snapshot := range snapshots {
-		err := w.stateUses(id, snapshot.State, func(u use) {
+		err := m.stateUses(id, snapshot.State, func(u use) {
 			u.snapshot = snapshot.Name
 			visit(u)
 		})
@@ -94,15 +94,15 @@ func (w *Manager) sessionUses(ctx context.Context, id string, visit func(use)) (
 	return failures
 }
 
-func (w *Manager) stateUses(id string, state State, visit func(use)) error {
+func (m *Manager) stateUses(id string, state State, visit func(use)) error {
 	visit(use{kind: ofListing, object: state.Files})
 	visit(use{kind: ofListing, object: state.Artifacts})
-	artifacts, artifactsErr := dirtree.Load(w.store, state.Artifacts)
+	artifacts, artifactsErr := dirtree.Load(m.store, state.Artifacts)
 	for _, e := range artifacts {
 		visit(use{kind: ofArtifact, path: e.Path, size: e.Size, object: e.Hash})
 	}
-	gitErr := gitstate.MarkSaved(w.store, state.Git, func(h store.Hash) { visit(use{kind: ofGit, object: h}) })
-	files, err := w.openFiles(id, state.Files)
+	gitErr := gitstate.MarkSaved(m.store, state.Git, func(h store.Hash) { visit(use{kind: ofGit, object: h}) })
+	files, err := m.openFiles(id, state.Files)
 	if err == nil {
 		err = errors.Join(fileUses(files, visit), files.Close())
 	}
