@@ -9,13 +9,12 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
-	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
 
-// Version is a snapshot of a session.
-type Version struct {
-	Files *session.FS
+// Snapshot is a snapshot of a session.
+type Snapshot struct {
+	Files stage.Files
 	// Saved is what Save returned.
 	Saved store.Hash
 }
@@ -23,8 +22,8 @@ type Version struct {
 // DiffOptions say what to compare, and how to show it.
 type DiffOptions struct {
 	// From is the session's HEAD if it is nil, and To is the session as it is.
-	From, To *Version
-	// Store has the versions.
+	From, To *Snapshot
+	// Store has the snapshots.
 	Store *store.Store
 	// FromBase starts from the session's base instead of its HEAD.
 	FromBase bool
@@ -35,8 +34,8 @@ type DiffOptions struct {
 }
 
 // Diff writes what a promote would commit, as a patch that `git apply` takes.
-func (t *State) Diff(ctx context.Context, out io.Writer, options DiffOptions) error {
-	from, to, err := t.treesToCompare(ctx, options)
+func (s *State) Diff(ctx context.Context, out io.Writer, options DiffOptions) error {
+	from, to, err := s.treesToCompare(ctx, options)
 	if err != nil || from == to {
 		return err
 	}
@@ -46,36 +45,37 @@ func (t *State) Diff(ctx context.Context, out io.Writer, options DiffOptions) er
 		args = []string{"diff-tree", "-r", "--find-renames", "--stat", "--summary"}
 	}
 	args = append(append(args, from.String(), to.String(), "--"), options.Paths...)
-	return t.repo.Git(ctx, args...).Stream(out)
+	return s.repo.Git(ctx, args...).Stream(out)
 }
 
-func (t *State) treesToCompare(ctx context.Context, options DiffOptions) (from, to gitodb.OID, err error) {
+func (s *State) treesToCompare(ctx context.Context, options DiffOptions) (from, to gitodb.OID, err error) {
 	var head gitodb.OID
-	if head, to, err = t.stageVersion(ctx, options.Store, options.To); err != nil {
+	if head, to, err = s.stageSnapshot(ctx, options.Store, options.To); err != nil {
 		return from, to, err
 	}
 	switch {
 	case options.From != nil:
-		_, from, err = t.stageVersion(ctx, options.Store, options.From)
+		_, from, err = s.stageSnapshot(ctx, options.Store, options.From)
 	case options.FromBase:
-		from, err = t.treeOf(t.Base())
+		from, err = s.treeOf(s.Base())
 	default:
-		from, err = t.treeOf(head)
+		from, err = s.treeOf(head)
 	}
 	return from, to, err
 }
 
-// stageVersion returns the HEAD of a version, and the tree of its files.
-func (t *State) stageVersion(ctx context.Context, st *store.Store, v *Version) (head, tree gitodb.OID, err error) {
+// stageSnapshot returns the HEAD of a snapshot, or of the session if v is nil, and
+// the tree of its files.
+func (s *State) stageSnapshot(ctx context.Context, st *store.Store, v *Snapshot) (head, tree gitodb.OID, err error) {
 	if v == nil {
-		w, err := t.look(ctx, gitodb.Store)
+		w, err := s.stageAll(ctx, gitodb.Store)
 		if err != nil {
 			return head, tree, err
 		}
 		return w.head, w.Root, nil
 	}
-	in := stage.Input{Repo: t.repo, Files: v.Files, GitDir: t.dir, Hashes: new(stage.Hashes)}
-	if head, err = t.readSaved(st, v.Saved, &in); err != nil {
+	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, Hashes: new(stage.Hashes)}
+	if head, err = s.readSaved(st, v.Saved, &in); err != nil {
 		return head, tree, fmt.Errorf("read the snapshot's Git state: %w", err)
 	}
 	result, err := stage.All(ctx, in, gitodb.Store)
@@ -86,12 +86,12 @@ func (t *State) stageVersion(ctx context.Context, st *store.Store, v *Version) (
 }
 
 // readSaved fills in what in needs of a saved state, and returns its HEAD.
-func (t *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gitodb.OID, error) {
-	s, err := loadSaved(st, hash)
+func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gitodb.OID, error) {
+	saved, err := loadSaved(st, hash)
 	if err != nil {
 		return gitodb.OID{}, err
 	}
-	read := s.reader(st)
+	read := saved.reader(st)
 	head, err := gitdir.ReadHead(read)
 	if err != nil {
 		return gitodb.OID{}, err
@@ -99,9 +99,9 @@ func (t *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 	if in.Excludes, err = read("info/exclude"); err != nil {
 		return gitodb.OID{}, err
 	}
-	file, indexed := s.find(indexFile)
+	file, indexed := saved.find(indexFile)
 	if !indexed {
-		tree, err := t.treeOf(head.Commit)
+		tree, err := s.treeOf(head.Commit)
 		in.Staged = stage.FromTree(tree)
 		return head.Commit, err
 	}
@@ -109,7 +109,7 @@ func (t *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 	if err != nil {
 		return gitodb.OID{}, err
 	}
-	ix, err := t.decodeIndex(data)
+	ix, err := s.decodeIndex(data)
 	if err == nil {
 		in.Staged = stage.FromIndex(ix, time.Unix(0, file.Mtime))
 	}

@@ -11,8 +11,8 @@ import (
 	"vibefs/internal/gitstate/stage"
 )
 
-// clientLitter returns patterns for the files that an NFS client makes by itself.
-func clientLitter() string {
+// nfsClientPatterns returns patterns for the files that an NFS client makes by itself.
+func nfsClientPatterns() string {
 	const hex = "[0-9a-f]"
 	// Linux renames a file that is deleted while it is open.
 	patterns := ".nfs" + strings.Repeat(hex, 24) + "\n"
@@ -24,32 +24,32 @@ func clientLitter() string {
 
 // excludes brings the session's info/exclude up to date with the repository's,
 // and returns it.
-func (t *State) excludes() ([]byte, error) {
-	t.reading.Lock()
-	defer t.reading.Unlock()
+func (s *State) excludes() ([]byte, error) {
+	s.readMu.Lock()
+	defer s.readMu.Unlock()
 	// Git, too, takes a file that it cannot read for an empty one.
-	inherited, _ := os.ReadFile(filepath.Join(t.repo.CommonDir(), "info", "exclude"))
-	patterns := strings.TrimPrefix(string(inherited), "\ufeff") + "\n" + clientLitter()
-	for _, path := range t.record.Load().Excluded {
+	inherited, _ := os.ReadFile(filepath.Join(s.repo.CommonDir(), "info", "exclude"))
+	patterns := strings.TrimPrefix(string(inherited), "\ufeff") + "\n" + nfsClientPatterns()
+	for _, path := range s.record.Load().Excluded {
 		patterns += exactPattern(string(path)) + "\n"
 	}
-	return t.dir.SetExcludes([]byte(patterns))
+	return s.dir.SetExcludes([]byte(patterns))
 }
 
-// A pattern cannot hold a line's end, so any character stands in for one.
+// A pattern cannot contain a line break, so the wildcard ? matches one.
 var patternEscaper = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, " ", `\ `, "\n", "?", "\r", "?")
 
 func exactPattern(path string) string { return "/" + patternEscaper.Replace(path) }
 
 // Exclude makes Git ignore exactly these paths, in this session alone.
-func (t *State) Exclude(paths ...string) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
-	return t.exclude(paths)
+func (s *State) Exclude(paths ...string) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	return s.exclude(paths)
 }
 
-func (t *State) exclude(paths []string) error {
-	old := t.record.Load().Excluded
+func (s *State) exclude(paths []string) error {
+	old := s.record.Load().Excluded
 	all := slices.Clone(old)
 	for _, path := range paths {
 		all = append(all, rawPath(path))
@@ -58,16 +58,16 @@ func (t *State) exclude(paths []string) error {
 	if all = slices.Compact(all); len(all) == len(old) {
 		return nil
 	}
-	if err := t.updateRecord(func(r *record) { r.Excluded = all }); err != nil {
+	if err := s.updateRecord(func(r *record) { r.Excluded = all }); err != nil {
 		return err
 	}
-	_, err := t.excludes()
+	_, err := s.excludes()
 	return err
 }
 
 // Ignored reports whether a path, which need not exist, is ignored and not tracked.
-func (t *State) Ignored(ctx context.Context, path string, isDir bool) (bool, error) {
-	_, in, err := t.input()
+func (s *State) Ignored(ctx context.Context, path string, isDir bool) (bool, error) {
+	_, in, err := s.stageInput()
 	if err != nil {
 		return false, err
 	}

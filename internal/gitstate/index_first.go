@@ -11,60 +11,60 @@ import (
 	"vibefs/internal/session"
 )
 
-// mostIdentified is the size of the largest tree whose index gets stat data. That
-// includes inode numbers, which a session gives out at a cost in time for each file,
-// and in memory for each directory. Git needs them only when it is run without its
+// maxEntriesWithStat is the size of the largest index that gets stat data. Stat
+// data includes inode numbers, and assigning those costs a session time for each
+// file and memory for each directory. Git needs it only when it runs without its
 // hook: it then reads, once, each file that has none.
-const mostIdentified = 200_000
+const maxEntriesWithStat = 200_000
 
-// makeIndex writes the session's first index, unless it has one. It looks at
-// no file: the hook vouches for them all.
-func (t *State) makeIndex(ctx context.Context) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
-	if t.dir.Has(indexFile) {
+// makeIndex writes the session's first index, unless it has one. It stats no file:
+// the index marks every entry as valid for fsmonitor.
+func (s *State) makeIndex(ctx context.Context) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	if s.dir.Has(indexFile) {
 		return nil
 	}
-	head, err := t.dir.Head()
+	head, err := s.dir.Head()
 	if err != nil {
 		return err
 	}
-	tree, err := t.treeOf(head.Commit)
+	tree, err := s.treeOf(head.Commit)
 	if err != nil {
 		return err
 	}
-	ix, err := new(index.Index).Reset(tree, unseenFiles{ctx, t.repo})
+	ix, err := new(index.Index).Reset(tree, noStatSource{ctx, s.repo})
 	if err != nil {
 		return err
 	}
-	if err := t.writeIndex(ctx, ix, nil, time.Time{}); err != nil || len(ix.Entries) > mostIdentified {
+	if err := s.writeIndex(ctx, ix, nil, time.Time{}); err != nil || len(ix.Entries) > maxEntriesWithStat {
 		return err
 	}
-	t.unidentified = t.indexFingerprint()
+	s.indexWithoutStat = s.indexFingerprint()
 	return nil
 }
 
-// identify gives the first index all that stat says of each clean file, just
+// addStatData puts the stat data of each clean file in the first index, just
 // before Git first reads it.
-func (t *State) identify(ctx context.Context) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
-	first := t.unidentified
-	if t.unidentified = 0; first == 0 || first != t.indexFingerprint() {
+func (s *State) addStatData(ctx context.Context) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	first := s.indexWithoutStat
+	if s.indexWithoutStat = 0; first == 0 || first != s.indexFingerprint() {
 		return nil
 	}
-	unlock, err := t.dir.Lock(indexFile)
+	unlock, err := s.dir.Lock(indexFile)
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	since := stage.EarliestStamp(time.Now())
-	ix, _, err := t.readIndex()
-	if err != nil || first != t.indexFingerprint() {
+	since := stage.EarliestMtime(time.Now())
+	ix, _, err := s.readIndex()
+	if err != nil || first != s.indexFingerprint() {
 		return err
 	}
 	ix = &index.Index{Entries: slices.Clone(ix.Entries), Root: ix.Root}
-	err = t.files.Inventory(func(path string, oid gitodb.OID, attr session.Attr) {
+	err = s.files.WalkGitFiles(func(path string, oid gitodb.OID, attr session.Attr) {
 		if staged := index.Find(ix.Entries, path); staged != nil && staged.OID == oid {
 			staged.Stat = stage.StatOf(attr)
 		}
@@ -72,21 +72,21 @@ func (t *State) identify(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return t.writeIndex(ctx, ix, nil, since)
+	return s.writeIndex(ctx, ix, nil, since)
 }
 
-// unseenFiles leaves out all stat data. Without the inode number, the rest would
-// not keep Git from reading a file that it doubts.
-type unseenFiles struct {
+// noStatSource is an [index.Source] without stat data. Partial data would be of no
+// use: Git reads a file whose inode number does not match.
+type noStatSource struct {
 	ctx  context.Context
 	repo *gitodb.Repo
 }
 
-func (u unseenFiles) Tree(id gitodb.OID) ([]gitodb.Entry, error) {
-	if err := u.ctx.Err(); err != nil {
+func (n noStatSource) Tree(id gitodb.OID) ([]gitodb.Entry, error) {
+	if err := n.ctx.Err(); err != nil {
 		return nil, err
 	}
-	return u.repo.Tree(id)
+	return n.repo.Tree(id)
 }
 
-func (unseenFiles) Stat(string, gitodb.Entry) index.Stat { return index.Stat{} }
+func (noStatSource) Stat(string, gitodb.Entry) index.Stat { return index.Stat{} }

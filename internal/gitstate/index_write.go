@@ -12,78 +12,79 @@ import (
 	"vibefs/internal/gitstate/index"
 )
 
-// observed is what was seen of some files, no earlier than a given time.
-type observed struct {
+// fileStats is the stat data of some files, by path, taken no earlier than since.
+type fileStats struct {
 	stats map[string]index.Stat
 	since time.Time
 }
 
-type observedFiles struct {
+// statSource is an [index.Source] with the stat data of some files.
+type statSource struct {
 	*gitodb.Repo
-	observed
+	fileStats
 }
 
-func (o observedFiles) Stat(prefix string, entry gitodb.Entry) index.Stat {
-	return o.stats[prefix+entry.Name]
+func (s statSource) Stat(prefix string, entry gitodb.Entry) index.Stat {
+	return s.stats[prefix+entry.Name]
 }
 
 // resetIndex makes the index stage exactly tree, which is what the files hold
-// but for the paths in except. The caller holds t.writing and Git's lock.
-func (t *State) resetIndex(ctx context.Context, tree gitodb.OID, seen observed, except []string) error {
-	old, written, err := t.readIndex()
+// but for the paths in except. The caller holds s.writeMu and Git's lock.
+func (s *State) resetIndex(ctx context.Context, tree gitodb.OID, seen fileStats, except []string) error {
+	old, written, err := s.readIndex()
 	if err != nil || written.IsZero() {
 		return err // An index that nobody has needed yet will be made from the new HEAD.
 	}
-	ix, err := old.Reset(tree, observedFiles{t.repo, seen})
+	ix, err := old.Reset(tree, statSource{s.repo, seen})
 	if err != nil {
 		return err
 	}
-	// Git reads a file that was modified no earlier than the index, because its
-	// time proves nothing. Dating the index back keeps that doubt where it is due.
+	// Git treats an entry as racy, and reads its file, if the file's mtime is not
+	// before the index's. The index is backdated so that racy entries stay so.
 	date := seen.since
 	for i := range old.Entries {
 		if old.Entries[i].Stat.Racy(written) && (date.IsZero() || written.Before(date)) {
 			date = written
 		}
 	}
-	return t.writeIndex(ctx, ix, except, date)
+	return s.writeIndex(ctx, ix, except, date)
 }
 
-// writeIndex stores an index that vouches for every path which is as it was at
-// spawn, and is not in except.
-func (t *State) writeIndex(ctx context.Context, ix *index.Index, except []string, date time.Time) (err error) {
-	var trust index.Trust
-	if t.executable != "" {
-		trust = index.Trust{Token: sinceSpawn, Except: except}
-		if trust.Untracked, err = t.untrackedSetting(ctx); err != nil {
+// writeIndex writes an index that tells Git not to check the paths which are
+// unchanged since spawn, other than those in except. date, if set, is its mtime.
+func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string, date time.Time) (err error) {
+	var hints index.Hints
+	if s.executable != "" {
+		hints = index.Hints{Token: sinceSpawn, Except: except}
+		if hints.Untracked, err = s.untrackedSetting(ctx); err != nil {
 			return err
 		}
 	}
-	if err = t.dir.Replace(indexFile, gitdir.File{Content: bytes.NewReader(ix.Encode(t.repo.Format(), trust)), Mtime: date}); err == nil {
-		t.rememberIndex(ix)
+	if err = s.dir.Replace(indexFile, gitdir.File{Content: bytes.NewReader(ix.Encode(s.repo.Format(), hints)), Mtime: date}); err == nil {
+		s.cacheIndex(ix)
 	}
 	return err
 }
 
-// untrackedSetting returns nil while the session's place is not known.
-func (t *State) untrackedSetting(ctx context.Context) (*index.Untracked, error) {
-	mountPoint := t.mountPoint.Load()
+// untrackedSetting returns nil while the mount point is not known.
+func (s *State) untrackedSetting(ctx context.Context) (*index.Untracked, error) {
+	mountPoint := s.mountPoint.Load()
 	if mountPoint == nil {
 		return nil, nil
 	}
-	config, err := t.repo.Config(ctx)
+	config, err := s.repo.Config(ctx)
 	if err != nil {
 		return nil, err
 	}
 	show, _ := config.Get("status.showUntrackedFiles")
 	setting := &index.Untracked{WorkTree: *mountPoint, ShowAll: show == "all"}
-	// The mount point itself must not be looked at: this process serves it.
+	// The mount point itself must not be resolved: this process serves it.
 	if parent, err := filepath.EvalSymlinks(filepath.Dir(*mountPoint)); err == nil {
 		setting.WorkTree = filepath.Join(parent, filepath.Base(*mountPoint))
 	}
 	if path := config.ExcludesFile(); filepath.IsAbs(path) {
-		setting.ExcludesFile, _ = os.ReadFile(path) // Git, too, does without.
+		setting.ExcludesFile, _ = os.ReadFile(path) // Git, too, ignores a file that it cannot read.
 	}
-	setting.InfoExclude, err = t.excludes()
+	setting.InfoExclude, err = s.excludes()
 	return setting, err
 }

@@ -19,14 +19,14 @@ import (
 type PromoteOptions struct {
 	// Message is that of the commit. If it is empty, one is made up.
 	Message string
-	// Force overrides the refusals that guard against a mistake.
+	// Force overrides the refusals that protect against a mistake.
 	Force bool
 	// Env has variables for Git, such as GIT_AUTHOR_NAME, as NAME=value.
 	Env []string
 }
 
-// Promotion is the plan of a promote.
-type Promotion struct {
+// PromotePlan is the plan of a promote.
+type PromotePlan struct {
 	Ref string `json:"ref"`
 	// Previous is what Ref points at now, and Commit is what it will. Either is
 	// zero for no ref.
@@ -42,62 +42,63 @@ type Promotion struct {
 	// Warnings say what was left out.
 	Warnings []string `json:"-"`
 
-	// What follows is lost in a crash, which only costs Git some reading.
-	seen observed
+	// These are not stored. After a crash, the new index lacks some stat data, and
+	// Git reads those files once.
+	seen fileStats
 	at   time.Time
 }
 
 // Moves reports whether there is anything to promote.
-func (p *Promotion) Moves() bool { return p.Commit != p.Previous }
+func (p *PromotePlan) Moves() bool { return p.Commit != p.Previous }
 
 // Empty reports whether there is nothing at all to do.
-func (p *Promotion) Empty() bool { return !p.Moves() && p.Head == p.OldHead && !p.Restage }
+func (p *PromotePlan) Empty() bool { return !p.Moves() && p.Head == p.OldHead && !p.Restage }
 
 // PlanPromote commits what `git add --all` would stage on top of the session's
 // HEAD, and copies that history to the repository. No ref moves yet.
-func (t *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promotion, error) {
-	w, err := t.look(ctx, gitodb.Store)
+func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*PromotePlan, error) {
+	w, err := s.stageAll(ctx, gitodb.Store)
 	if err != nil {
 		return nil, err
 	}
-	if err := t.guardPromote(ctx, w, options.Force); err != nil {
+	if err := s.checkPromote(ctx, w, options.Force); err != nil {
 		return nil, err
 	}
-	p := &Promotion{
-		Ref: t.ref(), OldHead: w.head, Head: w.head, Restage: !w.staged.Is(w.Root), Changes: len(w.changes),
-		Warnings: w.leftOut(), seen: observed{w.Stats, stage.EarliestStamp(w.began)}, at: w.began,
+	p := &PromotePlan{
+		Ref: s.ref(), OldHead: w.head, Head: w.head, Restage: !w.staged.Is(w.Root), Changes: len(w.changes),
+		Warnings: w.omissions(), seen: fileStats{w.Stats, stage.EarliestMtime(w.started)}, at: w.started,
 	}
-	if p.Previous, err = t.readRef(ctx); err != nil {
+	if p.Previous, err = s.readRef(ctx); err != nil {
 		return nil, err
 	}
-	if err := t.files.MarkIgnored(w.Ignored); err != nil {
+	if err := s.files.MarkIgnored(w.Ignored); err != nil {
 		return nil, err
 	}
-	if len(w.changes) == 0 && (w.head.IsZero() || w.head == t.Base() && p.Previous.IsZero()) {
+	if len(w.changes) == 0 && (w.head.IsZero() || w.head == s.Base() && p.Previous.IsZero()) {
 		p.Commit = p.Previous
 		return p, nil
 	}
-	if err := t.guardRef(ctx, p, options.Force); err != nil {
+	if err := s.refuseForeignCommits(ctx, p, options.Force); err != nil {
 		return nil, err
 	}
 	if len(w.changes) > 0 {
-		if p.Head, err = t.commit(ctx, w, options); err != nil {
+		if p.Head, err = s.commit(ctx, w, options); err != nil {
 			return nil, err
 		}
 	}
 	if p.Commit = p.Head; !p.Moves() {
 		return p, nil
 	}
-	return p, t.repo.Adopt(ctx, p.Commit)
+	return p, s.repo.Adopt(ctx, p.Commit)
 }
 
-func (t *State) commit(ctx context.Context, w *work, options PromoteOptions) (gitodb.OID, error) {
+func (s *State) commit(ctx context.Context, w *workingTree, options PromoteOptions) (gitodb.OID, error) {
 	var parents []gitodb.OID
 	if !w.head.IsZero() {
 		parents = append(parents, w.head)
 	}
-	message := cmp.Or(strings.TrimSpace(options.Message), "Promote session "+t.name)
-	commit, err := t.repo.WriteCommit(ctx, w.Root, parents, message, options.Env...)
+	message := cmp.Or(strings.TrimSpace(options.Message), "Promote session "+s.name)
+	commit, err := s.repo.WriteCommit(ctx, w.Root, parents, message, options.Env...)
 	if err != nil && strings.Contains(err.Error(), "identity unknown") {
 		return commit, errors.New("cannot commit, because Git does not know who you are; " +
 			"set user.name and user.email with `git config` in the repository")
@@ -106,43 +107,44 @@ func (t *State) commit(ctx context.Context, w *work, options PromoteOptions) (gi
 }
 
 // FinishPromote moves the session's HEAD and then its ref to the plan's commit.
-func (t *State) FinishPromote(ctx context.Context, p *Promotion) error {
+func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	if p.Empty() {
 		return nil
 	}
-	tree, err := t.treeOf(p.Head)
+	tree, err := s.treeOf(p.Head)
 	if err == nil && p.at.IsZero() && p.Moves() {
-		err = t.repo.Adopt(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
+		err = s.repo.Adopt(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
 	}
 	if errors.Is(err, gitodb.ErrMissing) || errors.Is(err, gitodb.ErrCorrupt) {
 		return refusal.Errorf("the commit to promote is gone (%w); promote again", err)
 	} else if err != nil {
 		return err
 	}
-	t.writing.Lock()
-	defer t.writing.Unlock()
-	if err := t.checkOut(ctx, p, tree); err != nil || !p.Moves() {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	if err := s.checkOut(ctx, p, tree); err != nil || !p.Moves() {
 		return err
 	}
-	if err := t.moveRef(ctx, p); err != nil {
+	if err := s.moveRef(ctx, p); err != nil {
 		return err
 	}
 	if err := durable.Step("promote.record"); err != nil {
 		return err
 	}
-	err = t.updateRecord(func(r *record) {
+	err = s.updateRecord(func(r *record) {
 		r.Own = append(slices.DeleteFunc(slices.Clone(r.Own), func(c gitodb.OID) bool { return c == p.Commit }), p.Commit)
 		r.Conflicts = nil
 	})
 	if err != nil {
 		return err
 	}
-	return t.files.MarkPromoted(cmp.Or(p.at, time.Now()))
+	return s.files.MarkPromoted(cmp.Or(p.at, time.Now()))
 }
 
-// checkOut makes the plan's commit the session's HEAD. The files are as it has them.
-func (t *State) checkOut(ctx context.Context, p *Promotion, tree gitodb.OID) error {
-	head, err := t.dir.LockHead()
+// checkOut makes the plan's commit the session's HEAD. The files already
+// match it.
+func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) error {
+	head, err := s.dir.LockHead()
 	if err != nil {
 		return err
 	}
@@ -156,7 +158,7 @@ func (t *State) checkOut(ctx context.Context, p *Promotion, tree gitodb.OID) err
 	if err := durable.Step("promote.write-index"); err != nil {
 		return err
 	}
-	if err := t.resetIndex(ctx, tree, p.seen, nil); err != nil || head.Commit == p.Head {
+	if err := s.resetIndex(ctx, tree, p.seen, nil); err != nil || head.Commit == p.Head {
 		return err
 	}
 	if err := durable.Step("promote.move-head"); err != nil {
@@ -166,16 +168,16 @@ func (t *State) checkOut(ctx context.Context, p *Promotion, tree gitodb.OID) err
 }
 
 // moveRef moves the session's ref by compare-and-swap.
-func (t *State) moveRef(ctx context.Context, p *Promotion) error {
+func (s *State) moveRef(ctx context.Context, p *PromotePlan) error {
 	if err := durable.Step("promote.move-ref"); err != nil {
 		return err
 	}
-	moveErr := t.repo.Git(ctx, "-c", "core.fsync=reference", "update-ref", "--no-deref", "--create-reflog", "-m", "vibe promote",
+	moveErr := s.repo.Git(ctx, "-c", "core.fsync=reference", "update-ref", "--no-deref", "--create-reflog", "-m", "vibe promote",
 		p.Ref, p.Commit.String(), p.Previous.String()).Run()
 	if moveErr == nil {
 		return nil
 	}
-	if now, err := t.readRef(ctx); err != nil || now == p.Commit {
+	if now, err := s.readRef(ctx); err != nil || now == p.Commit {
 		return err
 	}
 	return refusal.Errorf("%s was not moved (%w); the work is committed in the session, so promote again", p.Ref, moveErr)

@@ -13,14 +13,14 @@ import (
 
 // CheckRemote refuses what is neither a remote of the repository, nor a URL, nor
 // a directory.
-func (t *State) CheckRemote(ctx context.Context, remote string) error {
-	config, err := t.repo.Config(ctx)
+func (s *State) CheckRemote(ctx context.Context, remote string) error {
+	config, err := s.repo.Config(ctx)
 	if err != nil {
 		return err
 	}
 	known := len(config.Keys("remote."+remote+".")) > 0 || strings.ContainsAny(remote, ":/")
 	if !known {
-		_, err := os.Stat(filepath.Join(t.repo.Home(), remote))
+		_, err := os.Stat(filepath.Join(s.repo.Home(), remote))
 		known = err == nil
 	}
 	if !known || remote == "" || strings.HasPrefix(remote, "-") {
@@ -32,34 +32,34 @@ func (t *State) CheckRemote(ctx context.Context, remote string) error {
 // Push publishes a promoted commit as the session's ref on a remote. It is safe
 // to repeat. It replaces only commits that the session was spawned from or
 // promoted itself, and refuses to drop any other.
-func (t *State) Push(ctx context.Context, remote string, commit gitodb.OID, env []string) error {
-	if err := t.CheckRemote(ctx, remote); err != nil {
+func (s *State) Push(ctx context.Context, remote string, commit gitodb.OID, env []string) error {
+	if err := s.CheckRemote(ctx, remote); err != nil {
 		return err
 	}
 	git := func(args ...string) (string, error) {
-		return t.repo.Git(ctx, args...).Dir(t.repo.Home()).Env(env...).Text()
+		return s.repo.Git(ctx, args...).Dir(s.repo.Home()).Env(env...).Text()
 	}
 	// The repository's settings must not make this push anything more, or by force.
 	push := []string{"-c", "remote." + remote + ".mirror=false", "push", "--porcelain", "--no-follow-tags", "--recurse-submodules=no"}
 	if strings.ContainsAny(remote, ":/=") {
 		push = push[2:]
 	}
-	refspec := commit.String() + ":" + t.ref()
+	refspec := commit.String() + ":" + s.ref()
 	out, err := git(append(push, "--", remote, refspec)...)
 	if err == nil || !strings.Contains(out, "\t[rejected]") {
 		return pushError(out, err)
 	}
-	listed, err := git("ls-remote", "--", remote, t.ref())
+	listed, err := git("ls-remote", "--", remote, s.ref())
 	if err != nil {
 		return err
 	}
-	theirs := remoteValue(listed, t.ref())
-	if !t.record.Load().owns(theirs) {
+	theirs := remoteValue(listed, s.ref())
+	if !s.record.Load().owns(theirs) {
 		return refusal.Errorf("%s on %s has work from elsewhere (%s), which this push would overwrite; the promote itself is done. "+
 			"Take that work in with `git fetch %[2]s %[1]s` and `vibe rebase %[4]s --onto FETCH_HEAD`, then promote again",
-			t.ref(), remote, short(theirs), t.name)
+			s.ref(), remote, short(theirs), s.name)
 	}
-	return pushError(git(append(push, "--force-with-lease="+t.ref()+":"+theirs.String(), "--", remote, refspec)...))
+	return pushError(git(append(push, "--force-with-lease="+s.ref()+":"+theirs.String(), "--", remote, refspec)...))
 }
 
 // pushError adds the remote's reason, which --porcelain puts on standard output.
@@ -75,7 +75,7 @@ func pushError(out string, err error) error {
 func remoteValue(listed, ref string) gitodb.OID {
 	for line := range strings.Lines(listed) {
 		if id, name, _ := strings.Cut(strings.TrimSpace(line), "\t"); name == ref {
-			commit, _ := gitodb.ParseOID(id) // Zero is nobody's commit.
+			commit, _ := gitodb.ParseOID(id) // The session never owns the zero commit.
 			return commit
 		}
 	}

@@ -23,8 +23,8 @@ type record struct {
 	Base    gitodb.OID `json:"base"`
 	// Own are the commits that this session may replace in its ref, here or on a
 	// remote: the one that it was spawned from, and those that it promoted.
-	Own       []gitodb.OID `json:"own"`
-	Conflicts []conflict   `json:"conflicts,omitempty"`
+	Own       []gitodb.OID     `json:"own"`
+	Conflicts []storedConflict `json:"conflicts,omitempty"`
 	// Excluded are paths that are ignored in this session alone.
 	Excluded []rawPath `json:"excluded,omitempty"`
 }
@@ -34,7 +34,7 @@ func (r *record) latest() gitodb.OID { return r.Own[len(r.Own)-1] }
 
 func (r *record) owns(commit gitodb.OID) bool { return slices.Contains(r.Own, commit) }
 
-// rawPath is a path that comes back whole from JSON, even if it is not UTF-8.
+// rawPath is a path that survives a round trip through JSON, even if it is not UTF-8.
 type rawPath string
 
 // MarshalText implements [encoding.TextMarshaler].
@@ -50,7 +50,7 @@ func (p *rawPath) UnmarshalText(text []byte) error {
 	return err
 }
 
-func (t *State) recordFile() string { return filepath.Join(t.meta, "git.json") }
+func (s *State) recordFile() string { return filepath.Join(s.meta, "git.json") }
 
 func firstRecord(base gitodb.OID) *record {
 	return &record{Version: recordVersion, Base: base, Own: []gitodb.OID{base}}
@@ -58,17 +58,17 @@ func firstRecord(base gitodb.OID) *record {
 
 // createRecord does not wait for the disk: a spawn's first record says nothing but
 // the base, which the caller keeps too, and a fork's is synced with its other files.
-func (t *State) createRecord(r *record) error {
+func (s *State) createRecord(r *record) error {
 	data, err := json.Marshal(r)
 	if err != nil {
 		return err
 	}
-	t.record.Store(r)
-	return os.WriteFile(t.recordFile(), data, 0o600)
+	s.record.Store(r)
+	return os.WriteFile(s.recordFile(), data, 0o600)
 }
 
-func (t *State) loadRecord() error {
-	data, err := os.ReadFile(t.recordFile())
+func (s *State) loadRecord() error {
+	data, err := os.ReadFile(s.recordFile())
 	if err != nil {
 		return err
 	}
@@ -76,26 +76,26 @@ func (t *State) loadRecord() error {
 	err = json.Unmarshal(data, &r)
 	switch {
 	case r.Version > recordVersion:
-		return fmt.Errorf("%s was %w; upgrade to use this session", t.recordFile(), session.ErrNewer)
+		return fmt.Errorf("%s was %w; upgrade to use this session", s.recordFile(), session.ErrNewer)
 	case err != nil || r.Base.IsZero() || len(r.Own) == 0:
-		return fmt.Errorf("%s is damaged: %w", t.recordFile(), fs.ErrNotExist)
+		return fmt.Errorf("%s is damaged: %w", s.recordFile(), fs.ErrNotExist)
 	}
-	t.record.Store(&r)
+	s.record.Store(&r)
 	return nil
 }
 
 // updateRecord stores a changed copy of the record. change must not write into
-// the slices that it finds. The caller holds t.writing.
-func (t *State) updateRecord(change func(*record)) error {
-	r := *t.record.Load()
+// the slices that it finds. The caller holds s.writeMu.
+func (s *State) updateRecord(change func(*record)) error {
+	r := *s.record.Load()
 	change(&r)
 	data, err := json.Marshal(&r)
 	if err != nil {
 		return err
 	}
-	if err := durable.WriteFile(t.recordFile(), data, 0o600); err != nil {
+	if err := durable.WriteFile(s.recordFile(), data, 0o600); err != nil {
 		return err
 	}
-	t.record.Store(&r)
+	s.record.Store(&r)
 	return nil
 }

@@ -16,71 +16,71 @@ import (
 
 // Restore gives the session a Git state that Save returned, after its files have
 // been restored. It is safe to repeat. The session's ref does not move.
-func (t *State) Restore(ctx context.Context, st *store.Store, hash store.Hash) error {
-	s, err := loadSaved(st, hash)
+func (s *State) Restore(ctx context.Context, st *store.Store, hash store.Hash) error {
+	saved, err := loadSaved(st, hash)
 	if err != nil {
 		return err
 	}
-	if err := t.restore(st, s); err != nil {
+	if err := s.restore(st, saved); err != nil {
 		return err
 	}
-	if err := t.prepare(ctx); err != nil || t.mountPoint.Load() == nil {
+	if err := s.prepare(ctx); err != nil || s.mountPoint.Load() == nil {
 		return err
 	}
 	// A kernel that has cached the file .git would not make Git wait for the index.
-	return t.makeIndex(ctx)
+	return s.makeIndex(ctx)
 }
 
-func (t *State) restore(st *store.Store, s *saved) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
-	unlock, err := t.dir.Lock(indexFile)
+func (s *State) restore(st *store.Store, saved *savedState) error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	unlock, err := s.dir.Lock(indexFile)
 	if err != nil {
 		return errors.New(err.Error()) // The files are restored, so it is too late to refuse.
 	}
 	defer unlock()
-	current, err := t.removeUnsaved(t.memo(st), s)
+	current, err := s.removeUnsaved(s.memo(st), saved)
 	if err != nil {
 		return err
 	}
 	var writes errgroup.Group
 	writes.SetLimit(durable.Parallelism)
-	for _, file := range s.Files {
+	for _, file := range saved.Files {
 		if !current[file.Name] {
-			writes.Go(func() error { return t.writeSaved(st, file, false) })
+			writes.Go(func() error { return s.writeSaved(st, file, false) })
 		}
 	}
-	writes.Go(func() error { return t.writeCopiedRefs(st, s.CopiedRefs) })
-	writes.Go(func() error { return t.updateRecord(s.applyTo) })
+	writes.Go(func() error { return s.writeCopiedRefs(st, saved.CopiedRefs) })
+	writes.Go(func() error { return s.updateRecord(saved.applyTo) })
 	if err := writes.Wait(); err != nil {
 		return err
 	}
 	// A file's name is synced with it, but not a removal or a new directory.
 	dirs := []string{".", "objects"}
-	for _, file := range s.Files {
+	for _, file := range saved.Files {
 		if file.Hash.IsZero() {
 			dirs = append(dirs, string(file.Name))
 		}
 	}
-	return t.dir.SyncDirs(dirs)
+	return s.dir.SyncDirs(dirs)
 }
 
-func (t *State) writeCopiedRefs(st *store.Store, hash store.Hash) error {
+func (s *State) writeCopiedRefs(st *store.Store, hash store.Hash) error {
 	copied, err := st.ReadFile(hash)
 	if err != nil {
 		return err
 	}
-	return durable.WriteFile(t.copiedRefsFile(), copied, 0o600)
+	return durable.WriteFile(s.copiedRefsFile(), copied, 0o600)
 }
 
 // removeUnsaved deletes what s lacks, except objects, which do no harm. It returns
 // the names that are already as s has them.
-func (t *State) removeUnsaved(memo *store.Memo, s *saved) (current map[rawPath]bool, err error) {
+func (s *State) removeUnsaved(memo *store.Memo, saved *savedState) (current map[rawPath]bool, err error) {
 	current = map[rawPath]bool{}
 	var unsaved []string
-	err = t.dir.Walk(".", func(name string, info fs.FileInfo) error {
-		file, found := s.find(name)
-		switch hash, _ := memo.Recall(filepath.Join(string(t.dir), name), info); {
+	err = s.dir.Walk(".", func(name string, info fs.FileInfo) error {
+		file, found := saved.find(name)
+		switch hash, _ := memo.Recall(filepath.Join(string(s.dir), name), info); {
 		case found && file.Hash.IsZero() == info.IsDir():
 			current[file.Name] = hash == file.Hash && file.Mtime == 0 && (info.IsDir() || info.Mode().Perm() == file.Perm)
 		case !isObject(name) && !gitdir.Derived(name):
@@ -89,23 +89,23 @@ func (t *State) removeUnsaved(memo *store.Memo, s *saved) (current map[rawPath]b
 		return nil
 	})
 	for _, name := range unsaved {
-		err = errors.Join(err, t.dir.Remove(name))
+		err = errors.Join(err, s.dir.Remove(name))
 	}
 	return current, err
 }
 
-func (t *State) writeSaved(st *store.Store, file savedFile, volatile bool) error {
+func (s *State) writeSaved(st *store.Store, file savedFile, volatile bool) error {
 	if file.Hash.IsZero() {
-		return t.dir.Mkdir(string(file.Name))
+		return s.dir.Mkdir(string(file.Name))
 	}
 	content, err := st.Open(file.Hash)
 	if err != nil {
 		return err
 	}
 	defer content.Close()
-	write := gitdir.File{Content: content, Perm: file.Perm, Volatile: volatile}
+	write := gitdir.File{Content: content, Perm: file.Perm, NoSync: volatile}
 	if file.Mtime != 0 {
 		write.Mtime = time.Unix(0, file.Mtime)
 	}
-	return t.dir.Replace(string(file.Name), write)
+	return s.dir.Replace(string(file.Name), write)
 }

@@ -17,7 +17,6 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
-	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
 
@@ -43,47 +42,49 @@ func GitLink(gitDir string) string { return "gitdir: " + gitDir + "\n" }
 func ObjectsDir(gitDir string) string { return filepath.Join(gitDir, "objects") }
 
 // State is the Git state of one session. It is safe for concurrent use, but only
-// one plan may be between its making and its finish.
+// one promote or rebase may be under way, from its planning to its finish.
 type State struct {
 	name       string
 	meta       string
 	executable string
 	dir        gitdir.Dir
 	repo       *gitodb.Repo
-	files      *session.FS
+	files      Files
 	log        *slog.Logger
 
-	life       context.Context
-	stop       context.CancelFunc
+	// ctx ends at Close.
+	ctx        context.Context
+	cancel     context.CancelFunc
 	background sync.WaitGroup
 	mountPoint atomic.Pointer[string]
 	record     atomic.Pointer[record]
 
-	// The locks are taken in this order. Git, which may be waiting for the file
-	// .git or for its hook, never waits for the first.
+	// The locks are taken in this order. The methods that a git in the mount waits
+	// for, WaitReady and ChangedSince, never take stageMu.
 
-	// staging guards hashes, and is held while the session is walked.
-	staging sync.Mutex
+	// stageMu guards hashes, and is held while the session's files are walked.
+	stageMu sync.Mutex
 	hashes  stage.Hashes
-	// writing is held while the record or the private Git directory is changed.
-	writing sync.Mutex
-	// unidentified is the first index, while that waits for its stat data.
-	unidentified store.Fingerprint
-	// reading guards cached, and the file info/exclude.
-	reading sync.Mutex
-	cached  indexCache
+	// writeMu guards indexWithoutStat, and is held while the record or the private
+	// Git directory is changed.
+	writeMu sync.Mutex
+	// indexWithoutStat identifies the first index until addStatData has run.
+	indexWithoutStat store.Fingerprint
+	// readMu guards cached, and the file info/exclude.
+	readMu sync.Mutex
+	cached indexCache
 }
 
 func newState(c Config) *State {
-	t := &State{
+	s := &State{
 		name: c.Name, meta: c.Meta, executable: c.Executable, dir: gitdir.Dir(c.GitDir),
 		repo: c.Repo, log: c.Log,
 	}
-	if t.log == nil {
-		t.log = slog.New(slog.DiscardHandler)
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
 	}
-	t.life, t.stop = context.WithCancel(context.Background())
-	return t
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	return s
 }
 
 // Create gives a new session its Git state, with base checked out. It keeps what
@@ -92,127 +93,127 @@ func newState(c Config) *State {
 // Its cost depends neither on the tree nor on the number of refs. The refs are
 // copied by Start, and the index is made when it is needed.
 func Create(ctx context.Context, c Config, base gitodb.OID) (*State, error) {
-	t := newState(c)
-	if err := os.MkdirAll(t.meta, 0o700); err != nil {
+	s := newState(c)
+	if err := os.MkdirAll(s.meta, 0o700); err != nil {
 		return nil, err
 	}
-	if err := t.createRecord(firstRecord(base)); err != nil {
+	if err := s.createRecord(firstRecord(base)); err != nil {
 		return nil, err
 	}
-	if err := t.prepare(ctx); err != nil {
+	if err := s.prepare(ctx); err != nil {
 		return nil, err
 	}
-	return t, nil
+	return s, nil
 }
 
 // Open returns the Git state that Create made. If its record is lost, the error
 // is [fs.ErrNotExist], and Create makes it again.
 func Open(ctx context.Context, c Config) (*State, error) {
-	t := newState(c)
-	if err := t.loadRecord(); err != nil {
+	s := newState(c)
+	if err := s.loadRecord(); err != nil {
 		return nil, err
 	}
-	_ = os.RemoveAll(t.scratch()) // What a crash left there only takes up space.
-	if err := t.prepare(ctx); err != nil {
+	_ = os.RemoveAll(s.scratch()) // What a crash left there only takes up space.
+	if err := s.prepare(ctx); err != nil {
 		return nil, err
 	}
-	return t, nil
+	return s, nil
 }
 
-// Attach gives the tree its files, and must come before any other method but
-// Close. Until then neither needs the other, so they can be made side by side.
-func (t *State) Attach(files *session.FS) { t.files = files }
+// SetFiles must be called before any other method but Close. It is apart from
+// Create so that the file system and the Git state can be created concurrently.
+func (s *State) SetFiles(files Files) { s.files = files }
 
 // Start copies the repository's refs in the background, unless the session has them.
-func (t *State) Start() {
-	t.inBackground("copy refs", func() error { return t.copyRefs(t.life) })
+func (s *State) Start() {
+	s.inBackground("copy refs", func() error { return s.copyRefs(s.ctx) })
 }
 
 // Close ends the work in the background, and waits for it.
-func (t *State) Close() {
-	t.stop()
-	t.background.Wait()
+func (s *State) Close() {
+	s.cancel()
+	s.background.Wait()
 }
 
 // Base returns the commit that the session was spawned from, or last rebased on.
-func (t *State) Base() gitodb.OID { return t.record.Load().Base }
+func (s *State) Base() gitodb.OID { return s.record.Load().Base }
 
-// spareCores lets indexes that nobody waits for yet take turns. Made all at once,
-// those of a burst of spawns would slow the spawns, and each take its memory.
-var spareCores = semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))
+// backgroundIndexing limits how many indexes are built ahead of need. Built all at
+// once, those of a burst of spawns would slow the spawns and add up in memory.
+var backgroundIndexing = semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))
 
-// Mounted says where the session is mounted. Git is likely to run there soon, so
+// SetMountPoint says where the session is mounted. Git is likely to run there soon, so
 // the index is made now.
-func (t *State) Mounted(mountPoint string) {
-	t.mountPoint.Store(&mountPoint)
-	t.inBackground("make the index", func() error {
-		if err := spareCores.Acquire(t.life, 1); err != nil {
+func (s *State) SetMountPoint(mountPoint string) {
+	s.mountPoint.Store(&mountPoint)
+	s.inBackground("make the index", func() error {
+		if err := backgroundIndexing.Acquire(s.ctx, 1); err != nil {
 			return err
 		}
-		defer spareCores.Release(1)
-		return t.complete(t.life)
+		defer backgroundIndexing.Release(1)
+		return s.populate(s.ctx)
 	})
 }
 
-// Await returns when Git can work in the session.
-func (t *State) Await() error {
-	if err := t.complete(t.life); err != nil {
+// WaitReady returns when Git can work in the session.
+func (s *State) WaitReady() error {
+	if err := s.populate(s.ctx); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
-	if err := t.identify(t.life); err != nil { // Git works without.
-		t.log.Warn("cannot put stat data in the index", "session", t.name, "error", err)
+	if err := s.addStatData(s.ctx); err != nil { // Git works without stat data.
+		s.log.Warn("cannot put stat data in the index", "session", s.name, "error", err)
 	}
 	return nil
 }
 
-// inBackground starts work that Await does again if it has to, so that a
-// failure is only logged.
-func (t *State) inBackground(what string, work func() error) {
-	t.background.Go(func() {
+// inBackground starts work ahead of need. A failure is only logged, because
+// WaitReady repeats what is still undone.
+func (s *State) inBackground(what string, work func() error) {
+	s.background.Go(func() {
 		if err := work(); err != nil && !errors.Is(err, context.Canceled) {
-			t.log.Warn("cannot "+what, "session", t.name, "error", err)
+			s.log.Warn("cannot "+what, "session", s.name, "error", err)
 		}
 	})
 }
 
-// complete makes the parts of the private Git directory that are slow to make.
-func (t *State) complete(ctx context.Context) error {
-	if err := t.copyRefs(ctx); err != nil {
+// populate writes the parts of the private Git directory that are slow to make.
+func (s *State) populate(ctx context.Context) error {
+	if err := s.copyRefs(ctx); err != nil {
 		return err
 	}
-	return t.makeIndex(ctx)
+	return s.makeIndex(ctx)
 }
 
-// prepare makes or mends the other parts.
-func (t *State) prepare(ctx context.Context) error {
-	origin, err := t.origin(ctx)
+// prepare writes or repairs the parts that populate does not.
+func (s *State) prepare(ctx context.Context) error {
+	main, err := s.mainRepo(ctx)
 	if err != nil {
 		return err
 	}
-	if t.executable != "" {
+	if s.executable != "" {
 		// With exec, the hook's parent is the git that asks.
-		origin.Monitor = "exec '" + strings.ReplaceAll(t.executable, "'", `'\''`) + "' fsmonitor"
+		main.Monitor = "exec '" + strings.ReplaceAll(s.executable, "'", `'\''`) + "' fsmonitor"
 	}
-	if err := t.dir.Prepare(origin, t.Base()); err != nil {
+	if err := s.dir.Prepare(main, s.Base()); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
-	_, err = t.excludes()
+	_, err = s.excludes()
 	return err
 }
 
-func (t *State) origin(ctx context.Context) (gitdir.Origin, error) {
-	config, err := t.repo.Config(ctx)
-	return gitdir.Origin{
-		CommonDir: t.repo.CommonDir(), Home: t.repo.Home(), Objects: []string{t.repo.Pool()},
-		Format: t.repo.Format(), Config: config,
+func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
+	config, err := s.repo.Config(ctx)
+	return gitdir.MainRepo{
+		CommonDir: s.repo.CommonDir(), Home: s.repo.Home(), Objects: []string{s.repo.Pool()},
+		Format: s.repo.Format(), Config: config,
 	}, err
 }
 
 // treeOf returns a commit's tree. The zero commit has the empty one.
-func (t *State) treeOf(commit gitodb.OID) (gitodb.OID, error) {
+func (s *State) treeOf(commit gitodb.OID) (gitodb.OID, error) {
 	if commit.IsZero() {
-		return t.repo.Format().EmptyTree(), nil
+		return s.repo.Format().EmptyTree(), nil
 	}
-	c, err := t.repo.Commit(commit)
+	c, err := s.repo.Commit(commit)
 	return c.Tree, err
 }

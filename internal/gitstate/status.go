@@ -28,38 +28,38 @@ type Change struct {
 }
 
 // Status works out what a promote would do. It writes no object.
-func (t *State) Status(ctx context.Context) (Status, error) {
-	w, err := t.look(ctx, gitodb.HashOnly)
+func (s *State) Status(ctx context.Context) (Status, error) {
+	w, err := s.stageAll(ctx, gitodb.HashOnly)
 	if err != nil {
 		return Status{}, err
 	}
-	s := Status{Head: w.head, Base: t.Base(), Changes: make([]Change, len(w.changes)), Warnings: w.leftOut()}
+	status := Status{Head: w.head, Base: s.Base(), Changes: make([]Change, len(w.changes)), Warnings: w.omissions()}
 	for i, change := range w.changes {
-		s.Changes[i] = Change{change.Path, change.Status()}
+		status.Changes[i] = Change{change.Path, change.Status()}
 	}
-	if err := t.refuseUnfinished(w); err != nil {
-		s.Warnings = append(s.Warnings, err.Error())
+	if err := s.refuseInProgress(w); err != nil {
+		status.Warnings = append(status.Warnings, err.Error())
 	}
-	if s.Commits, err = t.ahead(ctx, w.head); err != nil {
+	if status.Commits, err = s.ahead(ctx, w.head); err != nil {
 		return Status{}, err
 	}
-	if s.Conflicts, err = t.openConflicts(w); err != nil {
+	if status.Conflicts, err = s.openConflicts(w); err != nil {
 		return Status{}, err
 	}
-	return s, t.files.MarkIgnored(w.Ignored)
+	return status, s.files.MarkIgnored(w.Ignored)
 }
 
 // Check returns what is wrong with the session's Git state.
-func (t *State) Check(context.Context) []string {
+func (s *State) Check(context.Context) []string {
 	var problems []string
-	head, _, err := t.input()
+	head, _, err := s.stageInput()
 	if err != nil {
 		problems = append(problems, err.Error())
 	}
-	if _, err := t.treeOf(head.Commit); err != nil {
+	if _, err := s.treeOf(head.Commit); err != nil {
 		problems = append(problems, fmt.Sprintf("the session's HEAD cannot be read: %v", err))
 	}
-	if _, err := t.treeOf(t.Base()); err != nil {
+	if _, err := s.treeOf(s.Base()); err != nil {
 		problems = append(problems, fmt.Sprintf("the session's base cannot be read: %v", err))
 	}
 	return problems

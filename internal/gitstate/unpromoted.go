@@ -7,54 +7,53 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize/english"
-
+	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 )
 
 // Unpromoted names each thing that would be lost with the session. Ignored files
 // do not count.
-func (t *State) Unpromoted(ctx context.Context) ([]string, error) {
-	w, err := t.look(ctx, gitodb.HashOnly)
+func (s *State) Unpromoted(ctx context.Context) ([]string, error) {
+	w, err := s.stageAll(ctx, gitodb.HashOnly)
 	if err != nil {
 		return nil, err
 	}
-	lost, err := t.unpromotedEdits(w)
+	lost, err := s.unpromotedEdits(w)
 	if err != nil {
 		return nil, err
 	}
-	commits, err := t.unpromotedCommits(ctx, w.head)
+	commits, err := s.unpromotedCommits(ctx, w.head)
 	if err != nil {
 		return nil, err
 	}
 	lost = append(lost, commits...)
-	stashes, err := t.dir.Stashes()
+	stashes, err := s.dir.Stashes()
 	if stashes > 0 {
-		lost = append(lost, english.Plural(stashes, "stash", "")+" (see `git stash list`)")
+		lost = append(lost, english.Count(stashes, "stash")+" (see `git stash list`)")
 	}
-	return slices.Concat(lost, w.leftOut(), w.Rejected), err
+	return slices.Concat(lost, w.omissions(), w.Rejected), err
 }
 
-func (t *State) unpromotedEdits(w *work) ([]string, error) {
+func (s *State) unpromotedEdits(w *workingTree) ([]string, error) {
 	if len(w.changes) > 0 {
 		paths := make([]string, len(w.changes))
 		for i, change := range w.changes {
 			paths[i] = change.Path
 		}
-		return []string{fmt.Sprintf("unpromoted edits to %s: %s", english.Plural(len(paths), "file", ""), sample(paths))}, nil
+		return []string{fmt.Sprintf("unpromoted edits to %s: %s", english.Count(len(paths), "file"), english.QuotedList(paths))}, nil
 	}
-	staged, err := w.staged.Beyond(t.repo, w.Root)
+	staged, err := w.staged.NotIn(s.repo, w.Root)
 	if err != nil || len(staged) == 0 {
 		return nil, err
 	}
-	return []string{fmt.Sprintf("edits that only Git's index still has: %s (see `git diff --cached`)", sample(staged))}, nil
+	return []string{fmt.Sprintf("edits that only Git's index still has: %s (see `git diff --cached`)", english.QuotedList(staged))}, nil
 }
 
 // unpromotedCommits names HEAD and each ref that has something which neither the
 // repository nor a remote has.
-func (t *State) unpromotedCommits(ctx context.Context, head gitodb.OID) ([]string, error) {
-	tips, safe, err := t.ownTips(head)
+func (s *State) unpromotedCommits(ctx context.Context, head gitodb.OID) ([]string, error) {
+	tips, safe, err := s.ownTips(head)
 	if err != nil || len(tips) == 0 {
 		return nil, err
 	}
@@ -66,7 +65,7 @@ func (t *State) unpromotedCommits(ctx context.Context, head gitodb.OID) ([]strin
 		fmt.Fprintf(&revisions, "^%s\n", commit)
 	}
 	// --objects lists annotated tags too, and the filter spares the walk of trees.
-	out, err := t.repo.Git(ctx, "rev-list", "--ignore-missing", "--objects", "--no-object-names", "--filter=tree:0",
+	out, err := s.repo.Git(ctx, "rev-list", "--ignore-missing", "--objects", "--no-object-names", "--filter=tree:0",
 		"--stdin", "--not", "--all").Stdin(strings.NewReader(revisions.String())).Text()
 	if err != nil {
 		return nil, err
@@ -86,18 +85,18 @@ func (t *State) unpromotedCommits(ctx context.Context, head gitodb.OID) ([]strin
 
 // ownTips returns HEAD and the refs that the session has changed, and commits
 // that are not its work: those that it was given, or has seen on a remote.
-func (t *State) ownTips(head gitodb.OID) (tips gitdir.Refs, safe map[gitodb.OID]bool, err error) {
-	t.writing.Lock() // The refs may still be on their way.
-	defer t.writing.Unlock()
-	copied, err := t.copiedRefs()
+func (s *State) ownTips(head gitodb.OID) (tips gitdir.Refs, safe map[gitodb.OID]bool, err error) {
+	s.writeMu.Lock() // copyRefs may be running.
+	defer s.writeMu.Unlock()
+	copied, err := s.copiedRefs()
 	if err != nil {
 		return nil, nil, err
 	}
-	if tips, err = t.dir.Refs(); err != nil {
+	if tips, err = s.dir.Refs(); err != nil {
 		return nil, nil, err
 	}
 	tips["HEAD"] = head
-	safe = map[gitodb.OID]bool{t.Base(): true}
+	safe = map[gitodb.OID]bool{s.Base(): true}
 	for _, commit := range copied {
 		safe[commit] = true
 	}

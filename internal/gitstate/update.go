@@ -14,8 +14,8 @@ import (
 	"vibefs/internal/session"
 )
 
-// update turns a session's files into a tree. It touches no file that stays the
-// same, so those keep their inodes and times.
+// update is the changes that make a session's files match a tree. It touches no
+// file that stays the same, so those keep their inodes and times.
 type update struct {
 	Tree gitodb.OID `json:"tree"`
 	// Theirs is the tree that conflicted copies come from.
@@ -35,8 +35,8 @@ type edit struct {
 	Path   rawPath `json:"path"`
 	Remove bool    `json:"remove,omitempty"`
 	// CopyOf is the original path of a conflicted copy.
-	CopyOf rawPath `json:"copy_of,omitempty"`
-	Was    stamp   `json:"was,omitzero"`
+	CopyOf rawPath     `json:"copy_of,omitempty"`
+	Was    fileVersion `json:"was,omitzero"`
 }
 
 // source returns where an edit's content is checked out from.
@@ -47,42 +47,43 @@ func (u *update) source(e edit) gitodb.Place {
 	return gitodb.Place{Root: u.Tree, Path: string(e.Path)}
 }
 
-// stamp tells whether a file has changed. The zero stamp is that of no file.
-type stamp struct {
+// fileVersion is the stat data that tells whether a file has changed. It is zero
+// for a path where there is no file.
+type fileVersion struct {
 	ID    session.ID `json:"id"`
 	Size  uint64     `json:"size"`
 	Mtime int64      `json:"mtime"`
 	Ctime int64      `json:"ctime"`
 }
 
-func stampOf(a session.Attr) stamp {
+func fileVersionOf(a session.Attr) fileVersion {
 	if a.ID == 0 {
-		return stamp{}
+		return fileVersion{}
 	}
-	return stamp{a.ID, a.Size, a.Mtime.UnixNano(), a.Ctime.UnixNano()}
+	return fileVersion{a.ID, a.Size, a.Mtime.UnixNano(), a.Ctime.UnixNano()}
 }
 
-func (s stamp) attr() *session.Attr {
-	return &session.Attr{ID: s.ID, Size: s.Size, Mtime: time.Unix(0, s.Mtime), Ctime: time.Unix(0, s.Ctime)}
+func (v fileVersion) attr() *session.Attr {
+	return &session.Attr{ID: v.ID, Size: v.Size, Mtime: time.Unix(0, v.Mtime), Ctime: time.Unix(0, v.Ctime)}
 }
 
 var errFilesChanged = refusal.Errorf("files that the rebase must change were written to meanwhile; nothing was lost, so run it again")
 
 // apply makes all edits of an update or none, durably. It is safe to repeat.
-func (t *State) apply(u *update) error {
-	if !t.applied(u) {
+func (s *State) apply(u *update) error {
+	if !s.applied(u) {
 		for _, a := range u.Asides {
-			if err := t.setAside(string(a.From), string(a.To)); err != nil {
+			if err := s.setAside(string(a.From), string(a.To)); err != nil {
 				return err
 			}
 		}
-		if err := t.files.Apply(u.sessionEdits()); errors.Is(err, session.ErrChanged) {
+		if err := s.files.Apply(u.sessionEdits()); errors.Is(err, session.ErrChanged) {
 			return errFilesChanged
 		} else if err != nil {
 			return err
 		}
 	}
-	return t.files.SyncAll()
+	return s.files.SyncAll()
 }
 
 // sessionEdits puts removals first, because a file may take a directory's place.
@@ -102,30 +103,30 @@ func (u *update) sessionEdits() []session.Edit {
 
 // applied reports whether an update was made before a crash. As it is atomic, one
 // file that it put there proves that.
-func (t *State) applied(u *update) bool {
-	onlyRemoved := true
+func (s *State) applied(u *update) bool {
+	allRemoved := true
 	for _, edit := range u.Edits {
-		e, err := t.files.Stat(string(edit.Path))
-		if !edit.Remove && e.Content.Place == u.source(edit) && stampOf(e.Attr) != edit.Was {
+		e, err := s.files.Stat(string(edit.Path))
+		if !edit.Remove && e.Content.Place == u.source(edit) && fileVersionOf(e.Attr) != edit.Was {
 			return true
 		}
-		onlyRemoved = onlyRemoved && edit.Remove && errors.Is(err, fs.ErrNotExist)
+		allRemoved = allRemoved && edit.Remove && errors.Is(err, fs.ErrNotExist)
 	}
-	return onlyRemoved && len(u.Asides) == 0
+	return allRemoved && len(u.Asides) == 0
 }
 
-// setAside renames a file within its directory, unless that is done. It was not
-// to be promoted under its old name, and must not be under its new one.
-func (t *State) setAside(from, to string) error {
-	if err := t.exclude([]string{to}); err != nil {
+// setAside renames a file within its directory, unless that is done. The new
+// name is excluded, because the file was not to be promoted under its old one.
+func (s *State) setAside(from, to string) error {
+	if err := s.exclude([]string{to}); err != nil {
 		return err
 	}
 	dir, name := path.Split(from)
-	parent, err := t.files.Stat(dir[:max(len(dir)-1, 0)])
+	parent, err := s.files.Stat(dir[:max(len(dir)-1, 0)])
 	if err != nil {
 		return errFilesChanged
 	}
-	errno := t.files.Rename(session.Call{}, parent.ID, name, parent.ID, path.Base(to), session.NoReplace)
+	errno := s.files.Rename(session.Call{}, parent.ID, name, parent.ID, path.Base(to), session.NoReplace)
 	if errno != 0 && !errors.Is(errno, fs.ErrNotExist) && !errors.Is(errno, fs.ErrExist) {
 		return fmt.Errorf("rename %q to %q: %w", from, to, errno)
 	}
@@ -133,11 +134,11 @@ func (t *State) setAside(from, to string) error {
 }
 
 // statUpdated describes the files that an update put there, and that are still so.
-func (t *State) statUpdated(u *update) map[string]index.Stat {
+func (s *State) statUpdated(u *update) map[string]index.Stat {
 	stats := map[string]index.Stat{}
 	for _, edit := range u.Edits {
 		place := gitodb.Place{Root: u.Tree, Path: string(edit.Path)}
-		if e, err := t.files.Stat(place.Path); err == nil && e.Pristine && e.Content.Place == place && !e.IsDir() {
+		if e, err := s.files.Stat(place.Path); err == nil && e.Pristine && e.Content.Place == place && !e.IsDir() {
 			stats[place.Path] = stage.StatOf(e.Attr)
 		}
 	}

@@ -13,38 +13,39 @@ import (
 )
 
 // planFiles works out how the session's files become the merged tree.
-func (t *State) planFiles(r *Rebase, w *work, moved merge.Moved) error {
-	changes, err := stage.Compare(t.repo, w.Root, moved.Work)
+func (s *State) planFiles(r *RebasePlan, w *workingTree, merged merge.RebaseResult) error {
+	changes, err := stage.Compare(s.repo, w.Root, merged.Tree)
 	if err != nil {
 		return err
 	}
 	p := updatePlanner{
-		tree: t, update: update{Tree: moved.Work, Theirs: moved.Theirs}, copies: moved.Copies,
+		state: s, update: update{Tree: merged.Tree, Theirs: merged.Theirs}, copies: merged.Copies,
 		occupied: map[string]bool{}, asides: map[string]bool{}, emptied: map[string]bool{},
 	}
-	for _, kept := range slices.Concat(w.Ignored, w.Clones) {
+	for _, kept := range slices.Concat(w.Ignored, w.NestedRepos) {
 		for dir := kept; dir != "." && dir != ""; dir = path.Dir(dir) {
 			p.occupied[dir] = true
 		}
 	}
-	for _, step := range []func(stage.Change) error{p.clearWay, p.change} {
+	for _, step := range []func(stage.Change) error{p.moveObstruction, p.change} {
 		for _, change := range changes {
 			if err := step(change); err != nil {
 				return err
 			}
 		}
 	}
-	// Each edit now says what it replaces. That must be what was merged.
-	if !p.undisturbed(w.cursor) {
+	// Each edit has now recorded the version of the file that it replaces. That is
+	// the version that was merged only if the file has not changed since.
+	if !p.unchangedSince(w.cursor) {
 		return errFilesChanged
 	}
 	r.Update, r.Files = p.update, len(changes)
-	r.Open, err = t.toRecord(moved.Work, append(moved.Conflicts, p.conflicts...))
+	r.Open, err = s.toStored(merged.Tree, append(merged.Conflicts, p.conflicts...))
 	return err
 }
 
 type updatePlanner struct {
-	tree      *State
+	state     *State
 	update    update
 	conflicts []merge.Conflict
 	copies    map[string]string
@@ -56,16 +57,16 @@ type updatePlanner struct {
 
 // stat returns the zero Entry if nothing is at a path.
 func (p *updatePlanner) stat(name string) (session.Entry, error) {
-	e, err := p.tree.files.Stat(name)
+	e, err := p.state.files.Stat(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
 	return e, err
 }
 
-// clearWay sets aside what a change would destroy although no tree has it: an
+// moveObstruction sets aside what a change would overwrite and no tree has: an
 // ignored file in the place of a new one, say, or edits in a submodule.
-func (p *updatePlanner) clearWay(change stage.Change) error {
+func (p *updatePlanner) moveObstruction(change stage.Change) error {
 	for name := change.Path; name != "."; name = path.Dir(name) {
 		isTarget := name == change.Path
 		wasSubmodule := isTarget && change.From.Mode == gitodb.ModeGitlink
@@ -85,7 +86,7 @@ func (p *updatePlanner) clearWay(change stage.Change) error {
 
 func (p *updatePlanner) setAside(name string, typesDiffer bool) error {
 	to, err := merge.OurCopyName(name, func(name string) (bool, error) {
-		_, arrives, err := p.tree.repo.Lookup(p.update.Tree, name)
+		_, arrives, err := p.state.repo.Lookup(p.update.Tree, name)
 		e, statErr := p.stat(name)
 		return arrives || e.ID != 0, errors.Join(err, statErr)
 	})
@@ -111,7 +112,7 @@ func (p *updatePlanner) change(change stage.Change) error {
 	}
 	// Like Git, take away the directories that this leaves empty.
 	for dir := path.Dir(change.Path); dir != "." && !p.occupied[dir] && !p.emptied[dir]; dir = path.Dir(dir) {
-		if entry, stays, err := p.tree.repo.Lookup(p.update.Tree, dir); err != nil || stays && entry.Mode == gitodb.ModeTree {
+		if entry, stays, err := p.state.repo.Lookup(p.update.Tree, dir); err != nil || stays && entry.Mode == gitodb.ModeTree {
 			return err
 		}
 		p.emptied[dir] = true
@@ -124,24 +125,24 @@ func (p *updatePlanner) change(change stage.Change) error {
 
 func (p *updatePlanner) edit(name string, remove bool) error {
 	e, err := p.stat(name)
-	p.update.Edits = append(p.update.Edits, edit{Path: rawPath(name), Remove: remove, CopyOf: rawPath(p.copies[name]), Was: stampOf(e.Attr)})
+	p.update.Edits = append(p.update.Edits, edit{Path: rawPath(name), Remove: remove, CopyOf: rawPath(p.copies[name]), Was: fileVersionOf(e.Attr)})
 	return err
 }
 
-// undisturbed reports whether nothing that the update replaces has changed since
-// a moment.
-func (p *updatePlanner) undisturbed(since session.Cursor) bool {
-	changes, _, known := p.tree.files.Changes(since)
+// unchangedSince reports whether all that the update replaces is unchanged since a
+// position in the session's changes.
+func (p *updatePlanner) unchangedSince(since session.Cursor) bool {
+	changes, _, known := p.state.files.Changes(since)
 	edited := map[string]bool{}
 	for _, edit := range p.update.Edits {
 		edited[string(edit.Path)] = true
 	}
 	return len(edited) == 0 || known && !slices.ContainsFunc(changes, func(c session.Change) bool {
-		return within(c.Path, edited) || c.Dir && c.Kind != session.Modified && p.holdsEdit(c.Path)
+		return within(c.Path, edited) || c.Dir && c.Kind != session.Modified && p.hasEditBelow(c.Path)
 	})
 }
 
-func (p *updatePlanner) holdsEdit(dir string) bool {
+func (p *updatePlanner) hasEditBelow(dir string) bool {
 	only := map[string]bool{dir: true}
 	return slices.ContainsFunc(p.update.Edits, func(e edit) bool { return within(string(e.Path), only) })
 }

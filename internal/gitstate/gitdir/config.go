@@ -15,15 +15,15 @@ const settingsFile = "vibe.config"
 
 // ownConfig holds what Git reads without following includes. The include comes
 // first, so that whatever `git config` adds later wins over it.
-func (o Origin) ownConfig() string {
+func (m MainRepo) ownConfig() string {
 	var extensions configText
-	if o.Format != gitodb.SHA1 {
-		extensions.set("extensions", "objectFormat", o.Format.String())
+	if m.Format != gitodb.SHA1 {
+		extensions.set("extensions", "objectFormat", m.Format.String())
 	}
 	// Those for a worktree's own config and for ref storage describe files of
 	// the repository that this directory does not have.
 	for _, name := range []string{"partialclone", "preciousobjects"} {
-		if value, ok := o.Config.Get("extensions." + name); ok {
+		if value, ok := m.Config.Get("extensions." + name); ok {
 			extensions.set("extensions", name, value)
 		}
 	}
@@ -50,44 +50,45 @@ var overrides = [][3]string{
 	{"core", "ignoreCase", "false"},
 	{"core", "symlinks", "true"},
 	{"index", "sparse", "false"},
-	// A collection in the background would stand in the mount and keep it busy.
+	// A collection in the background would have its working directory in the mount,
+	// and keep that from being unmounted.
 	{"gc", "auto", "0"},
 	{"maintenance", "auto", "false"},
 }
 
-func (o Origin) settings() string {
+func (m MainRepo) settings() string {
 	var c configText
 	c.WriteString("# Written by VibeFS. Use `git config` in the session to override a setting.\n")
-	c.set("include", "path", filepath.Join(o.CommonDir, "config"))
+	c.set("include", "path", filepath.Join(m.CommonDir, "config"))
 	for _, setting := range overrides {
 		c.set(setting[0], setting[1], setting[2])
 	}
-	c.set("core", "fsmonitor", cmp.Or(o.Monitor, "false"))
-	c.set("lfs", "storage", o.lfsStorage())
-	for _, url := range o.relativeURLs() {
-		c.set("url "+quote(o.Home+"/"+url), "insteadOf", url)
+	c.set("core", "fsmonitor", cmp.Or(m.Monitor, "false"))
+	c.set("lfs", "storage", m.lfsStorage())
+	for _, url := range m.relativeURLs() {
+		c.set("url "+quote(m.Home+"/"+url), "insteadOf", url)
 	}
 	return c.String()
 }
 
 // lfsStorage is the repository's, or closing a session would delete the large
 // files that its commits point to.
-func (o Origin) lfsStorage() string {
-	storage, _ := o.Config.Get("lfs.storage")
+func (m MainRepo) lfsStorage() string {
+	storage, _ := m.Config.Get("lfs.storage")
 	if filepath.IsAbs(storage) {
 		return storage
 	}
-	return filepath.Join(o.CommonDir, cmp.Or(storage, "lfs"))
+	return filepath.Join(m.CommonDir, cmp.Or(storage, "lfs"))
 }
 
 // relativeURLs are those of remotes that would not be found from a mount.
-func (o Origin) relativeURLs() []string {
+func (m MainRepo) relativeURLs() []string {
 	var urls []string
-	for _, key := range o.Config.Keys("remote.") {
+	for _, key := range m.Config.Keys("remote.") {
 		if !strings.HasSuffix(key, ".url") && !strings.HasSuffix(key, ".pushurl") {
 			continue
 		}
-		for _, url := range o.Config.All(key) {
+		for _, url := range m.Config.All(key) {
 			if strings.HasPrefix(url, "../") || strings.HasPrefix(url, "./") {
 				urls = append(urls, url)
 			}

@@ -92,8 +92,8 @@ func (d Dir) Has(name string) bool {
 	return err == nil
 }
 
-// Vacant reports whether a file could be made with the given name.
-func (d Dir) Vacant(name string) bool {
+// CanCreate reports whether a file could be made with the given name.
+func (d Dir) CanCreate(name string) bool {
 	_, err := d.lstat(name)
 	return errors.Is(err, fs.ErrNotExist)
 }

@@ -19,7 +19,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func TestReadSnapshotAgreesWithGit(t *testing.T) {
+func TestReadSharedRefsAgreesWithGit(t *testing.T) {
 	r := gittest.New(t)
 	r.Commit(map[string]string{"f": "1"})
 	r.Write(map[string]string{"f": "stashed"})
@@ -29,7 +29,7 @@ func TestReadSnapshotAgreesWithGit(t *testing.T) {
 		"commit --allow-empty -m moved", "branch -f a.b", "branch a/a", "tag w", "branch -D a/b",
 	} {
 		r.Git(strings.Fields(step)...)
-		got, err := ReadSnapshot(r.CommonDir())
+		got, err := ReadSharedRefs(r.CommonDir())
 		must(t, err)
 		want := ParseList([]byte(r.Git("for-each-ref", "--format="+ListFormat)))
 		if diff := cmp.Diff(want, got); diff != "" {

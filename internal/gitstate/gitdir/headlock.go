@@ -57,7 +57,7 @@ func (l *HeadLock) add(name string) error {
 	return err
 }
 
-// Unlock lets Git go on.
+// Unlock releases the locks.
 func (l *HeadLock) Unlock() {
 	for _, unlock := range l.unlocks {
 		unlock()

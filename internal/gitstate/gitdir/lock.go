@@ -16,13 +16,13 @@ const (
 	// appears with its content in one step, so a lock that a crash left behind
 	// can always be told from one of Git's.
 	lockOwner = "held-by-vibefs"
-	// lockPatience outlasts the `git status` that an editor runs now and then.
-	lockPatience = 3 * time.Second
-	lockRetry    = 10 * time.Millisecond
+	// lockTimeout outlasts the `git status` that an editor runs now and then.
+	lockTimeout = 3 * time.Second
+	lockRetry   = 10 * time.Millisecond
 )
 
-// Lock keeps Git from changing a file until unlock is called. The caller keeps
-// other callers out.
+// Lock keeps Git from changing a file until unlock is called. It does not exclude
+// other callers of Lock, which must hold a mutex.
 func (d Dir) Lock(name string) (unlock func(), err error) {
 	lock := name + ".lock"
 	d.breakLock(lock)
@@ -30,7 +30,7 @@ func (d Dir) Lock(name string) (unlock func(), err error) {
 		if err := root.MkdirAll(path.Dir(lock), 0o755); err != nil {
 			return err
 		}
-		for deadline := time.Now().Add(lockPatience); ; time.Sleep(lockRetry) {
+		for deadline := time.Now().Add(lockTimeout); ; time.Sleep(lockRetry) {
 			if err := root.Symlink(lockOwner, lock); !errors.Is(err, fs.ErrExist) || time.Now().After(deadline) {
 				return err
 			}

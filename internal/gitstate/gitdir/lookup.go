@@ -16,7 +16,7 @@ func Lookup(checkout gitodb.Location, ref string) (gitodb.OID, error) {
 		switch {
 		case name == "HEAD":
 			return Dir(checkout.GitDir).Read(name)
-		case personal([]byte(name)):
+		case isPrivate([]byte(name)):
 			return nil, errAskGit
 		default:
 			return Dir(checkout.CommonDir).Read(name)

@@ -12,8 +12,8 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// Origin is the repository that a private Git directory borrows from.
-type Origin struct {
+// MainRepo is the repository that a private Git directory borrows from.
+type MainRepo struct {
 	// CommonDir is its common Git directory.
 	CommonDir string
 	// Home is the directory that its relative remote URLs start from.
@@ -43,22 +43,22 @@ func Derived(name string) bool {
 //
 // It writes only what is missing or out of date. So it also mends d after the
 // repository has moved, or after a power loss, and need not wait for the disk.
-func (d Dir) Prepare(origin Origin, head gitodb.OID) error {
+func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	if err := os.MkdirAll(string(d), 0o755); err != nil {
 		return err
 	}
 	err := errors.Join(
 		d.Mkdir("refs"),
 		d.Mkdir("info"),
-		d.update(alternatesFile, d.alternates(origin.Objects)),
-		d.update(settingsFile, origin.settings()),
-		d.seed("config", origin.ownConfig()),
+		d.writeIfChanged(alternatesFile, d.alternates(main.Objects)),
+		d.writeIfChanged(settingsFile, main.settings()),
+		d.writeIfEmpty("config", main.ownConfig()),
 	)
 	for _, name := range shared {
-		err = errors.Join(err, d.share(name, origin.CommonDir))
+		err = errors.Join(err, d.linkShared(name, main.CommonDir))
 	}
-	if old, _ := d.Read("HEAD"); err == nil && len(old) == 0 { // If it cannot be read, neither can it be written.
-		err = errors.Join(d.CopyShallow(origin.CommonDir), d.seed("HEAD", head.String()+"\n"))
+	if old, _ := d.Read("HEAD"); err == nil && len(old) == 0 { // If reading fails, writeIfEmpty reports that.
+		err = errors.Join(d.CopyShallow(main.CommonDir), d.writeIfEmpty("HEAD", head.String()+"\n"))
 	}
 	d.breakLock("index.lock")
 	d.breakLock("HEAD.lock")
@@ -73,7 +73,7 @@ func (d Dir) alternates(objects []string) string {
 	return lines.String()
 }
 
-// relative returns the way from a directory in d to target.
+// relative returns the relative path from a directory in d to target.
 func (d Dir) relative(from, target string) string {
 	if path, err := filepath.Rel(filepath.Join(string(d), from), target); err == nil {
 		return path
@@ -81,24 +81,24 @@ func (d Dir) relative(from, target string) string {
 	return target
 }
 
-// update writes a file unless it has that content.
-func (d Dir) update(name, content string) error {
+// writeIfChanged writes a file unless it has that content.
+func (d Dir) writeIfChanged(name, content string) error {
 	if old, err := d.Read(name); err == nil && string(old) == content {
 		return nil
 	}
-	return d.Replace(name, File{Content: strings.NewReader(content), Volatile: true})
+	return d.Replace(name, File{Content: strings.NewReader(content), NoSync: true})
 }
 
-// seed writes a file unless it has some content.
-func (d Dir) seed(name, content string) error {
+// writeIfEmpty writes a file unless it has some content.
+func (d Dir) writeIfEmpty(name, content string) error {
 	if old, err := d.Read(name); err != nil || len(old) > 0 {
 		return err
 	}
-	return d.Replace(name, File{Content: strings.NewReader(content), Volatile: true})
+	return d.Replace(name, File{Content: strings.NewReader(content), NoSync: true})
 }
 
-// share links a name to the repository's, which need not exist yet.
-func (d Dir) share(name, commonDir string) error {
+// linkShared links a name to the repository's, which need not exist yet.
+func (d Dir) linkShared(name, commonDir string) error {
 	target := d.relative(filepath.Dir(name), filepath.Join(commonDir, name))
 	err := d.within(func(root *os.Root) error { return root.Symlink(target, name) })
 	if errors.Is(err, fs.ErrExist) {

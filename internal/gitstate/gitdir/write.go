@@ -18,19 +18,19 @@ type File struct {
 	Perm fs.FileMode
 	// Mtime is now if it is zero.
 	Mtime time.Time
-	// Volatile skips the wait for the disk, for a file that Prepare can make
+	// NoSync skips the wait for the disk, for a file that Prepare can make
 	// again or that the caller syncs.
-	Volatile bool
+	NoSync bool
 }
 
-// partialSuffix ends the name of a file that is being written. Git takes no
+// tempSuffix ends the name of a file that is being written. Git takes no
 // file with this ending for a ref.
-const partialSuffix = ".vibe.lock"
+const tempSuffix = ".vibe.lock"
 
 // Replace writes a file in one atomic step, and makes its directory.
 func (d Dir) Replace(name string, file File) error {
 	return d.within(func(root *os.Root) error {
-		partial := name + partialSuffix
+		partial := name + tempSuffix
 		err := file.write(root, partial)
 		if err == nil {
 			err = root.Rename(partial, name)
@@ -39,7 +39,7 @@ func (d Dir) Replace(name string, file File) error {
 			_ = root.Remove(partial) // The first error is the one to report.
 			return err
 		}
-		if file.Volatile {
+		if file.NoSync {
 			return nil
 		}
 		return syncDir(root, path.Dir(name))
@@ -55,7 +55,7 @@ func (f File) write(root *os.Root, name string) error {
 	if err == nil && !f.Mtime.IsZero() {
 		err = root.Chtimes(name, f.Mtime, f.Mtime)
 	}
-	if err == nil && !f.Volatile {
+	if err == nil && !f.NoSync {
 		err = out.Sync()
 	}
 	return errors.Join(err, out.Close())

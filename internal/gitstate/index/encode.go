@@ -9,20 +9,21 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// Trust is what an index tells Git that it need not check.
-type Trust struct {
+// Hints are the fsmonitor and untracked cache extensions, which tell Git what it
+// need not check.
+type Hints struct {
 	// Token is what Git hands the fsmonitor hook, which must answer with every
 	// path that may not be as the index has it. If it is empty, nothing is trusted.
 	Token string
 	// Except are further paths that are not as the index has them.
 	Except []string
-	// Untracked, unless it is nil, also vouches that no directory holds an
+	// Untracked, unless it is nil, also says that no directory holds an
 	// untracked file.
 	Untracked *Untracked
 }
 
 // Encode returns ix as an index file of version 4.
-func (ix *Index) Encode(format gitodb.Format, trust Trust) []byte {
+func (ix *Index) Encode(format gitodb.Format, hints Hints) []byte {
 	const typicalEntry = 96
 	b := make([]byte, 0, (len(ix.Entries)+1)*typicalEntry)
 	b = appendUint32(append(b, signature...), 4, uint32(len(ix.Entries)))
@@ -34,11 +35,11 @@ func (ix *Index) Encode(format gitodb.Format, trust Trust) []byte {
 	if ix.Root != nil {
 		b = appendExtension(b, "TREE", appendDir(nil, ix.Root))
 	}
-	if trust.Token != "" {
-		if trust.Untracked != nil && ix.Root != nil {
-			b = appendExtension(b, "UNTR", ix.encodeUntracked(format, trust))
+	if hints.Token != "" {
+		if hints.Untracked != nil && ix.Root != nil {
+			b = appendExtension(b, "UNTR", ix.encodeUntracked(format, hints))
 		}
-		b = appendExtension(b, "FSMN", ix.encodeMonitor(trust))
+		b = appendExtension(b, "FSMN", ix.encodeMonitor(hints))
 	}
 	return appendChecksum(b, format)
 }
@@ -72,16 +73,16 @@ func appendDir(b []byte, d *Dir) []byte {
 }
 
 // encodeMonitor gives the token, and a bit for each entry that is not trusted.
-func (ix *Index) encodeMonitor(trust Trust) []byte {
+func (ix *Index) encodeMonitor(hints Hints) []byte {
 	const version = 2
 	var dirty bitmap
-	for _, path := range trust.Except {
+	for _, path := range hints.Except {
 		if Find(ix.Entries, path) != nil {
 			dirty.set(search(ix.Entries, path))
 		}
 	}
 	bits := dirty.appendTo(nil)
-	b := appendString(appendUint32(nil, version), trust.Token)
+	b := appendString(appendUint32(nil, version), hints.Token)
 	return append(appendUint32(b, uint32(len(bits))), bits...)
 }
 

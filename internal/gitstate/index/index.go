@@ -49,8 +49,9 @@ const (
 // Unmerged reports whether the entry is one side of a conflict.
 func (e *Entry) Unmerged() bool { return e.flags&flagStage != 0 }
 
-// Frozen reports whether Git was told not to look at the entry's file.
-func (e *Entry) Frozen() bool {
+// AssumedUnchanged reports whether the entry is marked assume-unchanged or
+// skip-worktree, so that Git does not look at its file.
+func (e *Entry) AssumedUnchanged() bool {
 	return e.flags&flagAssumeValid != 0 || e.extra&extraSkipWorktree != 0
 }
 

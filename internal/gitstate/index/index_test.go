@@ -71,7 +71,7 @@ func TestReadsWhatGitWritesAndBack(t *testing.T) {
 			}
 			copied := filepath.Join(t.TempDir(), "index")
 			must(t, os.Rename(indexPath(r), copied))
-			must(t, os.WriteFile(indexPath(r), ix.Encode(format, Trust{}), 0o644))
+			must(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
 			got := r.Git("ls-files", "-v", "--debug")
 			r.Git("fsck", "--strict") // verifies the checksum and the cache tree
 			must(t, os.Rename(copied, indexPath(r)))
@@ -119,7 +119,7 @@ func TestResetStagesTheTreeAndReadsOnlyWhatChanged(t *testing.T) {
 		if kept := Find(ix.Entries, "dir/x"); kept.Stat != Find(old.Entries, "dir/x").Stat {
 			t.Error("an unchanged entry lost its stat data")
 		}
-		must(t, os.WriteFile(indexPath(r), ix.Encode(format, Trust{}), 0o644))
+		must(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
 		r.Git("rm", "--cached", "--quiet", "next") // Git now builds on the rest of our cache tree.
 		got := r.Git("write-tree")
 		r.Remove(".git/index", "next")
@@ -164,7 +164,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		again, err := Parse(ix.Encode(gitodb.SHA1, Trust{}), gitodb.SHA1)
+		again, err := Parse(ix.Encode(gitodb.SHA1, Hints{}), gitodb.SHA1)
 		must(t, err)
 		if listing(again) != listing(ix) {
 			t.Error("the entries changed on their way through Encode")

@@ -31,9 +31,9 @@ const (
 )
 
 // encodeUntracked gives an untracked cache in which every directory has been
-// looked into and found to hold nothing untracked.
-func (ix *Index) encodeUntracked(format gitodb.Format, trust Trust) []byte {
-	u := trust.Untracked
+// listed and found to hold nothing untracked.
+func (ix *Index) encodeUntracked(format gitodb.Format, hints Hints) []byte {
+	u := hints.Untracked
 	ident := fmt.Sprintf("Location %s, system %s\x00", u.WorkTree, systemName())
 	b := append(appendVarint(nil, len(ident)), ident...)
 	b = append(b, make([]byte, 2*statSize)...)
@@ -46,7 +46,7 @@ func (ix *Index) encodeUntracked(format gitodb.Format, trust Trust) []byte {
 	b = append(b, excludesHash(format, u.ExcludesFile)...)
 	b = appendString(b, ".gitignore")
 
-	w := untrackedWriter{entries: ix.Entries, doubted: parents(trust.Except)}
+	w := untrackedWriter{entries: ix.Entries, invalid: parents(hints.Except)}
 	w.add(ix.Root, "")
 	b = append(appendVarint(b, w.count), w.dirs...)
 	b = w.valid.appendTo(b)
@@ -88,7 +88,7 @@ func parents(paths []string) map[string]bool {
 // untrackedWriter gathers the columns in which the cache stores directories.
 type untrackedWriter struct {
 	entries []Entry
-	doubted map[string]bool
+	invalid map[string]bool
 
 	count                   int
 	dirs, stats, ruleHashes []byte
@@ -96,7 +96,7 @@ type untrackedWriter struct {
 }
 
 func (w *untrackedWriter) add(d *Dir, prefix string) {
-	if !w.doubted[prefix] {
+	if !w.invalid[prefix] {
 		w.valid.set(w.count)
 		w.stats = append(w.stats, make([]byte, statSize)...)
 	}

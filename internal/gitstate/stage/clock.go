@@ -7,9 +7,9 @@ import (
 	"vibefs/internal/store"
 )
 
-// EarliestStamp returns the earliest time that a write made after t can be given,
+// EarliestMtime returns the earliest time that a write made after t can be given,
 // before its disk rounds that.
-func EarliestStamp(t time.Time) time.Time { return t.Add(-store.Tick()) }
+func EarliestMtime(t time.Time) time.Time { return t.Add(-store.Tick()) }
 
 // settled reports whether any further write must change a file's times. The session
 // stamps renames and the like itself, so only the mtime may show a coarse disk.

@@ -103,7 +103,7 @@ func (w *walker) keyOf(path string, e *session.Entry, old tracked) (hashKey, err
 
 // knownBlob returns a file's blob if that takes no reading, and otherwise zero.
 func (w *walker) knownBlob(path string, e *session.Entry, key hashKey) (gitodb.OID, error) {
-	if seen, ok := w.Staged.seen[path]; ok && sameFile(seen.stat, StatOf(e.Attr)) {
+	if seen, ok := w.Staged.blobs[path]; ok && sameFile(seen.stat, StatOf(e.Attr)) {
 		return seen.blob, nil
 	}
 	if blob, ok := w.Hashes.known[key]; ok && (w.outcome == gitodb.HashOnly || w.Repo.Has(blob)) {

@@ -36,7 +36,7 @@ func (w *walker) repository(dir string, e *session.Entry, entries []session.Entr
 }
 
 func (w *walker) clone(dir string, link *node, commit gitodb.OID) *node {
-	w.result.Clones = append(w.result.Clones, dir)
+	w.result.NestedRepos = append(w.result.NestedRepos, dir)
 	switch {
 	case len(commit.Bytes()) == w.Repo.Format().Size():
 		link.OID = commit
@@ -67,7 +67,7 @@ func (w *walker) gitFiles(dir string) func(name string) ([]byte, error) {
 		if inSession := path.Join(dir, target, name); !path.IsAbs(target) && filepath.IsLocal(inSession) {
 			return ReadFile(w.Files, inSession)
 		}
-		return nil, nil // The daemon reads nothing elsewhere at a session's word.
+		return nil, nil // An agent must not be able to make the daemon read elsewhere.
 	}
 }
 

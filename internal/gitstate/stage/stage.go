@@ -17,13 +17,12 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/index"
-	"vibefs/internal/session"
 )
 
 // Input is a session at one moment.
 type Input struct {
 	Repo   *gitodb.Repo
-	Files  *session.FS
+	Files  Files
 	Staged *Staged
 	// GitDir is where Git puts the directories of submodules and worktrees that
 	// are checked out in the session.
@@ -38,16 +37,17 @@ type Input struct {
 type Result struct {
 	// Root is the tree.
 	Root gitodb.OID
-	// Stats describes, by path, the files that were looked at.
+	// Stats describes, by path, the files that differ from a checkout of the index.
 	Stats map[string]index.Stat
 	// Ignored are the topmost paths that are ignored.
 	Ignored []string
-	// Clones are the directories that hold a Git repository of their own.
-	Clones []string
+	// NestedRepos are the directories that hold a Git repository of their own.
+	NestedRepos []string
 	// InSubmodules are edits inside submodules, the first of each.
 	InSubmodules []SubmoduleEdit
-	// Frozen are edited files that Git was told not to look at.
-	Frozen []string
+	// AssumedUnchanged are edited files that are marked assume-unchanged or
+	// skip-worktree. The tree has the index's version of each.
+	AssumedUnchanged []string
 	// Rejected says why git add would fail. What it names is not in the tree.
 	Rejected []string
 

@@ -16,14 +16,14 @@ import (
 // staged rather than the size of the tree. It is immutable.
 type Staged struct {
 	root tracked
-	// seen are the entries that Git has compared with a file, by path. Clean files
-	// need none, and are told by their times, which are whole seconds.
-	seen map[string]seenFile
+	// blobs has, by path, the entries whose stat data Git took from a written file.
+	// Clean files need none. They are recognized by their mtimes, which are whole seconds.
+	blobs map[string]cachedBlob
 	// Unmerged are the paths that a git command left in conflict.
 	Unmerged []string
 }
 
-type seenFile struct {
+type cachedBlob struct {
 	blob gitodb.OID
 	stat index.Stat
 }
@@ -33,9 +33,9 @@ type tracked struct {
 	gitodb.Entry
 	// children are those of a directory whose OID is not known.
 	children []tracked
-	// frozen is set for an entry whose file Git was told not to look at, and for
-	// the directories above it.
-	frozen bool
+	// assumedUnchanged is set for an entry that is marked assume-unchanged or
+	// skip-worktree, and for the directories above it.
+	assumedUnchanged bool
 }
 
 func (t tracked) exists() bool { return t.Mode != 0 }
@@ -47,13 +47,13 @@ func FromTree(tree gitodb.OID) *Staged {
 
 // FromIndex returns the state of an index file that was written at a given time.
 func FromIndex(ix *index.Index, written time.Time) *Staged {
-	s := &Staged{seen: map[string]seenFile{}, root: trackedDir("", "", ix.Entries, ix.Root)}
+	s := &Staged{blobs: map[string]cachedBlob{}, root: trackedDir("", "", ix.Entries, ix.Root)}
 	for i := range ix.Entries {
 		switch e := &ix.Entries[i]; {
 		case e.Unmerged():
 			s.Unmerged = append(s.Unmerged, strings.Clone(e.Path))
 		case e.Stat.Mtime.Nsec != 0 && !e.Placeholder() && !e.Stat.Racy(written):
-			s.seen[strings.Clone(e.Path)] = seenFile{e.OID, e.Stat}
+			s.blobs[strings.Clone(e.Path)] = cachedBlob{e.OID, e.Stat}
 		}
 	}
 	s.Unmerged = slices.Compact(s.Unmerged)
@@ -61,8 +61,8 @@ func FromIndex(ix *index.Index, written time.Time) *Staged {
 }
 
 func trackedDir(prefix, name string, entries []index.Entry, cached *index.Dir) tracked {
-	dir := tracked{Entry: gitodb.Entry{Name: name, Mode: gitodb.ModeTree}, frozen: anyFrozen(entries)}
-	if tree := cached.Tree(); !tree.IsZero() && !dir.frozen && cached.Count == len(entries) {
+	dir := tracked{Entry: gitodb.Entry{Name: name, Mode: gitodb.ModeTree}, assumedUnchanged: anyAssumedUnchanged(entries)}
+	if tree := cached.Tree(); !tree.IsZero() && !dir.assumedUnchanged && cached.Count == len(entries) {
 		dir.OID = tree
 		return dir
 	}
@@ -81,16 +81,16 @@ func trackedDir(prefix, name string, entries []index.Entry, cached *index.Dir) t
 }
 
 func trackedFile(name string, e *index.Entry) tracked {
-	file := tracked{Entry: gitodb.Entry{Name: name, Mode: e.Mode, OID: e.OID}, frozen: e.Frozen()}
+	file := tracked{Entry: gitodb.Entry{Name: name, Mode: e.Mode, OID: e.OID}, assumedUnchanged: e.AssumedUnchanged()}
 	if e.Placeholder() && e.Mode != gitodb.ModeGitlink {
-		file.OID, file.frozen = gitodb.OID{}, false
+		file.OID, file.assumedUnchanged = gitodb.OID{}, false
 	}
 	return file
 }
 
-func anyFrozen(entries []index.Entry) bool {
+func anyAssumedUnchanged(entries []index.Entry) bool {
 	for i := range entries {
-		if entries[i].Frozen() {
+		if entries[i].AssumedUnchanged() {
 			return true
 		}
 	}
@@ -119,12 +119,12 @@ func (t tracked) list(repo *gitodb.Repo) (map[string]tracked, error) {
 // Is reports whether the index is known to stage exactly tree.
 func (s *Staged) Is(tree gitodb.OID) bool { return s.root.OID == tree }
 
-// Beyond returns the files whose staged content tree lacks.
-func (s *Staged) Beyond(repo *gitodb.Repo, tree gitodb.OID) ([]string, error) {
-	return s.root.beyond(repo, "", tracked{Entry: gitodb.Entry{Mode: gitodb.ModeTree, OID: tree}})
+// NotIn returns the files whose staged content tree lacks.
+func (s *Staged) NotIn(repo *gitodb.Repo, tree gitodb.OID) ([]string, error) {
+	return s.root.notIn(repo, "", tracked{Entry: gitodb.Entry{Mode: gitodb.ModeTree, OID: tree}})
 }
 
-func (t tracked) beyond(repo *gitodb.Repo, name string, other tracked) (paths []string, err error) {
+func (t tracked) notIn(repo *gitodb.Repo, name string, other tracked) (paths []string, err error) {
 	switch {
 	case t.OID == other.OID && !t.OID.IsZero():
 		return nil, nil
@@ -137,7 +137,7 @@ func (t tracked) beyond(repo *gitodb.Repo, name string, other tracked) (paths []
 		return nil, err
 	}
 	for _, child := range slices.Sorted(maps.Keys(ours)) {
-		more, err := ours[child].beyond(repo, path.Join(name, child), theirs[child])
+		more, err := ours[child].notIn(repo, path.Join(name, child), theirs[child])
 		if err != nil {
 			return nil, err
 		}

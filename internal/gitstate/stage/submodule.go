@@ -34,7 +34,7 @@ func (w *walker) checkSubmodule(dir string, e *session.Entry) error {
 // submodule compares a directory with the checkout that it was served from.
 type submodule struct {
 	repo    *gitodb.Repo
-	files   *session.FS
+	files   Files
 	ignores *gitodb.Ignores
 	top     gitodb.Place
 }

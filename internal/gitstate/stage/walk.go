@@ -75,7 +75,7 @@ func (w *walker) run() error {
 	if root == nil {
 		root = &node{}
 	}
-	err = w.seal(root)
+	err = w.buildTree(root)
 	w.result.Root = root.OID
 	return err
 }
@@ -99,8 +99,8 @@ func (w *walker) dir(prefix, name string, entries []session.Entry, old tracked) 
 		}
 	}
 	for _, missing := range unmatched {
-		if missing.frozen {
-			children = append(children, frozenPart(missing))
+		if missing.assumedUnchanged {
+			children = append(children, assumedUnchangedPart(missing))
 		}
 	}
 	if len(children) == 0 {
@@ -109,12 +109,12 @@ func (w *walker) dir(prefix, name string, entries []session.Entry, old tracked) 
 	return &node{Entry: gitodb.Entry{Name: name, Mode: gitodb.ModeTree}, children: children}, w.ctx.Err()
 }
 
-// frozenPart is what stays of t when its files are gone, as in a sparse checkout.
-func frozenPart(t tracked) *node {
+// assumedUnchangedPart is what stays of t when its files are gone, as in a sparse checkout.
+func assumedUnchangedPart(t tracked) *node {
 	n := &node{Entry: t.Entry}
 	for _, child := range t.children {
-		if child.frozen {
-			n.children = append(n.children, frozenPart(child))
+		if child.assumedUnchanged {
+			n.children = append(n.children, assumedUnchangedPart(child))
 		}
 	}
 	return n
@@ -125,12 +125,12 @@ func (w *walker) entry(path string, e *session.Entry, old tracked) (*node, error
 	switch kind := e.Mode & syscall.S_IFMT; {
 	case e.Name == ".git":
 		if e.Backing != session.GitLink {
-			w.result.Clones = append(w.result.Clones, parent(path))
+			w.result.NestedRepos = append(w.result.NestedRepos, parent(path))
 		}
 		return nil, nil
-	case old.frozen && old.Mode != gitodb.ModeTree:
+	case old.assumedUnchanged && old.Mode != gitodb.ModeTree:
 		if !e.Pristine {
-			w.result.Frozen = append(w.result.Frozen, path)
+			w.result.AssumedUnchanged = append(w.result.AssumedUnchanged, path)
 		}
 		return &node{Entry: old.Entry}, nil
 	case kind == syscall.S_IFDIR:
@@ -139,7 +139,7 @@ func (w *walker) entry(path string, e *session.Entry, old tracked) (*node, error
 		if old.Mode == gitodb.ModeTree {
 			old = tracked{}
 		}
-		if ok, err := w.admits(path, e, old); err != nil || !ok {
+		if ok, err := w.shouldAdd(path, e, old); err != nil || !ok {
 			return nil, err
 		}
 		return w.file(path, e, old)
@@ -154,7 +154,7 @@ func (w *walker) subdir(path string, e *session.Entry, old tracked) (*node, erro
 	if e.Pristine && old.exists() && e.Content.OID == old.OID {
 		return &node{Entry: old.Entry}, nil
 	}
-	if ok, err := w.admits(path, e, old); err != nil || !ok {
+	if ok, err := w.shouldAdd(path, e, old); err != nil || !ok {
 		return nil, err
 	}
 	entries, err := w.Files.Entries(e.ID)
@@ -169,8 +169,8 @@ func (w *walker) subdir(path string, e *session.Entry, old tracked) (*node, erro
 	return w.dir(path+"/", e.Name, entries, old)
 }
 
-// admits reports whether Git would look at a name.
-func (w *walker) admits(path string, e *session.Entry, old tracked) (bool, error) {
+// shouldAdd reports whether `git add` would take a path. If not, it records why.
+func (w *walker) shouldAdd(path string, e *session.Entry, old tracked) (bool, error) {
 	if old.exists() {
 		return true, nil
 	}
@@ -193,14 +193,14 @@ func (w *walker) reject(format, path string) {
 	w.result.Rejected = append(w.result.Rejected, fmt.Sprintf(format, path))
 }
 
-// seal gives n and the directories below it their ids.
-func (w *walker) seal(n *node) (err error) {
+// buildTree computes the ids of n and of the directories below it.
+func (w *walker) buildTree(n *node) (err error) {
 	if !n.OID.IsZero() {
 		return nil
 	}
 	entries := make([]gitodb.Entry, len(n.children))
 	for i, child := range n.children {
-		if err := w.seal(child); err != nil {
+		if err := w.buildTree(child); err != nil {
 			return err
 		}
 		entries[i] = child.Entry

@@ -13,7 +13,8 @@ import (
 // Kind is a way in which two sides can change one path.
 type Kind string
 
-// The kinds of conflict, and the one meeting that is none.
+// The kinds of conflict. Overlap is none: both sides changed the path, and the
+// changes merge.
 const (
 	EditEdit   Kind = "edit/edit"
 	EditDelete Kind = "edit/delete"
@@ -34,8 +35,8 @@ type Conflict struct {
 	Markers bool
 }
 
-// outcome is what `git merge-tree` made of two commits.
-type outcome struct {
+// mergedTree is the output of `git merge-tree`.
+type mergedTree struct {
 	tree gitodb.OID
 	// unmerged has the versions of each path in conflict.
 	unmerged map[string]versions
@@ -44,13 +45,13 @@ type outcome struct {
 // versions are the entries that a path has on each side; zero where it has none.
 type versions struct{ base, ours, theirs gitodb.Entry }
 
-func parseOutcome(out string) (*outcome, error) {
+func parseMergedTree(out string) (*mergedTree, error) {
 	records := strings.Split(strings.TrimRight(out, "\x00"), "\x00")
 	tree, err := gitodb.ParseOID(records[0])
 	if err != nil {
 		return nil, err
 	}
-	o := &outcome{tree: tree, unmerged: map[string]versions{}}
+	m := &mergedTree{tree: tree, unmerged: map[string]versions{}}
 	for _, record := range records[1:] {
 		head, path, _ := strings.Cut(record, "\t")
 		var entry gitodb.Entry
@@ -62,19 +63,19 @@ func parseOutcome(out string) (*outcome, error) {
 		if err != nil || stage < 1 || stage > 3 {
 			return nil, fmt.Errorf("git merge-tree printed %q", record)
 		}
-		v := o.unmerged[path]
+		v := m.unmerged[path]
 		*[]*gitodb.Entry{&v.base, &v.ours, &v.theirs}[stage-1] = entry
-		o.unmerged[path] = v
+		m.unmerged[path] = v
 	}
-	return o, nil
+	return m, nil
 }
 
 // setAside matches the name that Git gives a file whose place another type took.
 var setAside = regexp.MustCompile(`~(` + oursLabel + `|` + theirsLabel + `)(_[0-9]+)?$`)
 
 // original returns the path that an unmerged one stands for.
-func (o *outcome) original(path string) string {
-	v := o.unmerged[path]
+func (m *mergedTree) original(path string) string {
+	v := m.unmerged[path]
 	if at := setAside.FindStringIndex(path); at != nil && (v.ours.Mode == 0) != (v.theirs.Mode == 0) {
 		return path[:at[0]]
 	}
@@ -82,10 +83,10 @@ func (o *outcome) original(path string) string {
 }
 
 // conflicts sorts the unmerged paths into kinds.
-func (o *outcome) conflicts() []Conflict {
+func (m *mergedTree) conflicts() []Conflict {
 	byPath := map[string]Conflict{}
-	for _, path := range slices.Sorted(maps.Keys(o.unmerged)) { // A copy sorts after its original.
-		switch v, original := o.unmerged[path], o.original(path); {
+	for _, path := range slices.Sorted(maps.Keys(m.unmerged)) { // A copy sorts after its original.
+		switch v, original := m.unmerged[path], m.original(path); {
 		case original != path:
 			byPath[original] = Conflict{Path: original, Kind: Type, Other: path}
 		case v.ours.Mode == 0 && v.theirs.Mode == 0: // the old name of a file that both renamed
@@ -101,20 +102,20 @@ func (o *outcome) conflicts() []Conflict {
 }
 
 func sortConflicts(conflicts []Conflict) []Conflict {
-	slices.SortStableFunc(conflicts, func(a, b Conflict) int { return strings.Compare(a.Path, b.Path) })
+	slices.SortStableFunc(conflicts, func(a, s Conflict) int { return strings.Compare(a.Path, s.Path) })
 	return conflicts
 }
 
 // preferringOurs returns the merged tree with our version of each unmerged path.
-func (o *outcome) preferringOurs(repo *gitodb.Repo) (gitodb.OID, error) {
+func (m *mergedTree) preferringOurs(repo *gitodb.Repo) (gitodb.OID, error) {
 	edits := map[string]gitodb.Entry{}
-	for path := range o.unmerged {
+	for path := range m.unmerged {
 		edits[path] = gitodb.Entry{}
 	}
-	for path, v := range o.unmerged {
+	for path, v := range m.unmerged {
 		if v.ours.Mode != 0 {
-			edits[o.original(path)] = v.ours
+			edits[m.original(path)] = v.ours
 		}
 	}
-	return Amend(repo, o.tree, edits)
+	return EditTree(repo, m.tree, edits)
 }

@@ -36,17 +36,19 @@ func (s Side) changesSince(base gitodb.OID) ([]stage.Change, error) {
 	return stage.Compare(s.Repo, from, to)
 }
 
-// meeting is where the changes of two sides come close.
-type meeting struct {
+// overlap compares the paths that two sides changed since their merge base.
+type overlap struct {
 	// ours are all paths that our side changed; shared, those that both did.
 	ours, shared []string
-	// near is set if the sides could conflict at all.
-	near    bool
+	// mayConflict is false if the paths alone show that the merge is clean.
+	mayConflict bool
+	// clashes are the conflicts of kind Case, which Git does not report.
 	clashes []Conflict
 }
 
-func (b *Bench) meet(ctx context.Context, ours, theirs Side) (*meeting, error) {
-	base, err := b.mergeBase(ctx, ours.Commit, theirs.Commit)
+// findOverlap also checks out the attributes that a merge of the two sides needs.
+func (s *ScratchRepo) findOverlap(ctx context.Context, ours, theirs Side) (*overlap, error) {
+	base, err := s.mergeBase(ctx, ours.Commit, theirs.Commit)
 	if err != nil {
 		return nil, err
 	}
@@ -58,49 +60,49 @@ func (b *Bench) meet(ctx context.Context, ours, theirs Side) (*meeting, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &meeting{near: FootprintOf(ourChanges).Meets(theirChanges)}
+	o := &overlap{mayConflict: ChangedPaths(ourChanges).OverlapsAny(theirChanges)}
 	for _, change := range ourChanges {
-		m.ours = append(m.ours, change.Path)
+		o.ours = append(o.ours, change.Path)
 	}
 	for _, change := range theirChanges {
-		if _, found := slices.BinarySearch(m.ours, change.Path); found {
-			m.shared = append(m.shared, change.Path)
+		if _, found := slices.BinarySearch(o.ours, change.Path); found {
+			o.shared = append(o.shared, change.Path)
 		}
 	}
 	baseTree, err := ours.tree(base)
 	if err != nil {
 		return nil, err
 	}
-	if m.clashes, err = caseClashes(ours.Repo, baseTree, ourChanges, theirChanges); err != nil {
+	if o.clashes, err = caseClashes(ours.Repo, baseTree, ourChanges, theirChanges); err != nil {
 		return nil, err
 	}
 	ourTree, err := ours.tree(ours.Commit)
 	if err != nil {
 		return nil, err
 	}
-	return m, b.copyAttributes(ours.Repo.TreeRules(ourTree), m.ours)
+	return o, s.copyAttributes(ours.Repo.TreeRules(ourTree), o.ours)
 }
 
 // Predict returns, by path, what would conflict in a merge of two sides, and as an
 // [Overlap] each other path that both changed.
-func (b *Bench) Predict(ctx context.Context, ours, theirs Side) ([]Conflict, error) {
-	m, err := b.meet(ctx, ours, theirs)
+func (s *ScratchRepo) Predict(ctx context.Context, ours, theirs Side) ([]Conflict, error) {
+	o, err := s.findOverlap(ctx, ours, theirs)
 	if err != nil {
 		return nil, err
 	}
-	if !m.near {
+	if !o.mayConflict {
 		return nil, nil
 	}
-	o, err := b.mergeTree(ctx, ours.Commit, theirs.Commit)
+	merged, err := s.mergeTree(ctx, ours.Commit, theirs.Commit)
 	if err != nil {
 		return nil, err
 	}
-	found, conflicted := m.clashes, map[string]bool{}
-	for _, conflict := range o.conflicts() {
+	found, conflicted := o.clashes, map[string]bool{}
+	for _, conflict := range merged.conflicts() {
 		found, conflicted[conflict.Path] = append(found, Conflict{Path: conflict.Path, Kind: conflict.Kind}), true
 	}
-	for _, path := range m.shared {
-		if _, unmerged := o.unmerged[path]; !unmerged && !conflicted[path] {
+	for _, path := range o.shared {
+		if _, unmerged := merged.unmerged[path]; !unmerged && !conflicted[path] {
 			found = append(found, Conflict{Path: path, Kind: Overlap})
 		}
 	}

@@ -14,38 +14,39 @@ var marker = regexp.MustCompile(`(?m)^(<+ ` + oursLabel + `|>+ ` + theirsLabel +
 // HasMarkers reports whether a conflict that a merge put in text is still there.
 func HasMarkers(text []byte) bool { return marker.Match(text) }
 
-// keepBoth gives moved the merged tree, and its conflicts. Where Git could not put
-// both versions in one file, and so kept ours, theirs is put beside it.
-func (o *outcome) keepBoth(repo *gitodb.Repo, moved *Moved) (err error) {
-	moved.Conflicts, moved.Copies = o.conflicts(), map[string]string{}
+// keepBothVersions fills in the result's trees and conflicts. Where Git could not
+// put both versions in one file, and so kept ours, theirs becomes a conflicted
+// copy beside it.
+func (m *mergedTree) keepBothVersions(repo *gitodb.Repo, result *RebaseResult) (err error) {
+	result.Conflicts, result.Copies = m.conflicts(), map[string]string{}
 	beside, inPlace := map[string]gitodb.Entry{}, map[string]gitodb.Entry{}
-	for i := range moved.Conflicts {
-		c, v := &moved.Conflicts[i], o.unmerged[moved.Conflicts[i].Path]
+	for i := range result.Conflicts {
+		c, v := &result.Conflicts[i], m.unmerged[result.Conflicts[i].Path]
 		if c.Kind == Type || v.ours.Mode == 0 || v.theirs.Mode == 0 || v.ours.OID == v.theirs.OID {
 			continue
 		}
-		if c.Markers, err = o.marked(repo, c.Path, v); err != nil {
+		if c.Markers, err = m.hasMarkers(repo, c.Path, v); err != nil {
 			return err
 		} else if c.Markers {
 			continue
 		}
-		if c.Other, err = o.freeName(repo, c.Path); err != nil {
+		if c.Other, err = m.freeName(repo, c.Path); err != nil {
 			return err
 		}
 		if beside[c.Other], err = asFile(repo, v.theirs); err != nil {
 			return err
 		}
-		inPlace[c.Path], moved.Copies[c.Other] = beside[c.Other], c.Path
+		inPlace[c.Path], result.Copies[c.Other] = beside[c.Other], c.Path
 	}
-	if moved.Theirs, err = Amend(repo, o.tree, inPlace); err != nil {
+	if result.Theirs, err = EditTree(repo, m.tree, inPlace); err != nil {
 		return err
 	}
-	moved.Work, err = Amend(repo, o.tree, beside)
+	result.Tree, err = EditTree(repo, m.tree, beside)
 	return err
 }
 
-func (o *outcome) marked(repo *gitodb.Repo, path string, v versions) (bool, error) {
-	merged, _, err := repo.Lookup(o.tree, path)
+func (m *mergedTree) hasMarkers(repo *gitodb.Repo, path string, v versions) (bool, error) {
+	merged, _, err := repo.Lookup(m.tree, path)
 	if err != nil || !merged.Mode.IsRegular() || merged.OID == v.ours.OID {
 		return false, err
 	}
@@ -53,9 +54,9 @@ func (o *outcome) marked(repo *gitodb.Repo, path string, v versions) (bool, erro
 	return HasMarkers(text), err
 }
 
-func (o *outcome) freeName(repo *gitodb.Repo, path string) (string, error) {
+func (m *mergedTree) freeName(repo *gitodb.Repo, path string) (string, error) {
 	return copyName(path, theirsLabel, func(name string) (bool, error) {
-		_, taken, err := repo.Lookup(o.tree, name)
+		_, taken, err := repo.Lookup(m.tree, name)
 		return taken, err
 	})
 }

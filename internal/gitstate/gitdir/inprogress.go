@@ -1,7 +1,7 @@
 package gitdir
 
 // operations are Git's commands that can stop half-way, by the file that each
-// then leaves. Those that leave the files of others too come first.
+// then leaves. A rebase or an am also leaves files of the others, and so comes first.
 var operations = []struct{ file, command string }{
 	{"rebase-apply/applying", "am"},
 	{"rebase-apply", "rebase"},
@@ -13,8 +13,8 @@ var operations = []struct{ file, command string }{
 	{"BISECT_LOG", "bisect"},
 }
 
-// Unfinished names the git command that has stopped half-way in d, if any.
-func (d Dir) Unfinished() string {
+// InProgress names the git command that has stopped half-way in d, if any.
+func (d Dir) InProgress() string {
 	for _, operation := range operations {
 		if d.Has(operation.file) {
 			return operation.command

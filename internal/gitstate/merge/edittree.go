@@ -8,9 +8,9 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// Amend writes a tree that has the given entries at their paths. The zero Entry
-// removes what is there.
-func Amend(repo *gitodb.Repo, tree gitodb.OID, edits map[string]gitodb.Entry) (gitodb.OID, error) {
+// EditTree writes a copy of tree that has the given entries at their paths. The
+// zero Entry removes what is there.
+func EditTree(repo *gitodb.Repo, tree gitodb.OID, edits map[string]gitodb.Entry) (gitodb.OID, error) {
 	if len(edits) == 0 {
 		return tree, nil
 	}
@@ -34,7 +34,7 @@ func Amend(repo *gitodb.Repo, tree gitodb.OID, edits map[string]gitodb.Entry) (g
 		}
 	}
 	for name, edits := range below {
-		if entries[name], err = amendDir(repo, name, entries[name], edits); err != nil {
+		if entries[name], err = editSubtree(repo, name, entries[name], edits); err != nil {
 			return gitodb.OID{}, err
 		}
 	}
@@ -42,13 +42,13 @@ func Amend(repo *gitodb.Repo, tree gitodb.OID, edits map[string]gitodb.Entry) (g
 	return repo.WriteTree(slices.Collect(maps.Values(entries)))
 }
 
-func amendDir(repo *gitodb.Repo, name string, old gitodb.Entry, edits map[string]gitodb.Entry) (gitodb.Entry, error) {
+func editSubtree(repo *gitodb.Repo, name string, old gitodb.Entry, edits map[string]gitodb.Entry) (gitodb.Entry, error) {
 	empty := repo.Format().EmptyTree()
 	tree := empty
 	if old.Mode == gitodb.ModeTree {
 		tree, old = old.OID, gitodb.Entry{}
 	}
-	tree, err := Amend(repo, tree, edits)
+	tree, err := EditTree(repo, tree, edits)
 	if err != nil || tree == empty {
 		return old, err
 	}

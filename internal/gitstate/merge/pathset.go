@@ -9,41 +9,43 @@ import (
 	"vibefs/internal/gitstate/stage"
 )
 
-// Footprint is the paths that some changes touch, with their case folded.
-type Footprint struct {
+// PathSet is a set of changed paths that is searched without regard to case.
+type PathSet struct {
 	files map[string]bool
-	// dirs has each directory above those, and how it is spelled.
+	// dirs maps each directory above the files from its folded name to its real one.
 	dirs map[string]string
 }
 
 func fold(path string) string { return strings.ToLower(strings.ToUpper(path)) }
 
-// FootprintOf returns the footprint of changes.
-func FootprintOf(changes []stage.Change) Footprint {
-	f := Footprint{map[string]bool{}, map[string]string{}}
+// ChangedPaths returns the paths that changes touch.
+func ChangedPaths(changes []stage.Change) PathSet {
+	p := PathSet{map[string]bool{}, map[string]string{}}
 	for _, change := range changes {
-		f.files[fold(change.Path)] = true
-		for dir := path.Dir(change.Path); dir != "." && f.dirs[fold(dir)] != dir; dir = path.Dir(dir) {
-			f.dirs[fold(dir)] = dir
+		p.files[fold(change.Path)] = true
+		for dir := path.Dir(change.Path); dir != "." && p.dirs[fold(dir)] != dir; dir = path.Dir(dir) {
+			p.dirs[fold(dir)] = dir
 		}
 	}
-	return f
+	return p
 }
 
-// Has reports whether a file at name could be in the way of the changes.
-func (f Footprint) Has(name string) bool {
+// Overlaps reports whether a change at name could conflict with the set: name is
+// in it, is above or below a path in it, or spells one of its directories in
+// another case.
+func (p PathSet) Overlaps(name string) bool {
 	for at := name; at != "."; at = path.Dir(at) {
 		folded := fold(at)
-		if dir, isDir := f.dirs[folded]; f.files[folded] || isDir && (at == name || at != dir) {
+		if dir, isDir := p.dirs[folded]; p.files[folded] || isDir && (at == name || at != dir) {
 			return true
 		}
 	}
 	return false
 }
 
-// Meets reports whether any of changes is in the footprint.
-func (f Footprint) Meets(changes []stage.Change) bool {
-	return slices.ContainsFunc(changes, func(c stage.Change) bool { return f.Has(c.Path) })
+// OverlapsAny reports whether the set overlaps the path of any of changes.
+func (p PathSet) OverlapsAny(changes []stage.Change) bool {
+	return slices.ContainsFunc(changes, func(c stage.Change) bool { return p.Overlaps(c.Path) })
 }
 
 // caseClashes finds the names that two sides added to base, and that differ only
@@ -58,11 +60,11 @@ func caseClashes(repo *gitodb.Repo, base gitodb.OID, ours, theirs []stage.Change
 	}
 	var clashes []Conflict
 	for name := range theirNames {
-		rival, ok := spellings[fold(name)]
-		if !ok || ourNames[name] || path.Dir(rival) != path.Dir(name) {
+		ourName, ok := spellings[fold(name)]
+		if !ok || ourNames[name] || path.Dir(ourName) != path.Dir(name) {
 			continue
 		}
-		_, hadOurs, err := repo.Lookup(base, rival)
+		_, hadOurs, err := repo.Lookup(base, ourName)
 		if err != nil {
 			return nil, err
 		}
@@ -71,7 +73,7 @@ func caseClashes(repo *gitodb.Repo, base gitodb.OID, ours, theirs []stage.Change
 			return nil, err
 		}
 		if !hadOurs && !hadTheirs {
-			clashes = append(clashes, Conflict{Path: rival, Kind: Case, Other: name})
+			clashes = append(clashes, Conflict{Path: ourName, Kind: Case, Other: name})
 		}
 	}
 	return clashes, nil

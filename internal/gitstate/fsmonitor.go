@@ -17,26 +17,26 @@ import (
 // of the session's changes.
 const sinceSpawn = "spawn"
 
-// Changed answers Git's fsmonitor hook. It returns the paths that may have changed
-// since it gave out token, and the next token. A path that ends in a slash stands
-// for all below it, and "/" for everything.
+// ChangedSince answers Git's fsmonitor hook. It returns the paths that may have
+// changed since it gave out token, and the next token. A path that ends in a slash
+// stands for all below it, and "/" for everything.
 //
 // When the session's ring no longer reaches back to the token, the answer is all
 // that changed since spawn: never the whole tree.
-func (t *State) Changed(token string) (paths []string, next string, err error) {
-	if _, err := t.excludes(); err != nil {
+func (s *State) ChangedSince(token string) (paths []string, next string, err error) {
+	if _, err := s.excludes(); err != nil {
 		return nil, "", err
 	}
 	var since session.Cursor
 	if token != sinceSpawn && since.UnmarshalText([]byte(token)) != nil {
 		return []string{"/"}, sinceSpawn, nil
 	}
-	changes, now, inRing := t.files.Changes(since)
-	r := report{tree: t, paths: map[string]bool{}, entered: map[string]bool{}}
+	changes, now, inRing := s.files.Changes(since)
+	r := fsmonitorReply{state: s, paths: map[string]bool{}, invalidated: map[string]bool{}}
 	if inRing {
 		err = r.addChanges(changes)
 	} else {
-		err = r.addTouched(t.files.Touched())
+		err = r.addTouched(s.files.Touched())
 	}
 	return slices.Sorted(maps.Keys(r.paths)), tokenOf(now), err
 }
@@ -46,17 +46,17 @@ func tokenOf(cursor session.Cursor) string {
 	return string(text)
 }
 
-// report gathers one answer of the hook.
-type report struct {
-	tree  *State
+// fsmonitorReply gathers one answer of the hook.
+type fsmonitorReply struct {
+	state *State
 	paths map[string]bool
-	// entered are the directories whose insides are in paths.
-	entered map[string]bool
+	// invalidated are the directories that invalidateTree has visited.
+	invalidated map[string]bool
 	// index is read only for an answer that reaches back to spawn.
 	index *index.Index
 }
 
-func (r *report) addChanges(changes []session.Change) error {
+func (r *fsmonitorReply) addChanges(changes []session.Change) error {
 	for _, change := range changes {
 		var err error
 		switch {
@@ -72,14 +72,14 @@ func (r *report) addChanges(changes []session.Change) error {
 	return nil
 }
 
-func (r *report) addTouched(touches []session.Touch) error {
+func (r *fsmonitorReply) addTouched(touches []session.TouchedPath) error {
 	for _, touch := range touches {
 		var err error
 		switch {
 		case touch.Subtree || !touch.Dir: // A file may have been a directory in between.
 			err = r.addSubtree(touch.Path)
 		default:
-			err = r.addVanished(touch.Path)
+			err = r.addDeletedChildren(touch.Path)
 		}
 		if err != nil {
 			return err
@@ -88,14 +88,14 @@ func (r *report) addTouched(touches []session.Touch) error {
 	return nil
 }
 
-// relist makes Git list a directory again. Its untracked cache forgets the
+// invalidateDir makes Git list a directory again. Its untracked cache forgets the
 // directory that holds a reported path, so any name inside will do.
-func (r *report) relist(dir string) { r.paths[path.Join(dir, ".any-name")] = true }
+func (r *fsmonitorReply) invalidateDir(dir string) { r.paths[path.Join(dir, ".any-name")] = true }
 
-// addVanished reports a directory in which names may have come and gone. Git may
-// have staged some of them in between.
-func (r *report) addVanished(dir string) error {
-	r.relist(dir)
+// addDeletedChildren reports a directory in which names may have been created
+// and deleted again, and those of them that Git staged in between.
+func (r *fsmonitorReply) addDeletedChildren(dir string) error {
+	r.invalidateDir(dir)
 	prefix := strings.TrimPrefix(dir+"/", "/")
 	entries, err := r.staged(prefix)
 	if err != nil {
@@ -103,7 +103,7 @@ func (r *report) addVanished(dir string) error {
 	}
 	for len(entries) > 0 {
 		name, _, isDir := strings.Cut(entries[0].Path[len(prefix):], "/")
-		if e, err := r.tree.files.Stat(prefix + name); err != nil || e.IsDir() != isDir {
+		if e, err := r.state.files.Stat(prefix + name); err != nil || e.IsDir() != isDir {
 			r.paths[prefix+name], r.paths[prefix+name+"/"] = true, true
 		}
 		if isDir {
@@ -115,43 +115,44 @@ func (r *report) addVanished(dir string) error {
 	return nil
 }
 
-func (r *report) staged(prefix string) (_ []index.Entry, err error) {
+func (r *fsmonitorReply) staged(prefix string) (_ []index.Entry, err error) {
 	if r.index == nil {
-		if r.index, _, err = r.tree.readIndex(); err != nil {
+		if r.index, _, err = r.state.readIndex(); err != nil {
 			return nil, err
 		}
 	}
 	return index.Below(r.index.Entries, prefix), nil
 }
 
-// addSubtree reports a path at which a whole tree may have come or gone.
-func (r *report) addSubtree(name string) error {
+// addSubtree reports a path at which a whole tree may have been created or deleted.
+func (r *fsmonitorReply) addSubtree(name string) error {
 	r.paths[name], r.paths[name+"/"] = true, true
-	e, err := r.tree.files.Stat(name)
+	e, err := r.state.files.Stat(name)
 	if err != nil || !e.IsDir() {
 		return ignoreGone(err)
 	}
-	return r.enter(name, e.ID)
+	return r.invalidateTree(name, e.ID)
 }
 
-// enter makes Git list every directory of a tree again, which reporting the top
+// invalidateTree makes Git list every directory of a tree again, which reporting the top
 // of it does not.
-func (r *report) enter(dir string, id session.ID) error {
-	if r.entered[dir] {
+func (r *fsmonitorReply) invalidateTree(dir string, id session.ID) error {
+	if r.invalidated[dir] {
 		return nil
 	}
-	r.entered[dir] = true
-	r.relist(dir)
-	entries, err := r.tree.files.Entries(id)
+	r.invalidated[dir] = true
+	r.invalidateDir(dir)
+	entries, err := r.state.files.Entries(id)
 	for i := 0; i < len(entries) && err == nil; i++ {
 		if entries[i].IsDir() {
-			err = r.enter(dir+"/"+entries[i].Name, entries[i].ID)
+			err = r.invalidateTree(dir+"/"+entries[i].Name, entries[i].ID)
 		}
 	}
 	return ignoreGone(err)
 }
 
-// ignoreGone passes over what was deleted meanwhile. The next answer will have that.
+// ignoreGone drops the error for a path that was deleted meanwhile. The next answer
+// reports the deletion.
 func ignoreGone(err error) error {
 	if errors.Is(err, syscall.ESTALE) || errors.Is(err, fs.ErrNotExist) {
 		return nil

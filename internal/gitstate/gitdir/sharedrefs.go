@@ -11,19 +11,19 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// Snapshot is a repository's refs at one moment, but for those that belong to the
+// SharedRefs is a repository's refs at one moment, but for those that belong to the
 // user's checkout alone.
-type Snapshot struct {
+type SharedRefs struct {
 	// Packed is a packed-refs file.
 	Packed []byte
 	// Symbolic has the target of each symbolic ref.
 	Symbolic map[string]string
 }
 
-var personalRefs = []string{"refs/stash", "refs/bisect/", "refs/worktree/", "refs/rewritten/"}
+var privateRefs = []string{"refs/stash", "refs/bisect/", "refs/worktree/", "refs/rewritten/"}
 
-func personal(ref []byte) bool {
-	return slices.ContainsFunc(personalRefs, func(name string) bool {
+func isPrivate(ref []byte) bool {
+	return slices.ContainsFunc(privateRefs, func(name string) bool {
 		rest, ok := bytes.CutPrefix(ref, []byte(name))
 		return ok && (len(rest) == 0 || strings.HasSuffix(name, "/"))
 	})
@@ -33,11 +33,11 @@ func personal(ref []byte) bool {
 const ListFormat = "%(objectname) %(refname) %(symref)"
 
 // ParseList makes a snapshot of what `git for-each-ref` printed.
-func ParseList(list []byte) Snapshot {
-	s := Snapshot{Packed: []byte(packedHeader), Symbolic: map[string]string{}}
+func ParseList(list []byte) SharedRefs {
+	s := SharedRefs{Packed: []byte(packedHeader), Symbolic: map[string]string{}}
 	for line := range bytes.Lines(list) {
 		switch fields := bytes.Fields(line); {
-		case len(fields) < 2 || personal(fields[1]):
+		case len(fields) < 2 || isPrivate(fields[1]):
 		case len(fields) > 2:
 			s.Symbolic[string(fields[1])] = string(fields[2])
 		default:
@@ -47,16 +47,16 @@ func ParseList(list []byte) Snapshot {
 	return s
 }
 
-// ReadSnapshot makes the snapshot from the files of a repository that keeps its
+// ReadSharedRefs makes the snapshot from the files of a repository that keeps its
 // refs in files. With many refs that is a hundred times quicker than asking Git,
 // which is what to do on any error.
-func ReadSnapshot(commonDir string) (Snapshot, error) {
-	d, s, loose := Dir(commonDir), Snapshot{Symbolic: map[string]string{}}, Refs{}
+func ReadSharedRefs(commonDir string) (SharedRefs, error) {
+	d, s, loose := Dir(commonDir), SharedRefs{Symbolic: map[string]string{}}, Refs{}
 	err := d.Walk("refs", func(name string, _ fs.FileInfo) error {
 		data, err := d.Read(name)
 		text := strings.TrimSpace(string(data))
 		switch target, isSymbolic := strings.CutPrefix(text, "ref: "); {
-		case text == "" || personal([]byte(name)) || strings.HasSuffix(name, ".lock") || strings.Contains(name, "/."):
+		case text == "" || isPrivate([]byte(name)) || strings.HasSuffix(name, ".lock") || strings.Contains(name, "/."):
 		case isSymbolic:
 			s.Symbolic[name] = target
 		default:
@@ -66,11 +66,11 @@ func ReadSnapshot(commonDir string) (Snapshot, error) {
 	})
 	packed, readErr := d.Read(PackedRefs) // second, as in Refs
 	if err := errors.Join(err, readErr); err != nil {
-		return Snapshot{}, err
+		return SharedRefs{}, err
 	}
 	header, packed, _ := bytes.Cut(packed, []byte("\n"))
 	if len(header) > 0 && !bytes.Contains(header, []byte(" sorted ")) {
-		return Snapshot{}, errors.New("packed-refs is not known to be sorted")
+		return SharedRefs{}, errors.New("packed-refs is not known to be sorted")
 	}
 	s.Packed = overlay(packed, loose)
 	return s, nil
@@ -82,7 +82,7 @@ func overlay(lines []byte, loose Refs) []byte {
 	names := slices.Sorted(maps.Keys(loose))
 	for line := range bytes.Lines(lines) {
 		_, name, isRef := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte(" "))
-		if !isRef || personal(name) {
+		if !isRef || isPrivate(name) {
 			continue
 		}
 		replaced := false

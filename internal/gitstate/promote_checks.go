@@ -6,21 +6,22 @@ import (
 	"fmt"
 	"strings"
 
+	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/refusal"
 )
 
-// guardPromote refuses a promote that would commit something half done, or leave
+// checkPromote refuses a promote that would commit something half done, or leave
 // work behind.
-func (t *State) guardPromote(ctx context.Context, w *work, force bool) error {
-	if err := t.refuseUnfinished(w); err != nil {
+func (s *State) checkPromote(ctx context.Context, w *workingTree, force bool) error {
+	if err := s.refuseInProgress(w); err != nil {
 		return err
 	}
 	if force {
 		return nil
 	}
-	if err := t.refuseConflicts(w); err != nil {
+	if err := s.refuseConflicts(w); err != nil {
 		return err
 	}
 	if len(w.InSubmodules) > 0 {
@@ -28,92 +29,93 @@ func (t *State) guardPromote(ctx context.Context, w *work, force bool) error {
 		return refusal.Errorf("%q was changed inside the submodule %q, and a commit of this repository cannot hold that; "+
 			"make the change in a clone of the submodule and undo it here, or promote the rest with --force", edit.Path, edit.Submodule)
 	}
-	return t.refuseMassDeletion(ctx, w)
+	return s.refuseMassDeletion(ctx, w)
 }
 
-// refuseUnfinished refuses where `git add --all && git commit` would fail, or would
-// cut into a git command that waits to go on.
-func (t *State) refuseUnfinished(w *work) error {
-	switch command := t.dir.Unfinished(); {
+// refuseInProgress refuses where `git add --all && git commit` would fail, or would
+// disturb a git command that has stopped half-way.
+func (s *State) refuseInProgress(w *workingTree) error {
+	switch command := s.dir.InProgress(); {
 	case command == "bisect":
 		return refusal.Errorf("the session is in the middle of a git bisect; end it with `git bisect reset`")
 	case command != "":
 		return refusal.Errorf("the session is in the middle of a git %[1]s; finish it with `git %[1]s --continue`, or undo it with `git %[1]s --abort`", command)
 	case len(w.staged.Unmerged) > 0:
-		return refusal.Errorf("Git has unmerged paths in the session: %s; resolve each, and `git add` it", sample(w.staged.Unmerged))
+		return refusal.Errorf("Git has unmerged paths in the session: %s; resolve each, and `git add` it", english.QuotedList(w.staged.Unmerged))
 	case len(w.Rejected) > 0:
 		return refusal.Errorf("%s", strings.Join(w.Rejected, "\n"))
 	}
 	return nil
 }
 
-// guardRef refuses to take commits off the ref that the session did not put there.
-func (t *State) guardRef(ctx context.Context, p *Promotion, force bool) error {
-	if p.Previous.IsZero() || force || t.record.Load().owns(p.Previous) {
+// refuseForeignCommits refuses to take commits off the ref that the session did not put there.
+func (s *State) refuseForeignCommits(ctx context.Context, p *PromotePlan, force bool) error {
+	if p.Previous.IsZero() || force || s.record.Load().owns(p.Previous) {
 		return nil
 	}
 	if !p.Head.IsZero() {
-		if kept, err := t.contains(ctx, p.Head, p.Previous); err != nil || kept {
+		if kept, err := s.contains(ctx, p.Head, p.Previous); err != nil || kept {
 			return err
 		}
 	}
 	return refusal.Errorf("%s is at %s, a commit that this session did not make; take it in with `vibe rebase %s --onto %[1]s`, or replace it with --force",
-		p.Ref, short(p.Previous), t.name)
+		p.Ref, short(p.Previous), s.name)
 }
 
-// fewDeletions is the number of deleted files below which no promote is refused.
-const fewDeletions = 100
+// minMassDeletion is the least number of deleted files for which a promote is refused.
+const minMassDeletion = 100
 
 // refuseMassDeletion refuses to delete most of what was last promoted, or else of
 // the base, whether by edits or by commits in the session.
-func (t *State) refuseMassDeletion(ctx context.Context, w *work) error {
-	before, err := t.lastPublished(ctx, w.head)
+func (s *State) refuseMassDeletion(ctx context.Context, w *workingTree) error {
+	before, err := s.lastPromotedTree(ctx, w.head)
 	if err != nil {
 		return err
 	}
 	changes, err := stage.Compare(w.Result, before, w.Root)
 	deleted := unmovedDeletions(changes)
-	if err != nil || deleted < fewDeletions {
+	if err != nil || deleted < minMassDeletion {
 		return err
 	}
-	all, err := stage.Compare(t.repo, gitodb.OID{}, before)
+	all, err := stage.Compare(s.repo, gitodb.OID{}, before)
 	if err != nil || 2*deleted <= len(all) {
 		return err
 	}
 	// Only Git can tell which of the rest were moved and also edited.
-	out, err := t.repo.Git(ctx, "diff-tree", "-r", "-z", "--find-renames", "--diff-filter=D", "--name-only", before.String(), w.Root.String()).Output()
-	if deleted = bytes.Count(out, []byte{0}); err != nil || deleted < fewDeletions || 2*deleted <= len(all) {
+	out, err := s.repo.Git(ctx, "diff-tree", "-r", "-z", "--find-renames", "--diff-filter=D", "--name-only", before.String(), w.Root.String()).Output()
+	if deleted = bytes.Count(out, []byte{0}); err != nil || deleted < minMassDeletion || 2*deleted <= len(all) {
 		return err
 	}
 	return refusal.Errorf("this would delete %d of the %d files in the tree; check `vibe status %s`, and if that is meant, promote with --force",
-		deleted, len(all), t.name)
+		deleted, len(all), s.name)
 }
 
-// lastPublished returns the tree that the session's work is news against.
-func (t *State) lastPublished(ctx context.Context, head gitodb.OID) (gitodb.OID, error) {
-	r := t.record.Load()
+// lastPromotedTree returns the tree of the last promote if head descends from that,
+// and otherwise the tree of the base.
+func (s *State) lastPromotedTree(ctx context.Context, head gitodb.OID) (gitodb.OID, error) {
+	r := s.record.Load()
 	if len(r.Own) > 1 && !head.IsZero() && head != r.Base {
-		if current, err := t.contains(ctx, head, r.latest()); err != nil {
+		if current, err := s.contains(ctx, head, r.latest()); err != nil {
 			return gitodb.OID{}, fmt.Errorf("find the last promote: %w", err)
 		} else if current {
-			return t.treeOf(r.latest())
+			return s.treeOf(r.latest())
 		}
 	}
-	return t.treeOf(r.Base)
+	return s.treeOf(r.Base)
 }
 
 // unmovedDeletions counts the deleted files whose content shows up at no other path.
 func unmovedDeletions(changes []stage.Change) int {
-	arrivals := map[gitodb.OID]int{}
+	added := map[gitodb.OID]int{}
 	for _, change := range changes {
-		arrivals[change.To.OID]++
+		added[change.To.OID]++
 	}
 	deleted := 0
 	for _, change := range changes {
 		switch {
 		case change.Status() != 'D':
-		case arrivals[change.From.OID] > 0:
-			arrivals[change.From.OID]--
+		case added[change.From.OID] > 0:
+			added[change.From.OID]--
 		default:
 			deleted++
 		}

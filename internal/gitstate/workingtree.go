@@ -11,36 +11,36 @@ import (
 	"vibefs/internal/session"
 )
 
-// work is a session at one moment, as Git sees it.
-type work struct {
+// workingTree is a session's files, index and HEAD at one moment, as Git sees them.
+type workingTree struct {
 	*stage.Result
 	head     gitodb.OID
 	headTree gitodb.OID
 	staged   *stage.Staged
 	// changes lead from headTree to Root.
 	changes []stage.Change
-	// began is a time before any file was looked at.
-	began time.Time
-	// cursor is that moment among the session's changes.
+	// started precedes the first stat of a file.
+	started time.Time
+	// cursor is the position in the session's changes before the files were read.
 	cursor session.Cursor
 }
 
-// look takes in edits from outside the mount, and works out what `git add --all`
+// stageAll takes in edits from outside the mount, and works out what `git add --all`
 // would stage.
-func (t *State) look(ctx context.Context, outcome gitodb.Outcome) (*work, error) {
-	t.staging.Lock()
-	defer t.staging.Unlock()
-	w := &work{began: time.Now()}
-	if _, err := t.files.Scan(session.Quick); err != nil {
+func (s *State) stageAll(ctx context.Context, outcome gitodb.Outcome) (*workingTree, error) {
+	s.stageMu.Lock()
+	defer s.stageMu.Unlock()
+	w := &workingTree{started: time.Now()}
+	if _, err := s.files.Scan(session.Quick); err != nil {
 		return nil, err
 	}
-	w.cursor = t.files.Cursor()
-	head, in, err := t.input()
+	w.cursor = s.files.Cursor()
+	head, in, err := s.stageInput()
 	if err != nil {
 		return nil, err
 	}
 	w.head, w.staged = head.Commit, in.Staged
-	if w.headTree, err = t.treeOf(w.head); err != nil {
+	if w.headTree, err = s.treeOf(w.head); err != nil {
 		return nil, fmt.Errorf("read the session's HEAD: %w", err)
 	}
 	if w.Result, err = stage.All(ctx, in, outcome); err != nil {
@@ -50,23 +50,23 @@ func (t *State) look(ctx context.Context, outcome gitodb.Outcome) (*work, error)
 	return w, err
 }
 
-func (t *State) input() (gitdir.Head, stage.Input, error) {
-	in := stage.Input{Repo: t.repo, Files: t.files, GitDir: t.dir, Hashes: &t.hashes}
-	head, err := t.dir.Head()
+func (s *State) stageInput() (gitdir.Head, stage.Input, error) {
+	in := stage.Input{Repo: s.repo, Files: s.files, GitDir: s.dir, Hashes: &s.hashes}
+	head, err := s.dir.Head()
 	if err != nil {
 		return head, in, err
 	}
-	if in.Staged, err = t.readStaged(head.Commit); err != nil {
+	if in.Staged, err = s.readStaged(head.Commit); err != nil {
 		return head, in, err
 	}
-	in.Excludes, err = t.excludes()
+	in.Excludes, err = s.excludes()
 	return head, in, err
 }
 
-// leftOut says what the session holds that its tree does not.
-func (w *work) leftOut() []string {
+// omissions returns a warning for each thing in the session that Root leaves out.
+func (w *workingTree) omissions() []string {
 	var notes []string
-	for _, clone := range w.Clones {
+	for _, clone := range w.NestedRepos {
 		if clone == "" {
 			notes = append(notes, "the session's .git was replaced by a repository whose commits are not promoted")
 		} else {
@@ -77,7 +77,7 @@ func (w *work) leftOut() []string {
 	for _, edit := range w.InSubmodules {
 		notes = append(notes, fmt.Sprintf("%q was changed inside the submodule %q, and cannot be promoted", edit.Path, edit.Submodule))
 	}
-	for _, path := range w.Frozen {
+	for _, path := range w.AssumedUnchanged {
 		notes = append(notes, fmt.Sprintf("%q is not promoted, because it is marked assume-unchanged or skip-worktree", path))
 	}
 	return notes
