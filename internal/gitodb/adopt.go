@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/objects"
 )
 
@@ -18,19 +19,19 @@ import (
 // as with Git's transfer.unpackLimit.
 const maxLooseAdoption = 100
 
-// Adopt copies to the repository all that the given commits or trees reach and
+// CopyToRepository copies to the repository all that the given commits or trees reach and
 // it lacks, from the private directory or the pool, and makes that durable. Then
 // a ref may name them. The cost follows what is new.
 //
 // Objects are verified and copied, never linked: an agent can write to the
 // files in its private directory.
-func (r *Repo) Adopt(ctx context.Context, tips ...OID) error {
+func (r *Repo) CopyToRepository(ctx context.Context, tips ...OID) error {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return err
 	}
 	r.objects.Rescan()
-	a := adoption{repo: r, own: r.newStore(r.ownDirectories), partial: len(config.promisors()) > 0, seen: map[OID]bool{}}
+	a := adoption{repo: r, own: r.newStore(r.ownDirectories), partial: len(config.PromisorRemotes()) > 0, seen: map[OID]bool{}}
 	for _, tip := range tips {
 		if err := a.addTip(tip); err != nil {
 			return fmt.Errorf("copy %s to the repository: %w", tip, err)
@@ -47,7 +48,7 @@ func (r *Repo) Adopt(ctx context.Context, tips ...OID) error {
 	if err != nil {
 		return fmt.Errorf("copy objects to the repository: %w", err)
 	}
-	if err := r.Retain(); err != nil {
+	if err := r.UpdatePool(); err != nil {
 		return err
 	}
 	_ = r.removePrivate(a.lacking) // they only take space, now that the pool has them
@@ -172,7 +173,7 @@ func (a *adoption) copyAsPack(ctx context.Context) error {
 		return a.repo.Git(ctx, "pack-objects", "--quiet", "--stdout", "--delta-base-offset").
 			Env(a.repo.alternatesVariable()).Stdin(idLines(a.lacking)).Stream(writer)
 	})
-	indexErr := newCommand(ctx, a.repo.commonDir, args...).Stdin(reader).Run()
+	indexErr := gitcmd.New(ctx, a.repo.commonDir, args...).Stdin(reader).Run()
 	_ = reader.Close()
 	if err := errors.Join(group.Wait(), indexErr); err != nil {
 		return err

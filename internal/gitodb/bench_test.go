@@ -7,6 +7,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 // benchmarkSource is the repository that VIBE_BENCH_REPO names, which is only
@@ -19,11 +20,11 @@ func benchmarkSource(b *testing.B) (commonDir string, root gitodb.OID) {
 	return source.CommonDir(), headTree(b, source)
 }
 
-func eachFile(b *testing.B, repo *gitodb.Repo, place gitodb.Place, visit func(*gitodb.Listing, int)) {
-	listing := must(repo.List(place))(b)
+func eachFile(b *testing.B, repo *gitodb.Repo, place gitodb.TreePath, visit func(*gitodb.Listing, int)) {
+	listing := must.Get(repo.List(place))(b)
 	for i, entry := range listing.Entries {
 		if entry.Mode.IsDir() {
-			eachFile(b, repo, gitodb.Place{Root: place.Root, Path: path.Join(place.Path, entry.Name)}, visit)
+			eachFile(b, repo, gitodb.TreePath{Root: place.Root, Path: path.Join(place.Path, entry.Name)}, visit)
 		} else {
 			visit(listing, i)
 		}
@@ -33,9 +34,9 @@ func eachFile(b *testing.B, repo *gitodb.Repo, place gitodb.Place, visit func(*g
 func benchmarkColdWalk(b *testing.B, visit func(*gitodb.Listing, int)) {
 	commonDir, root := benchmarkSource(b)
 	for b.Loop() {
-		repo := must(gitodb.Open(commonDir, gitodb.Options{Dir: b.TempDir()}))(b)
-		eachFile(b, repo, gitodb.Place{Root: root}, visit)
-		check(b, repo.Close())
+		repo := must.Get(gitodb.Open(commonDir, gitodb.Options{Dir: b.TempDir()}))(b)
+		eachFile(b, repo, gitodb.TreePath{Root: root}, visit)
+		must.Succeed(b, repo.Close())
 	}
 }
 
@@ -61,9 +62,9 @@ func BenchmarkReadEveryFile(b *testing.B) {
 
 func BenchmarkListAgain(b *testing.B) {
 	commonDir, root := benchmarkSource(b)
-	repo := view(b, must(gitodb.Open(commonDir, gitodb.Options{Dir: b.TempDir()}))(b))
+	repo := view(b, must.Get(gitodb.Open(commonDir, gitodb.Options{Dir: b.TempDir()}))(b))
 	for b.Loop() {
-		if _, err := repo.List(gitodb.Place{Root: root}); err != nil {
+		if _, err := repo.List(gitodb.TreePath{Root: root}); err != nil {
 			b.Fatal(err)
 		}
 	}

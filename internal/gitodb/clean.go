@@ -13,7 +13,7 @@ import (
 	"github.com/go-git/go-git/v5/plumbing"
 	"golang.org/x/sync/errgroup"
 
-	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/gitoid"
 )
 
 // WorkFile is a regular file of a work tree.
@@ -28,19 +28,19 @@ type WorkFile struct {
 
 func (f WorkFile) reader() io.Reader { return io.NewSectionReader(f.Content, 0, f.Size) }
 
-// Outcome says what Clean does with the blobs.
-type Outcome bool
+// WriteMode says what Clean does with the blobs.
+type WriteMode bool
 
 // The outcomes of Clean.
 const (
-	HashOnly Outcome = false
-	Store    Outcome = true
+	HashOnly WriteMode = false
+	Store    WriteMode = true
 )
 
 // Clean returns the blob that git add would make of each file. Files that need
 // no conversion are hashed here, on all cores; Git takes the rest in batches.
-func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, outcome Outcome) ([]OID, error) {
-	if outcome == Store && r.private == nil {
+func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, mode WriteMode) ([]OID, error) {
+	if mode == Store && r.private == nil {
 		return nil, errNoPrivateDirectory
 	}
 	attributes, err := r.Attributes(ctx, source)
@@ -48,7 +48,7 @@ func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, o
 		return nil, err
 	}
 	ids := make([]OID, len(files))
-	if err := r.cleanPlain(ctx, attributes, files, outcome, ids); err != nil {
+	if err := r.cleanPlain(ctx, attributes, files, mode, ids); err != nil {
 		return nil, err
 	}
 	var left []int
@@ -58,7 +58,7 @@ func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, o
 		}
 	}
 	for batch := range slices.Chunk(left, maxBatchFiles) {
-		if err := r.cleanWithGit(ctx, attributes, files, batch, outcome, ids); err != nil {
+		if err := r.cleanWithGit(ctx, attributes, files, batch, mode, ids); err != nil {
 			return nil, err
 		}
 	}
@@ -66,7 +66,7 @@ func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, o
 }
 
 // cleanPlain fills in the ids of the files that are stored as they are.
-func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []WorkFile, outcome Outcome, ids []OID) error {
+func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []WorkFile, mode WriteMode, ids []OID) error {
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, file := range files {
@@ -78,7 +78,7 @@ func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []W
 			continue
 		}
 		group.Go(func() (err error) {
-			if ids[i], err = r.hashPlain(file, c.endings, outcome); err != nil {
+			if ids[i], err = r.hashPlain(file, c.endings, mode); err != nil {
 				return fmt.Errorf("read %q into Git: %w", file.Path, err)
 			}
 			return nil
@@ -88,8 +88,8 @@ func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []W
 }
 
 // hashPlain returns zero for text with a CR in it, whose fate Git must decide.
-func (r *Repo) hashPlain(file WorkFile, endings lineEndings, outcome Outcome) (OID, error) {
-	hasher := objects.Format(r.format).NewHasher(plumbing.BlobObject, file.Size)
+func (r *Repo) hashPlain(file WorkFile, endings lineEndings, mode WriteMode) (OID, error) {
+	hasher := gitoid.Format(r.format).NewHasher(plumbing.BlobObject, file.Size)
 	var returns returnDetector
 	if _, err := io.CopyN(io.MultiWriter(hasher, &returns), file.reader(), file.Size); err != nil {
 		return OID{}, err
@@ -97,7 +97,7 @@ func (r *Repo) hashPlain(file WorkFile, endings lineEndings, outcome Outcome) (O
 	switch {
 	case endings != notText && returns.seen:
 		return OID{}, nil
-	case outcome == HashOnly:
+	case mode == HashOnly:
 		return hasher.OID(), nil
 	default:
 		return r.writeUnlessKept(hasher.OID(), plumbing.BlobObject, file.Size, file.reader())
@@ -112,7 +112,7 @@ func (d *returnDetector) Write(data []byte) (int, error) {
 }
 
 // cleanWithGit fills in the ids of the files whose indexes are in batch.
-func (r *Repo) cleanWithGit(ctx context.Context, attributes *Attributes, files []WorkFile, batch []int, outcome Outcome, ids []OID) error {
+func (r *Repo) cleanWithGit(ctx context.Context, attributes *Attributes, files []WorkFile, batch []int, mode WriteMode, ids []OID) error {
 	tree, err := r.newScratchTree(ctx, attributes.settings)
 	if err != nil {
 		return err
@@ -122,7 +122,7 @@ func (r *Repo) cleanWithGit(ctx context.Context, attributes *Attributes, files [
 	if err != nil {
 		return err
 	}
-	added, err := tree.add(paths, outcome)
+	added, err := tree.add(paths, mode)
 	if err != nil {
 		return err
 	}
@@ -153,9 +153,9 @@ func (t *scratchTree) fill(attributes *Attributes, files []WorkFile, batch []int
 }
 
 // add runs the files through Git, and returns the blob of each.
-func (t *scratchTree) add(paths []string, outcome Outcome) (map[string]OID, error) {
+func (t *scratchTree) add(paths []string, mode WriteMode) (map[string]OID, error) {
 	args := []string{"update-index", "--add"}
-	if outcome == HashOnly {
+	if mode == HashOnly {
 		args = append(args, "--info-only")
 	}
 	if _, err := t.git(nulSeparated(paths), append(args, "-z", "--stdin")...); err != nil {

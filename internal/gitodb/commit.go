@@ -7,13 +7,8 @@ import (
 	"fmt"
 
 	"github.com/go-git/go-git/v5/plumbing"
-)
 
-var (
-	// ErrUnknownRevision means that a revision names no commit.
-	ErrUnknownRevision = errors.New("unknown revision")
-	// ErrNoCommits means that HEAD is on a branch that has no commit.
-	ErrNoCommits = errors.New("the current branch has no commit yet")
+	"vibefs/internal/gitcmd"
 )
 
 // Commit is the part of a commit that links it to other objects.
@@ -61,30 +56,5 @@ func decodeCommit(data []byte) (Commit, error) {
 // ResolveCommit returns the commit that a revision names. It asks Git, so any
 // syntax and any ref storage works.
 func (r *Repo) ResolveCommit(ctx context.Context, revision string) (OID, error) {
-	return resolveCommit(ctx, r.commonDir, revision)
-}
-
-func resolveCommit(ctx context.Context, gitDir, revision string) (OID, error) {
-	parse := func(expression string) (string, error) {
-		return newCommand(ctx, gitDir, "rev-parse", "--verify", "--quiet", "--end-of-options", expression).Text()
-	}
-	name := revision
-	var err error
-	if len(revision) > 0 && revision[0] == ':' { // in :/text, a suffix would be part of the text
-		name, err = parse(revision)
-	}
-	if err == nil {
-		name, err = parse(name + "^{commit}")
-	}
-	id, parseErr := ParseOID(name)
-	switch {
-	case err == nil && parseErr == nil:
-		return id, nil
-	case err != nil && ExitCode(err) != 1:
-		return OID{}, fmt.Errorf("resolve %q: %w", revision, err)
-	case revision == "HEAD":
-		return OID{}, fmt.Errorf("%w; make one with git commit, or name another with --from", ErrNoCommits)
-	default:
-		return OID{}, fmt.Errorf("%w %q; name a branch, a tag or a commit of this repository", ErrUnknownRevision, revision)
-	}
+	return gitcmd.Location{CommonDir: r.commonDir, GitDir: r.commonDir}.ResolveCommit(ctx, revision)
 }

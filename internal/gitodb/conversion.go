@@ -42,10 +42,10 @@ func (s *checkoutSettings) conversion(attributes *rules.Attributes, path string)
 	if name := values["filter"].Text; name != "" {
 		driver := "filter." + name + "."
 		// A required filter with no command is an error, which Git must raise.
-		both := s.config.text(driver+"process") != "" || s.config.enabled(driver+"required")
+		both := s.config.Text(driver+"process") != "" || s.config.Enabled(driver+"required")
 		c.filter = name
-		c.smudges = both || s.config.text(driver+"smudge") != ""
-		c.cleans = both || s.config.text(driver+"clean") != ""
+		c.smudges = both || s.config.Text(driver+"smudge") != ""
+		c.cleans = both || s.config.Text(driver+"clean") != ""
 	}
 	return c
 }

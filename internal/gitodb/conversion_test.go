@@ -13,6 +13,7 @@ import (
 	"vibefs/internal/facility"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 // commitRaw commits files with no conversion, as repositories with a past have them.
@@ -51,15 +52,15 @@ func assertCleansAsGit(t *testing.T, source *gittest.Repo, edits map[string]stri
 	var files []gitodb.WorkFile
 	for _, name := range slices.Sorted(maps.Keys(edits)) {
 		indexed, _, err := repo.Lookup(base, name)
-		check(t, err)
+		must.Succeed(t, err)
 		files = append(files, gitodb.WorkFile{Path: name, Size: int64(len(edits[name])), Content: strings.NewReader(edits[name]), Indexed: indexed.OID})
 	}
-	hashed := must(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly))(t)
-	stored := must(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.Store))(t)
+	hashed := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly))(t)
+	stored := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.Store))(t)
 	for _, id := range stored {
-		must(repo.Blob(id))(t)
+		must.Get(repo.Blob(id))(t)
 	}
-	added := must(gitodb.ParseOID(source.AddAll()))(t)
+	added := must.Get(gitodb.ParseOID(source.AddAll()))(t)
 	for i, file := range files {
 		if want, _, err := repo.Lookup(added, file.Path); err != nil || hashed[i] != want.OID || stored[i] != want.OID {
 			t.Errorf("%s (%.20q): hashed %s, stored %s, Git has %s (%v)", file.Path, edits[file.Path], hashed[i], stored[i], want.OID, err)
@@ -131,7 +132,7 @@ func TestAFilterRunsOnlyForItsFilesAndOnlyOnce(t *testing.T) {
 	source.Git("config", "filter.count.smudge", fmt.Sprintf("echo %%f >>'%s'; cat '%[1]s'", runs))
 	root := headTree(t, source)
 	listing, plain := locate(t, open(t, source), root, "plain")
-	must(readEntry(listing, plain))(t)
+	must.Get(readEntry(listing, plain))(t)
 	if _, ok := listing.PeekSize(1); ok {
 		t.Error("PeekSize knows the size of a filtered file")
 	}
@@ -140,7 +141,7 @@ func TestAFilterRunsOnlyForItsFilesAndOnlyOnce(t *testing.T) {
 	}
 	before := served(t, open(t, source), root)
 	assertFiles(t, before, served(t, open(t, source), root))
-	if got := string(must(os.ReadFile(runs))(t)); got != "a.f\nb.f\n" {
+	if got := string(must.Get(os.ReadFile(runs))(t)); got != "a.f\nb.f\n" {
 		t.Errorf("the filter ran for %q", got)
 	}
 }
@@ -183,18 +184,18 @@ func TestGitLFS(t *testing.T) {
 	root, storage := headTree(t, source), filepath.Join(source.CommonDir(), "lfs", "objects")
 
 	listing, i := locate(t, open(t, source), root, "d/a.bin")
-	if size := must(listing.Size(i))(t); size != 300_000 || len(must(filepath.Glob(storage+"/*"))(t)) > 0 {
+	if size := must.Get(listing.Size(i))(t); size != 300_000 || len(must.Get(filepath.Glob(storage+"/*"))(t)) > 0 {
 		t.Errorf("size is %d, or asking for it downloaded something", size)
 	}
 	assertFiles(t, files, served(t, open(t, source), root))
 
-	for _, object := range must(filepath.Glob(storage + "/*/*/*"))(t) {
-		overwrite(t, object, make([]byte, len(must(os.ReadFile(object))(t))))
+	for _, object := range must.Get(filepath.Glob(storage + "/*/*/*"))(t) {
+		overwrite(t, object, make([]byte, len(must.Get(os.ReadFile(object))(t))))
 	}
 	if _, err := readEntry(listing, i); !errors.Is(err, gitodb.ErrCorrupt) {
 		t.Errorf("with the object damaged: %v", err)
 	}
-	check(t, os.RemoveAll(storage))
+	must.Succeed(t, os.RemoveAll(storage))
 	assertFiles(t, files, served(t, open(t, source), root))
 
 	source.Git("reset", "--quiet", "--hard")

@@ -12,12 +12,13 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 func overwrite(t *testing.T, path string, data []byte) {
 	t.Helper()
-	check(t, os.Remove(path))
-	check(t, os.WriteFile(path, data, 0o644))
+	must.Succeed(t, os.Remove(path))
+	must.Succeed(t, os.WriteFile(path, data, 0o644))
 }
 
 func TestADamagedLooseObjectFailsByNameUntilItIsMended(t *testing.T) {
@@ -30,13 +31,13 @@ func TestADamagedLooseObjectFailsByNameUntilItIsMended(t *testing.T) {
 		return loosePath(filepath.Join(source.CommonDir(), "objects"), revParse(t, source, "HEAD:"+name))
 	}
 	path := pathOf("victim")
-	sound := must(os.ReadFile(path))(t)
+	sound := must.Get(os.ReadFile(path))(t)
 	for name, damage := range map[string]func(){
 		"emptied":        func() { overwrite(t, path, nil) },
 		"cut short":      func() { overwrite(t, path, sound[:len(sound)/2]) },
-		"another object": func() { overwrite(t, path, must(os.ReadFile(pathOf("twin")))(t)) },
-		"the empty blob": func() { overwrite(t, path, must(os.ReadFile(pathOf("empty")))(t)) },
-		"a FIFO":         func() { check(t, errors.Join(os.Remove(path), syscall.Mkfifo(path, 0o644))) },
+		"another object": func() { overwrite(t, path, must.Get(os.ReadFile(pathOf("twin")))(t)) },
+		"the empty blob": func() { overwrite(t, path, must.Get(os.ReadFile(pathOf("empty")))(t)) },
+		"a FIFO":         func() { must.Succeed(t, errors.Join(os.Remove(path), syscall.Mkfifo(path, 0o644))) },
 	} {
 		repo := open(t, source)
 		damage()
@@ -46,7 +47,7 @@ func TestADamagedLooseObjectFailsByNameUntilItIsMended(t *testing.T) {
 		overwrite(t, path, sound)
 		assertFiles(t, files, served(t, repo, root))
 	}
-	check(t, os.Remove(path))
+	must.Succeed(t, os.Remove(path))
 	if _, err := readEntry(locate(t, open(t, source), root, "victim")); !errors.Is(err, gitodb.ErrMissing) {
 		t.Errorf("deleted: %v", err)
 	}
@@ -64,14 +65,14 @@ func TestNoDamageToAPackGivesWrongBytes(t *testing.T) {
 	repo, random := open(t, source), rand.New(rand.NewPCG(1, 1))
 	failures := 0
 	for _, path := range []string{stem + ".pack", stem + ".idx"} {
-		sound := must(os.ReadFile(path))(t)
+		sound := must.Get(os.ReadFile(path))(t)
 		for at := range sound {
 			damaged := slices.Clone(sound)
 			damaged[at] ^= 1 << random.IntN(8)
 			overwrite(t, path, damaged)
 			repo.Forget()
 			got := map[string]string{}
-			if err := collect(repo, gitodb.Place{Root: root}, got); err != nil {
+			if err := collect(repo, gitodb.TreePath{Root: root}, got); err != nil {
 				failures++
 				continue
 			}
@@ -91,7 +92,7 @@ func TestAPackCutShortWhileMappedIsAnError(t *testing.T) {
 	source.Git("repack", "-adq")
 	listing, i := locate(t, open(t, source), headTree(t, source), "a")
 	pack := onlyPack(t, source)
-	check(t, errors.Join(os.Chmod(pack, 0o644), os.Truncate(pack, 100)))
+	must.Succeed(t, errors.Join(os.Chmod(pack, 0o644), os.Truncate(pack, 100)))
 	if _, err := readEntry(listing, i); !errors.Is(err, gitodb.ErrCorrupt) {
 		t.Error(err)
 	}
@@ -104,28 +105,28 @@ func TestASoundCopyStandsInForADamagedOne(t *testing.T) {
 	root := headTree(t, source)
 	source.Git("repack", "-aq") // which leaves the loose objects
 	pack := onlyPack(t, source)
-	overwrite(t, pack, make([]byte, len(must(os.ReadFile(pack))(t))))
+	overwrite(t, pack, make([]byte, len(must.Get(os.ReadFile(pack))(t))))
 	assertFiles(t, files, served(t, open(t, source), root))
 }
 
 func TestTornObjectsOfASessionAreDroppedAndCanBeWrittenAgain(t *testing.T) {
 	t.Parallel()
 	private := filepath.Join(t.TempDir(), "objects")
-	session := open(t, gittest.New(t)).With(private)
-	check(t, session.DropTornObjects()) // before the directory exists
+	session := open(t, gittest.New(t)).WithObjectDir(private)
+	must.Succeed(t, session.DropTornObjects()) // before the directory exists
 	ids := map[int]gitodb.OID{}
 	for _, kept := range []int{0, 500, -1} {
-		ids[kept] = must(session.WriteBlob([]byte(prose(uint64(kept), 5000))))(t)
+		ids[kept] = must.Get(session.WriteBlob([]byte(prose(uint64(kept), 5000))))(t)
 		if path := loosePath(private, ids[kept]); kept >= 0 {
-			overwrite(t, path, must(os.ReadFile(path))(t)[:kept])
+			overwrite(t, path, must.Get(os.ReadFile(path))(t)[:kept])
 		}
 	}
-	check(t, session.DropTornObjects())
+	must.Succeed(t, session.DropTornObjects())
 	for kept, id := range ids {
 		if _, err := os.Stat(loosePath(private, id)); (err == nil) != (kept < 0) {
 			t.Errorf("the object with %d bytes left: %v", kept, err)
 		}
-		must(session.WriteBlob([]byte(prose(uint64(kept), 5000))))(t)
-		must(session.Blob(id))(t)
+		must.Get(session.WriteBlob([]byte(prose(uint64(kept), 5000))))(t)
+		must.Get(session.Blob(id))(t)
 	}
 }

@@ -5,6 +5,3 @@ func (r *Repo) Forget() {
 	r.clearCaches()
 	r.objects.Rescan()
 }
-
-// The two halves of Discover.
-var DiscoverPlain, DiscoverWithGit = discoverPlain, discoverWithGit

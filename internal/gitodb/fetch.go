@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"vibefs/internal/gitcmd"
 )
 
 const (
@@ -64,20 +66,6 @@ func (h *fetchHistory) record(wanted OID, batch []OID, failure error) {
 	}
 }
 
-// promisors returns the remotes that a partial clone gets objects from.
-func (c *Config) promisors() []string {
-	var remotes []string
-	for _, key := range c.Keys("remote.") {
-		if name, ok := strings.CutSuffix(strings.TrimPrefix(key, "remote."), ".promisor"); ok && c.enabled(key) {
-			remotes = append(remotes, name)
-		}
-	}
-	if name := c.text("extensions.partialClone"); name != "" && !slices.Contains(remotes, name) {
-		remotes = append(remotes, name)
-	}
-	return remotes
-}
-
 // prefetch gets, in one request, those of the objects that a partial clone
 // lacks. In any other repository it does nothing.
 func (r *Repo) prefetch(ctx context.Context, ids []OID) error {
@@ -86,7 +74,7 @@ func (r *Repo) prefetch(ctx context.Context, ids []OID) error {
 		return err
 	}
 	var failures error
-	for _, remote := range config.promisors() {
+	for _, remote := range config.PromisorRemotes() {
 		r.objects.Rescan()
 		ids = slices.DeleteFunc(slices.Clone(ids), func(id OID) bool { return id.IsZero() || r.objects.Has(id) })
 		if len(ids) == 0 {
@@ -105,14 +93,14 @@ func (r *Repo) prefetch(ctx context.Context, ids []OID) error {
 func (r *Repo) fetchFrom(ctx context.Context, remote string, ids []OID) error {
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
-	return newCommand(ctx, r.commonDir, "-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags",
+	return gitcmd.New(ctx, r.commonDir, "-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags",
 		"--no-write-fetch-head", "--no-auto-gc", "--recurse-submodules=no", "--filter=blob:none", "--stdin", "--", remote).
-		Dir(r.Home()).Stdin(idLines(ids)).Run()
+		Dir(r.CommandDir()).Stdin(idLines(ids)).Run()
 }
 
 func (r *Repo) takeInFetched() error {
 	if r.pool.exists() {
-		return r.Retain() // so that sessions' Git need not fetch them again
+		return r.UpdatePool() // so that sessions' Git need not fetch them again
 	}
 	r.public.Rescan()
 	return nil
@@ -121,7 +109,7 @@ func (r *Repo) takeInFetched() error {
 // demand fetches an object that a reader waits for, with the others of batch.
 func (r *Repo) demand(id OID, batch func() []OID) error {
 	config, err := r.Config(r.life)
-	if err != nil || len(config.promisors()) == 0 {
+	if err != nil || len(config.PromisorRemotes()) == 0 {
 		return err
 	}
 	if err = r.fetches.takeFailure(id); err == nil {

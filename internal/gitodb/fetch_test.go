@@ -10,6 +10,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 // partialClone returns a clone, and a count of the requests that it has made since.
@@ -42,7 +43,7 @@ func TestAPartialCloneFetchesADirectoryAtOnce(t *testing.T) {
 		t.Fatal("listing or peeking fetched")
 	}
 	for i := range listing.Entries {
-		must(readEntry(listing, i))(t)
+		must.Get(readEntry(listing, i))(t)
 	}
 	if requests() != 1 || repo.Has(revParse(t, origin, "HEAD:d01/f00")) {
 		t.Errorf("%d requests, or one that took another directory too", requests())
@@ -54,11 +55,11 @@ func TestAWalkOfAPartialCloneFetchesAhead(t *testing.T) {
 		t.Run(filter, func(t *testing.T) {
 			t.Parallel()
 			origin, files := gittest.New(t), grid(60, 2)
-			head := must(gitodb.ParseOID(origin.Commit(files)))(t)
+			head := must.Get(gitodb.ParseOID(origin.Commit(files)))(t)
 			clone, requests := partialClone(t, origin, filter)
 			session := view(t, open(t, clone))
-			check(t, session.Retain())
-			check(t, session.Adopt(t.Context(), commitOnto(t, session, head, 1)))
+			must.Succeed(t, session.UpdatePool())
+			must.Succeed(t, session.CopyToRepository(t.Context(), commitOnto(t, session, head, 1)))
 			clone.Git("fsck", "--strict")
 			assertFiles(t, files, served(t, session, headTree(t, origin)))
 			if requests() > 40 {
@@ -76,7 +77,7 @@ func TestAnUnreachableRemoteFailsCleanlyAndWorksLater(t *testing.T) {
 	clone, requests := partialClone(t, origin, "blob:none")
 	repo := open(t, clone)
 	listing, _ := locate(t, repo, root, "d00/f00")
-	check(t, os.Rename(origin.Path(".git"), origin.Path("away")))
+	must.Succeed(t, os.Rename(origin.Path(".git"), origin.Path("away")))
 	for i := range listing.Entries {
 		if _, err := listing.Size(i); !errors.Is(err, gitodb.ErrMissing) || !strings.Contains(err.Error(), `"origin"`) {
 			t.Fatal(err)
@@ -85,7 +86,7 @@ func TestAnUnreachableRemoteFailsCleanlyAndWorksLater(t *testing.T) {
 	if requests() > 10 {
 		t.Errorf("%d attempts for one listing", requests())
 	}
-	check(t, os.Rename(origin.Path("away"), origin.Path(".git")))
-	must(readEntry(listing, len(listing.Entries)-1))(t)
+	must.Succeed(t, os.Rename(origin.Path("away"), origin.Path(".git")))
+	must.Get(readEntry(listing, len(listing.Entries)-1))(t)
 	assertFiles(t, files, served(t, repo, root))
 }

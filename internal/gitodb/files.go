@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 )
 
@@ -75,25 +74,4 @@ func exists(path string) bool {
 func readOptional(path string) []byte {
 	data, _ := os.ReadFile(path)
 	return data
-}
-
-// readLine returns the content of one of Git's one-line files, or "".
-func readLine(path string) string {
-	return strings.TrimRight(string(readOptional(path)), "\r\n")
-}
-
-// resolve returns the real path of a path relative to dir, or "" if it is gone.
-func resolve(dir, path string) string {
-	if !filepath.IsAbs(path) {
-		path = dir + "/" + path
-	}
-	resolved, _ := filepath.EvalSymlinks(path)
-	return resolved
-}
-
-func joinUnlessAbsolute(dir, path string) string {
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return filepath.Join(dir, path)
 }

@@ -12,42 +12,28 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
-
-func must[T any](value T, err error) func(testing.TB) T {
-	return func(t testing.TB) T {
-		t.Helper()
-		check(t, err)
-		return value
-	}
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // open opens a test repository with empty caches. Its state stays from one call
 // to the next, as it does over a restart.
 func open(t testing.TB, source *gittest.Repo) *gitodb.Repo {
 	t.Helper()
 	common := source.CommonDir()
-	repo := must(gitodb.Open(common, gitodb.Options{Dir: filepath.Join(common, "state")}))(t)
-	t.Cleanup(func() { check(t, repo.Close()) })
+	repo := must.Get(gitodb.Open(common, gitodb.Options{Dir: filepath.Join(common, "state")}))(t)
+	t.Cleanup(func() { must.Succeed(t, repo.Close()) })
 	return repo
 }
 
 // view returns a session's view of a repository.
 func view(t testing.TB, repo *gitodb.Repo) *gitodb.Repo {
 	t.Helper()
-	return repo.With(filepath.Join(t.TempDir(), "objects"))
+	return repo.WithObjectDir(filepath.Join(t.TempDir(), "objects"))
 }
 
 func revParse(t testing.TB, source *gittest.Repo, revision string) gitodb.OID {
 	t.Helper()
-	return must(gitodb.ParseOID(source.Git("rev-parse", revision)))(t)
+	return must.Get(gitodb.ParseOID(source.Git("rev-parse", revision)))(t)
 }
 
 func headTree(t testing.TB, source *gittest.Repo) gitodb.OID {
@@ -58,7 +44,7 @@ func headTree(t testing.TB, source *gittest.Repo) gitodb.OID {
 func locate(t testing.TB, repo *gitodb.Repo, root gitodb.OID, name string) (*gitodb.Listing, int) {
 	t.Helper()
 	dir, base := path.Split(name)
-	listing := must(repo.List(gitodb.Place{Root: root, Path: strings.TrimSuffix(dir, "/")}))(t)
+	listing := must.Get(repo.List(gitodb.TreePath{Root: root, Path: strings.TrimSuffix(dir, "/")}))(t)
 	i, ok := listing.Find(base)
 	if !ok {
 		t.Fatalf("%s is not listed", name)
@@ -84,17 +70,17 @@ func readEntry(listing *gitodb.Listing, i int) (string, error) {
 func served(t testing.TB, repo *gitodb.Repo, root gitodb.OID) map[string]string {
 	t.Helper()
 	files := map[string]string{}
-	check(t, collect(repo, gitodb.Place{Root: root}, files))
+	must.Succeed(t, collect(repo, gitodb.TreePath{Root: root}, files))
 	return files
 }
 
-func collect(repo *gitodb.Repo, place gitodb.Place, files map[string]string) error {
+func collect(repo *gitodb.Repo, place gitodb.TreePath, files map[string]string) error {
 	listing, err := repo.List(place)
 	for i := 0; err == nil && i < len(listing.Entries); i++ {
 		entry := listing.Entries[i]
 		name := path.Join(place.Path, entry.Name)
 		if entry.Mode.IsDir() {
-			err = collect(repo, gitodb.Place{Root: place.Root, Path: name}, files)
+			err = collect(repo, gitodb.TreePath{Root: place.Root, Path: name}, files)
 			continue
 		}
 		files[name], err = readEntry(listing, i)
@@ -163,7 +149,7 @@ func withHistory(source *gittest.Repo, versions int) *gittest.Repo {
 
 func onlyPack(t testing.TB, source *gittest.Repo) string {
 	t.Helper()
-	packs := must(filepath.Glob(filepath.Join(source.CommonDir(), "objects", "pack", "*.pack")))(t)
+	packs := must.Get(filepath.Glob(filepath.Join(source.CommonDir(), "objects", "pack", "*.pack")))(t)
 	if len(packs) != 1 {
 		t.Fatalf("packs: %q", packs)
 	}

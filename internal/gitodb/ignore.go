@@ -4,6 +4,7 @@ import (
 	"context"
 	"path/filepath"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/rules"
 )
 
@@ -23,10 +24,6 @@ type ignoreScope struct {
 	ignored bool
 }
 
-// ExcludesFile returns the path of the user's own ignore rules, which need not
-// exist. A relative one is meant from the top of the work tree.
-func (c *Config) ExcludesFile() string { return c.path("core.excludesFile", userFile("ignore")) }
-
 // Ignores returns a work tree's ignore rules. From weakest to strongest, they
 // are core.excludesFile, info/exclude, each of extra, and the .gitignore files.
 func (r *Repo) Ignores(ctx context.Context, source RuleSource, extra ...[]byte) (*Ignores, error) {
@@ -36,11 +33,11 @@ func (r *Repo) Ignores(ctx context.Context, source RuleSource, extra ...[]byte) 
 	}
 	var user []byte
 	if path := config.ExcludesFile(); !filepath.IsLocal(path) {
-		user = readOptional(joinUnlessAbsolute(r.Home(), path))
+		user = readOptional(gitcmd.AbsPath(r.CommandDir(), path))
 	} else if user, err = source(filepath.Clean(path)); err != nil {
 		return nil, err
 	}
-	ig := &Ignores{source: source, foldCase: config.enabled("core.ignoreCase"), dirs: map[string]ignoreScope{}}
+	ig := &Ignores{source: source, foldCase: config.Enabled("core.ignoreCase"), dirs: map[string]ignoreScope{}}
 	for _, file := range append([][]byte{user, readOptional(filepath.Join(r.commonDir, "info", "exclude"))}, extra...) {
 		ig.outside = ig.outside.Add("", file, ig.foldCase)
 	}

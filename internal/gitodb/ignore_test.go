@@ -7,6 +7,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 func workTreeRules(source *gittest.Repo) gitodb.RuleSource {
@@ -20,7 +21,7 @@ func TestIgnoresCombineEverySourceAsGitDoes(t *testing.T) {
 	t.Parallel()
 	source := gittest.New(t)
 	user := filepath.Join(t.TempDir(), "ignore")
-	check(t, os.WriteFile(user, []byte("*.user\n*.both\n"), 0o644))
+	must.Succeed(t, os.WriteFile(user, []byte("*.user\n*.both\n"), 0o644))
 	source.Git("config", "core.excludesFile", user)
 	source.Write(map[string]string{
 		".git/info/exclude": "*.info\n!*.both\n",
@@ -28,14 +29,14 @@ func TestIgnoresCombineEverySourceAsGitDoes(t *testing.T) {
 		"sub/.gitignore":    "!*.log\n/only\n",
 		"build/.gitignore":  "!*\n",
 	})
-	ignores := must(open(t, source).Ignores(t.Context(), workTreeRules(source)))(t)
+	ignores := must.Get(open(t, source).Ignores(t.Context(), workTreeRules(source)))(t)
 	for _, path := range []string{
 		"a.user", "a.both", "a.info", "b.info", "a.log", "keep.log", "sub/a.log", "build/x", "sub/build", "space",
 		"kept ", "kept", "gen/a.c", "x/y/gen/a.c", "gen/x/a.c", "sub/only", "only", "sub/x/only",
 	} {
 		source.Write(map[string]string{path: ""})
 		_, err := source.Try("check-ignore", "--quiet", path)
-		if got := must(ignores.Match(path, false))(t); got != (err == nil) {
+		if got := must.Get(ignores.Match(path, false))(t); got != (err == nil) {
 			t.Errorf("%q: ignored = %t, and Git disagrees", path, got)
 		}
 	}

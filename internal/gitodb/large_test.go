@@ -9,6 +9,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 func statsOf(t *testing.T, repo *gitodb.Repo, name string) gitodb.CacheStats {
@@ -41,7 +42,7 @@ func TestALargeBlobIsUnpackedOnceInAnyOrder(t *testing.T) {
 			listing, i := locate(t, repo, headTree(t, source), name)
 			buf := make([]byte, piece)
 			for _, n := range rand.New(rand.NewPCG(1, 1)).Perm(len(want)/piece + 1) {
-				got := buf[:must(listing.ReadAt(i, buf, int64(n*piece)))(t)]
+				got := buf[:must.Get(listing.ReadAt(i, buf, int64(n*piece)))(t)]
 				if string(got) != want[n*piece:min((n+1)*piece, len(want))] {
 					t.Fatalf("%s %s: piece %d is wrong", storage, name, n)
 				}
@@ -51,7 +52,7 @@ func TestALargeBlobIsUnpackedOnceInAnyOrder(t *testing.T) {
 		if held := statsOf(t, repo, "objects").Bytes; toFiles != 2 || toMemory != 1 || held > 1<<20 {
 			t.Errorf("%s: unpacked %d to files and %d to memory, and holds %d bytes of small objects", storage, toFiles, toMemory, held)
 		}
-		if left := must(os.ReadDir(filepath.Join(source.CommonDir(), "state", "tmp")))(t); len(left) > 0 {
+		if left := must.Get(os.ReadDir(filepath.Join(source.CommonDir(), "state", "tmp")))(t); len(left) > 0 {
 			t.Errorf("a crash would leave %v", left)
 		}
 	}
@@ -61,7 +62,7 @@ func TestABlobOfMiddleSizeReadsWithNoRoomToUnpackIt(t *testing.T) {
 	t.Parallel()
 	source, files := gittest.New(t), map[string]string{"medium": strings.Repeat(prose(1, 1000), 5000)}
 	source.Commit(files)
-	repo := must(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: os.DevNull, CacheBytes: 16 << 20}))(t)
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: os.DevNull, CacheBytes: 16 << 20}))(t)
 	assertFiles(t, files, served(t, repo, headTree(t, source)))
 }
 
@@ -73,15 +74,15 @@ func TestLargeBlobsThatAreReadInTurnsStayWithinTheirMemory(t *testing.T) {
 		files[name] = strings.Repeat(name+prose(1, 1000), 2000)[:size]
 	}
 	source.Commit(files)
-	repo := must(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: 16 << 20}))(t)
-	defer func() { check(t, repo.Close()) }()
-	top, buf := must(repo.List(gitodb.Place{Root: headTree(t, source)}))(t), make([]byte, piece)
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: 16 << 20}))(t)
+	defer func() { must.Succeed(t, repo.Close()) }()
+	top, buf := must.Get(repo.List(gitodb.TreePath{Root: headTree(t, source)}))(t), make([]byte, piece)
 	if top.Preload(0) != size {
 		t.Error("with room to spare, a blob was not preloaded")
 	}
 	for off := 0; off < size; off += piece {
 		for i, entry := range top.Entries {
-			if n := must(top.ReadAt(i, buf, int64(off)))(t); string(buf[:n]) != files[entry.Name][off:off+piece] {
+			if n := must.Get(top.ReadAt(i, buf, int64(off)))(t); string(buf[:n]) != files[entry.Name][off:off+piece] {
 				t.Fatalf("%s is wrong at %d", entry.Name, off)
 			}
 		}

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/objects"
 )
 
@@ -66,9 +67,9 @@ func (l *Listing) smudgesAllLFS(try effort) bool {
 	config := l.repo.checkout.config
 	file, err := l.rulesFile(lfsConfigName, try)
 	file = bytes.ToLower(file)
-	return err == nil && config.text("filter.lfs.process") == "git-lfs filter-process" &&
+	return err == nil && config.Text("filter.lfs.process") == "git-lfs filter-process" &&
 		!slices.ContainsFunc(lfsSelectors, func(key string) bool {
-			return config.text(key) != "" || bytes.Contains(file, []byte(strings.TrimPrefix(key, "lfs.")))
+			return config.Text(key) != "" || bytes.Contains(file, []byte(strings.TrimPrefix(key, "lfs.")))
 		})
 }
 
@@ -96,6 +97,6 @@ func (f *convertedFile) openLFSObject(pointer lfsPointer) (*os.File, error) {
 }
 
 func (r *Repo) lfsObjectPath(pointer lfsPointer) string {
-	storage := joinUnlessAbsolute(r.commonDir, cmp.Or(r.checkout.config.text("lfs.storage"), "lfs"))
+	storage := gitcmd.AbsPath(r.commonDir, cmp.Or(r.checkout.config.Text("lfs.storage"), "lfs"))
 	return filepath.Join(storage, "objects", pointer.hash[:2], pointer.hash[2:4], pointer.hash)
 }

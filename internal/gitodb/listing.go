@@ -11,9 +11,9 @@ import (
 	"vibefs/internal/gitodb/internal/objects"
 )
 
-// Place is a directory of the checkout of a tree. The path matters as well as
+// TreePath is a directory of the checkout of a tree. The path matters as well as
 // the tree that stands there, because attributes go by path.
-type Place struct {
+type TreePath struct {
 	Root OID
 	// Path is relative to Root and separated by slashes; "" is the top.
 	Path string
@@ -31,7 +31,7 @@ type Listing struct {
 	dir *directory
 	// repo, place and parent stop at the top of a submodule.
 	repo   *Repo
-	place  Place
+	place  TreePath
 	parent *Listing
 	// owner is the private directory that the root came from, or nil.
 	owner *objects.Directory
@@ -43,14 +43,14 @@ type Listing struct {
 }
 
 type listingKey struct {
-	place    Place
+	place    TreePath
 	checkout *checkoutSettings
 	owner    *objects.Directory
 }
 
 // List returns the directory at a place. An error wraps [fs.ErrNotExist] if the
 // place is not a directory.
-func (r *Repo) List(place Place) (*Listing, error) {
+func (r *Repo) List(place TreePath) (*Listing, error) {
 	key := listingKey{place: place, checkout: r.checkout}
 	if listing, ok := r.listings.Get(key); ok {
 		return listing, nil
@@ -67,12 +67,12 @@ func (r *Repo) List(place Place) (*Listing, error) {
 	return listing, err
 }
 
-func (r *Repo) list(place Place) (*Listing, error) {
+func (r *Repo) list(place TreePath) (*Listing, error) {
 	if place.Path == "" {
 		return r.listTop(place.Root)
 	}
 	dir, name := splitPath(place.Path)
-	parent, err := r.List(Place{place.Root, dir})
+	parent, err := r.List(TreePath{place.Root, dir})
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +93,7 @@ func (r *Repo) listTop(root OID) (*Listing, error) {
 	if r.public.Has(root) {
 		r = &Repo{repository: r.repository, objects: r.public, checkout: r.checkout}
 	}
-	return &Listing{OID: root, Entries: dir.entries, dir: dir, repo: r, place: Place{Root: root}, owner: r.private}, nil
+	return &Listing{OID: root, Entries: dir.entries, dir: dir, repo: r, place: TreePath{Root: root}, owner: r.private}, nil
 }
 
 func (l *Listing) enter(i int) (*Listing, error) {
@@ -112,7 +112,7 @@ func (l *Listing) enter(i int) (*Listing, error) {
 	}
 	return &Listing{
 		OID: entry.OID, Entries: dir.entries, dir: dir,
-		repo: l.repo, place: Place{l.place.Root, path}, parent: l, owner: l.owner,
+		repo: l.repo, place: TreePath{l.place.Root, path}, parent: l, owner: l.owner,
 	}, nil
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 func TestEveryKindOfStorageReadsAsACheckout(t *testing.T) {
@@ -49,7 +50,7 @@ func TestEveryKindOfStorageReadsAsACheckout(t *testing.T) {
 				origin := withHistory(gittest.New(t, "--object-format="+format), 40)
 				source := arrange(origin)
 				repo := open(t, source)
-				commit := must(repo.Commit(must(repo.ResolveCommit(t.Context(), "HEAD"))(t)))(t)
+				commit := must.Get(repo.Commit(must.Get(repo.ResolveCommit(t.Context(), "HEAD"))(t)))(t)
 				assertFiles(t, origin.Files(), served(t, repo, commit.Tree))
 				if got := repo.Format().String(); got != format {
 					t.Errorf("format is %s", got)
@@ -63,13 +64,13 @@ func TestParallelReadersOfLongChainsStayWithinTheBudget(t *testing.T) {
 	t.Parallel()
 	source := withHistory(gittest.New(t), 300)
 	const budget = 512 << 10
-	repo := must(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: budget}))(t)
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: budget}))(t)
 	trees := strings.Fields(source.Git("log", "--format=%T", "-300"))
 	var readers sync.WaitGroup
 	for reader := range 8 {
 		readers.Go(func() {
 			for n := range 40 {
-				listing, i := locate(t, repo, must(gitodb.ParseOID(trees[(n*37+reader)%len(trees)]))(t), "src/changing")
+				listing, i := locate(t, repo, must.Get(gitodb.ParseOID(trees[(n*37+reader)%len(trees)]))(t), "src/changing")
 				if text, err := readEntry(listing, i); err != nil || repo.Format().HashBlob([]byte(text)) != listing.Entries[i].OID {
 					t.Errorf("read a wrong version, or: %v", err)
 				}
@@ -107,7 +108,7 @@ func TestListing(t *testing.T) {
 		}
 	}
 	for _, path := range []string{"README", "nothing", "src/nothing/more"} {
-		if _, err := repo.List(gitodb.Place{Root: root, Path: path}); !errors.Is(err, fs.ErrNotExist) {
+		if _, err := repo.List(gitodb.TreePath{Root: root, Path: path}); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("List(%q): %v", path, err)
 		}
 	}
@@ -126,9 +127,9 @@ func TestUnsafeNamesAreNotServed(t *testing.T) {
 	}
 	repo := open(t, source)
 	raw.WriteString("40000 hollow\x00" + string(repo.Format().EmptyTree().Bytes()))
-	root := must(gitodb.ParseOID(source.Pipe(raw.String(), "hash-object", "-t", "tree", "-w", "--literally", "--stdin")))(t)
+	root := must.Get(gitodb.ParseOID(source.Pipe(raw.String(), "hash-object", "-t", "tree", "-w", "--literally", "--stdin")))(t)
 	var names []string
-	for _, entry := range must(repo.List(gitodb.Place{Root: root}))(t).Entries {
+	for _, entry := range must.Get(repo.List(gitodb.TreePath{Root: root}))(t).Entries {
 		if names = append(names, entry.Name); entry.Mode != gitodb.ModeFile {
 			t.Errorf("%q has mode %o", entry.Name, entry.Mode)
 		}

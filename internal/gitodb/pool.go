@@ -43,13 +43,13 @@ type pool struct {
 // placeFunc gives the file at from the further name to.
 type placeFunc func(from, to string) error
 
-// Pool returns the object directory that sessions' Git directories use as their
-// alternate. It exists from [Repo.Retain] until [Repo.Release].
-func (r *Repo) Pool() string { return r.pool.Path }
+// PoolDir returns the object directory that sessions' Git directories use as their
+// alternate. It exists from [Repo.UpdatePool] until [Repo.RemovePool].
+func (r *Repo) PoolDir() string { return r.pool.Path }
 
-// Retain makes every object that the repository has now outlive its gc. The cost
+// UpdatePool makes every object that the repository has now outlive its gc. The cost
 // follows the number of object files that are new since the last call.
-func (r *Repo) Retain() error {
+func (r *Repo) UpdatePool() error {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	r.findDirectories()

@@ -10,13 +10,14 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 // withDoomedBranch commits files on a branch, and returns their commit and a
 // function that deletes every trace of the branch.
 func withDoomedBranch(t *testing.T, source *gittest.Repo, files map[string]string) (gitodb.OID, func()) {
 	source.Git("switch", "--quiet", "--create", "doomed")
-	commit := must(gitodb.ParseOID(source.Commit(files)))(t)
+	commit := must.Get(gitodb.ParseOID(source.Commit(files)))(t)
 	source.Git("switch", "--quiet", "main")
 	return commit, func() {
 		source.Git("branch", "--delete", "--force", "doomed")
@@ -39,26 +40,26 @@ func TestThePoolOutlivesGCUntilItIsReleased(t *testing.T) {
 			if storage == "packed" {
 				source.Git("repack", "-adq")
 			}
-			check(t, open(t, source).Retain())
+			must.Succeed(t, open(t, source).UpdatePool())
 			destroy()
 
 			repo := open(t, source)
-			estimate := must(repo.Prune(t.Context(), true))(t)
-			if freed := must(repo.Prune(t.Context(), false))(t); freed < 30_000 || estimate < 30_000 {
+			estimate := must.Get(repo.Prune(t.Context(), true))(t)
+			if freed := must.Get(repo.Prune(t.Context(), false))(t); freed < 30_000 || estimate < 30_000 {
 				t.Errorf("Prune freed %d bytes, and estimated %d, though src/a.c was there twice", freed, estimate)
 			}
-			if freed := must(repo.Prune(t.Context(), false))(t); freed != 0 {
+			if freed := must.Get(repo.Prune(t.Context(), false))(t); freed != 0 {
 				t.Errorf("a second Prune freed %d bytes", freed)
 			}
-			assertFiles(t, files, served(t, open(t, source), must(repo.Commit(commit))(t).Tree))
+			assertFiles(t, files, served(t, open(t, source), must.Get(repo.Commit(commit))(t).Tree))
 			borrower := gittest.New(t)
-			borrower.Write(map[string]string{".git/objects/info/alternates": repo.Pool()})
+			borrower.Write(map[string]string{".git/objects/info/alternates": repo.PoolDir()})
 			borrower.Git("checkout", "--quiet", commit.String())
 			assertFiles(t, files, borrower.Files())
 
-			check(t, repo.Release())
+			must.Succeed(t, repo.RemovePool())
 			if _, err := repo.Commit(commit); !errors.Is(err, gitodb.ErrMissing) {
-				t.Errorf("after Release: %v", err)
+				t.Errorf("after RemovePool: %v", err)
 			}
 			source.Git("fsck", "--strict")
 		})
@@ -70,7 +71,7 @@ func TestReadingAndRetainingDuringRepacks(t *testing.T) {
 	source := withHistory(gittest.New(t), 10)
 	files, root := source.Files(), headTree(t, source)
 	// With no room to cache, every read goes to the files.
-	repo := must(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: 1}))(t)
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: 1}))(t)
 	pooling := open(t, source)
 	done := make(chan struct{})
 	var repacker sync.WaitGroup
@@ -88,7 +89,7 @@ func TestReadingAndRetainingDuringRepacks(t *testing.T) {
 			running = false
 		default:
 		}
-		check(t, pooling.Retain())
+		must.Succeed(t, pooling.UpdatePool())
 		assertFiles(t, files, served(t, repo, root))
 	}
 }
@@ -102,26 +103,26 @@ func TestThePoolOnAnotherFileSystem(t *testing.T) {
 	if err != nil {
 		t.Skipf("no second file system: %v", err)
 	}
-	t.Cleanup(func() { check(t, os.RemoveAll(elsewhere)) })
-	repo := must(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: elsewhere}))(t)
-	check(t, repo.Retain())
+	t.Cleanup(func() { must.Succeed(t, os.RemoveAll(elsewhere)) })
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: elsewhere}))(t)
+	must.Succeed(t, repo.UpdatePool())
 	borrower := gittest.New(t)
-	borrower.Write(map[string]string{".git/objects/info/alternates": repo.Pool()})
+	borrower.Write(map[string]string{".git/objects/info/alternates": repo.PoolDir()})
 	borrower.Git("checkout", "--quiet", commit)
 	assertFiles(t, source.Files(), borrower.Files())
 }
 
 // commitOnto writes a commit that adds count files to its parent's top directory.
 func commitOnto(t *testing.T, session *gitodb.Repo, parent gitodb.OID, count int) gitodb.OID {
-	entries := must(session.Tree(must(session.Commit(parent))(t).Tree))(t)
+	entries := must.Get(session.Tree(must.Get(session.Commit(parent))(t).Tree))(t)
 	for n := range count {
-		blob := must(session.WriteBlob([]byte(prose(uint64(n), 50))))(t)
+		blob := must.Get(session.WriteBlob([]byte(prose(uint64(n), 50))))(t)
 		entries = append(entries, gitodb.Entry{Name: "src" + strings.Repeat("!", n+1), Mode: gitodb.ModeFile, OID: blob})
 	}
-	return must(session.WriteCommit(t.Context(), must(session.WriteTree(entries))(t), []gitodb.OID{parent}, "Add files"))(t)
+	return must.Get(session.WriteCommit(t.Context(), must.Get(session.WriteTree(entries))(t), []gitodb.OID{parent}, "Add files"))(t)
 }
 
-func TestAdoptBringsBackWhatGCDeleted(t *testing.T) {
+func TestCopyToRepositoryBringsBackWhatGCDeleted(t *testing.T) {
 	for name, count := range map[string]int{"sha1": 3, "sha256": 150} { // loose, and as a pack
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -130,45 +131,45 @@ func TestAdoptBringsBackWhatGCDeleted(t *testing.T) {
 			base, destroy := withDoomedBranch(t, source, map[string]string{"doomed/file": "only on the branch"})
 			private := filepath.Join(t.TempDir(), `odd: "name"`)
 			repo := open(t, source)
-			check(t, repo.Retain())
+			must.Succeed(t, repo.UpdatePool())
 			destroy()
-			commit := commitOnto(t, repo.With(private), base, count)
+			commit := commitOnto(t, repo.WithObjectDir(private), base, count)
 			if repo.Has(commit) {
-				t.Error("the commit is in the repository before Adopt")
+				t.Error("the commit is in the repository before CopyToRepository")
 			}
-			check(t, repo.With(private).Adopt(t.Context(), commit))
-			if left := must(filepath.Glob(private + "/??/*"))(t); len(left) > 0 {
+			must.Succeed(t, repo.WithObjectDir(private).CopyToRepository(t.Context(), commit))
+			if left := must.Get(filepath.Glob(private + "/??/*"))(t); len(left) > 0 {
 				t.Errorf("the session keeps copies of %q", left)
 			}
-			check(t, errors.Join(os.RemoveAll(private), repo.Release()))
+			must.Succeed(t, errors.Join(os.RemoveAll(private), repo.RemovePool()))
 			source.Git("update-ref", "refs/vibes/x", commit.String())
 			source.Git("fsck", "--strict")
 		})
 	}
 }
 
-func TestAdoptOfAnEmptyTree(t *testing.T) {
+func TestCopyToRepositoryOfAnEmptyTree(t *testing.T) {
 	t.Parallel()
 	source := gittest.New(t)
 	session := view(t, open(t, source))
-	commit := must(session.WriteCommit(t.Context(), session.Format().EmptyTree(), nil, "Delete everything"))(t)
-	check(t, session.Adopt(t.Context(), commit))
+	commit := must.Get(session.WriteCommit(t.Context(), session.Format().EmptyTree(), nil, "Delete everything"))(t)
+	must.Succeed(t, session.CopyToRepository(t.Context(), commit))
 	source.Git("update-ref", "refs/vibes/x", commit.String())
 	source.Git("fsck", "--strict")
 }
 
-func TestAdoptRefusesAForgedObject(t *testing.T) {
+func TestCopyToRepositoryRefusesAForgedObject(t *testing.T) {
 	t.Parallel()
 	for _, count := range []int{1, 150} {
 		source, private := gittest.New(t), t.TempDir()
 		source.Commit(sampleFiles())
 		repo := open(t, source)
-		session := repo.With(private)
+		session := repo.WithObjectDir(private)
 		commit := commitOnto(t, session, revParse(t, source, "HEAD"), count)
 		victim := repo.Format().HashBlob([]byte(prose(0, 50)))
-		check(t, os.Rename(loosePath(private, must(session.WriteBlob([]byte("forged")))(t)), loosePath(private, victim)))
-		if err := session.Adopt(t.Context(), commit); err == nil || !strings.Contains(err.Error(), victim.String()) {
-			t.Errorf("Adopt: %v", err)
+		must.Succeed(t, os.Rename(loosePath(private, must.Get(session.WriteBlob([]byte("forged")))(t)), loosePath(private, victim)))
+		if err := session.CopyToRepository(t.Context(), commit); err == nil || !strings.Contains(err.Error(), victim.String()) {
+			t.Errorf("CopyToRepository: %v", err)
 		}
 		if repo.Has(victim) || repo.Has(commit) {
 			t.Error("the repository took the forgery, or a commit that lacks a file")
@@ -181,11 +182,11 @@ func TestATreeOfOneSessionIsListedForItAlone(t *testing.T) {
 	source := gittest.New(t)
 	source.Commit(sampleFiles())
 	repo, doomed := open(t, source), t.TempDir()
-	first, second := repo.With(doomed), view(t, repo)
-	root := must(first.Commit(commitOnto(t, first, revParse(t, source, "HEAD"), 1)))(t).Tree
+	first, second := repo.WithObjectDir(doomed), view(t, repo)
+	root := must.Get(first.Commit(commitOnto(t, first, revParse(t, source, "HEAD"), 1)))(t).Tree
 	commitOnto(t, second, revParse(t, source, "HEAD"), 1)
 	locate(t, first, root, "src!")
-	check(t, os.RemoveAll(doomed))
+	must.Succeed(t, os.RemoveAll(doomed))
 	if got := served(t, second, root)["src!"]; got != prose(0, 50) {
 		t.Errorf("read %q", got)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/gitoid"
 )
 
 // writebackWindow is well over the time that a kernel keeps written data from the disk.
@@ -53,7 +54,7 @@ func (r *Repo) removePrivate(ids []OID) error {
 		return err
 	}
 	defer gitDir.Close()
-	inside := objects.NewDirectory(filepath.Base(r.private.Path), objects.Format(r.format))
+	inside := objects.NewDirectory(filepath.Base(r.private.Path), gitoid.Format(r.format))
 	for _, id := range ids {
 		if err := gitDir.Remove(inside.LoosePath(id)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err

@@ -22,7 +22,7 @@ func (t *scratchTree) linkPrograms(filters map[string]bool) error {
 	}
 	for filter := range filters {
 		config, driver := t.settings.config, "filter."+filter+"."
-		commands := config.text(driver+"clean") + " " + config.text(driver+"smudge") + " " + config.text(driver+"process")
+		commands := config.Text(driver+"clean") + " " + config.Text(driver+"smudge") + " " + config.Text(driver+"process")
 		for word := range strings.FieldsFuncSeq(commands, endsWord) {
 			// A leading slash may follow $(git rev-parse --show-toplevel).
 			if name := filepath.Clean(strings.TrimPrefix(word, "/")); filepath.IsLocal(name) {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/objects"
 )
 
@@ -22,9 +23,9 @@ const (
 	scratchLife = 24 * time.Hour
 )
 
-// Release deletes the pool and everything else that was kept for sessions. Call
+// RemovePool deletes the pool and everything else that was kept for sessions. Call
 // it only while there is no session, and none is being made.
-func (r *Repo) Release() error {
+func (r *Repo) RemovePool() error {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	r.submodules.forget()
@@ -49,13 +50,13 @@ func (r *repository) unmapDeletedPacks() {
 //
 // It is safe at any time, because the pool loses no object. It cannot know which
 // ones a running Git has just decided to borrow, so those that the repository
-// dropped are kept, in a pack of their own, until [Repo.Release].
+// dropped are kept, in a pack of their own, until [Repo.RemovePool].
 func (r *Repo) Prune(ctx context.Context, dryRun bool) (freed int64, err error) {
 	p := pruner{repo: r, dryRun: dryRun}
 	p.removeOld(r.smudgedDir(), smudgedLife)
 	p.removeOld(filepath.Join(r.dir, "tmp"), scratchLife)
 	if r.pool.exists() {
-		if err = r.Retain(); err == nil {
+		if err = r.UpdatePool(); err == nil {
 			err = p.prunePool(ctx)
 		}
 	}
@@ -75,7 +76,7 @@ type pruner struct {
 }
 
 // prunePool does not hold the pool's lock, so spawning goes on meanwhile. That is
-// safe because Retain only adds, and only files that the repository has.
+// safe because UpdatePool only adds, and only files that the repository has.
 func (p *pruner) prunePool(ctx context.Context) error {
 	p.repo.pool.pruning.Lock()
 	defer p.repo.pool.pruning.Unlock()
@@ -171,7 +172,7 @@ func (p *pruner) prunePack(ctx context.Context, pack *objects.Pack) error {
 func (p *pruner) repack(ctx context.Context, from *objects.Pack, ids []OID) error {
 	// A name of our own, so that it is never that of a pack about to be removed.
 	prefix := filepath.Join(p.repo.pool.Path, "pack", "kept-"+time.Now().UTC().Format("20060102T150405.000000000"))
-	name, err := newCommand(ctx, p.repo.commonDir, "-c", "pack.packSizeLimit=0", "pack-objects", "--quiet", "--delta-base-offset", prefix).
+	name, err := gitcmd.New(ctx, p.repo.commonDir, "-c", "pack.packSizeLimit=0", "pack-objects", "--quiet", "--delta-base-offset", prefix).
 		Env("GIT_OBJECT_DIRECTORY=" + p.repo.pool.Path).Stdin(idLines(ids)).Text()
 	if err != nil {
 		return err

@@ -6,15 +6,17 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"vibefs/internal/packedrefs"
 )
 
 const replacePrefix = "refs/replace/"
 
-// CheckServable says why a checkout of a commit cannot be served, if it cannot.
+// CheckReplaceRefs says why a checkout of a commit cannot be served, if it cannot.
 //
 // Objects are read by their true ids, so a replacement (git-replace(1)) that
 // would change the files is refused. One that only grafts history is fine.
-func (r *Repo) CheckServable(ctx context.Context, commit OID) error {
+func (r *Repo) CheckReplaceRefs(ctx context.Context, commit OID) error {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return err
@@ -45,6 +47,6 @@ func (r *Repo) CheckServable(ctx context.Context, commit OID) error {
 // of ref storage that it understands.
 func (r *Repo) mayHaveReplacements() bool {
 	loose, _ := os.ReadDir(filepath.Join(r.commonDir, replacePrefix))
-	packed, err := FindPackedRef(r.commonDir, replacePrefix)
-	return len(loose) > 0 || !packed.IsZero() || err != nil || exists(filepath.Join(r.commonDir, "reftable"))
+	packed, err := packedrefs.AnyBelow(r.commonDir, replacePrefix)
+	return len(loose) > 0 || packed || err != nil || exists(filepath.Join(r.commonDir, "reftable"))
 }

@@ -2,7 +2,7 @@
 //
 // # Reading
 //
-// A [Place] names a directory of a tree, and [Repo.List] shows it as git
+// A [TreePath] names a directory of a tree, and [Repo.List] shows it as git
 // checkout would: attributes and filters applied, submodules entered, unsafe
 // names left out. Everything is read on demand, from mapped packs, and kept in
 // caches that all sessions share and that are bounded in bytes. What a partial
@@ -13,9 +13,9 @@
 //
 // The repository belongs to the user, whose git gc may delete anything that its
 // refs do not reach. The pool holds hard links to the repository's object files
-// ([Repo.Retain]), so what sessions borrow outlives that. Each session has a
-// private directory, which only its view of the repository sees ([Repo.With]).
-// New objects are written there, and [Repo.Adopt] copies them to the repository,
+// ([Repo.UpdatePool]), so what sessions borrow outlives that. Each session has a
+// private directory, which only its view of the repository sees ([Repo.WithObjectDir]).
+// New objects are written there, and [Repo.CopyToRepository] copies them to the repository,
 // children first, so that it never holds an object without all that it names.
 //
 // # What is left to Git
@@ -40,14 +40,16 @@ import (
 
 	"github.com/go-git/go-git/v5/plumbing"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/gitoid"
 )
 
 var (
 	// ErrMissing means that an object is nowhere to be found.
 	ErrMissing = objects.ErrMissing
 	// ErrCorrupt means that every copy of an object is damaged.
-	ErrCorrupt = objects.ErrCorrupt
+	ErrCorrupt = gitoid.ErrCorrupt
 )
 
 // Options configure a Repo.
@@ -80,7 +82,7 @@ type repository struct {
 
 	format    Format
 	emptyTree OID
-	configs   configCache
+	configs   *gitcmd.ConfigCache
 	// latestCheckout lets views with equal settings share listings.
 	latestCheckout atomic.Pointer[checkoutSettings]
 
@@ -108,10 +110,10 @@ func Open(commonDir string, options Options) (*Repo, error) {
 
 func open(commonDir, dir string, s *shared) (*Repo, error) {
 	if _, err := os.Stat(filepath.Join(commonDir, "objects")); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrNotRepository, err)
+		return nil, fmt.Errorf("%w: %w", gitcmd.ErrNotRepository, err)
 	}
-	base := &repository{shared: s, commonDir: commonDir, dir: dir, configs: configCache{gitDir: commonDir}}
-	config, err := base.configs.get(s.life)
+	base := &repository{shared: s, commonDir: commonDir, dir: dir, configs: gitcmd.NewConfigCache(commonDir)}
+	config, err := base.configs.Get(s.life)
 	if err != nil {
 		return nil, err
 	}
@@ -119,15 +121,15 @@ func open(commonDir, dir string, s *shared) (*Repo, error) {
 		return nil, err
 	}
 	base.emptyTree = base.format.EmptyTree()
-	base.mainWorkTree = mainWorkTree(commonDir, config)
-	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), objects.Format(base.format))}
+	base.mainWorkTree = gitcmd.MainWorkTree(commonDir, config)
+	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), gitoid.Format(base.format))}
 	base.findDirectories()
 	base.public = base.newStore(func() []*objects.Directory { return *base.directories.Load() })
 	return &Repo{repository: base, objects: base.public, checkout: base.checkoutFor(config)}, nil
 }
 
-func objectFormat(config *Config) (Format, error) {
-	switch name := config.text("extensions.objectFormat"); name {
+func objectFormat(config *gitcmd.Config) (Format, error) {
+	switch name := config.Text("extensions.objectFormat"); name {
 	case "", SHA1.String():
 		return SHA1, nil
 	case SHA256.String():
@@ -147,7 +149,7 @@ func (r *repository) findDirectories() {
 		if i := slices.IndexFunc(known, func(d *objects.Directory) bool { return d.Path == path }); i >= 0 {
 			found = append(found, known[i])
 		} else {
-			found = append(found, objects.NewDirectory(path, objects.Format(r.format)))
+			found = append(found, objects.NewDirectory(path, gitoid.Format(r.format)))
 		}
 	}
 	found = append(found, r.pool.Directory)
@@ -161,18 +163,18 @@ func (r *repository) ownDirectories() []*objects.Directory {
 }
 
 func (r *repository) newStore(directories func() []*objects.Directory) *objects.Store {
-	return objects.NewStore(objects.Format(r.format), r.unpacked, directories)
+	return objects.NewStore(gitoid.Format(r.format), r.unpacked, directories)
 }
 
 func (r *repository) storeOf(directories ...*objects.Directory) *objects.Store {
 	return r.newStore(func() []*objects.Directory { return directories })
 }
 
-// With returns a view for one session. It also sees the objects in objectsDir,
+// WithObjectDir returns a view for one session. It also sees the objects in objectsDir,
 // which need not exist yet, and writes there. It keeps the checkout settings of
 // this moment. A view needs no closing.
-func (r *Repo) With(objectsDir string) *Repo {
-	private := objects.NewDirectory(objectsDir, objects.Format(r.format))
+func (r *Repo) WithObjectDir(objectsDir string) *Repo {
+	private := objects.NewDirectory(objectsDir, gitoid.Format(r.format))
 	store := r.newStore(func() []*objects.Directory { return append(slices.Clip(*r.directories.Load()), private) })
 	return &Repo{repository: r.repository, private: private, objects: store, checkout: r.currentCheckout()}
 }
@@ -192,17 +194,17 @@ func (r *Repo) CommonDir() string { return r.commonDir }
 // knows of none.
 func (r *Repo) MainWorkTree() string { return r.mainWorkTree }
 
-// Home returns the directory in which the user would run Git, and from which a
+// CommandDir returns the directory in which the user would run Git, and from which a
 // relative URL of a remote is meant.
-func (r *Repo) Home() string { return cmp.Or(r.mainWorkTree, r.commonDir) }
+func (r *Repo) CommandDir() string { return cmp.Or(r.mainWorkTree, r.commonDir) }
 
 // Format returns the hash function of the repository.
 func (r *Repo) Format() Format { return r.format }
 
 // Git prepares a run of git on the repository. A session's view gives it the
 // session's objects too, and has it write objects there.
-func (r *Repo) Git(ctx context.Context, args ...string) *Command {
-	cmd := newCommand(ctx, r.commonDir, args...)
+func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
+	cmd := gitcmd.New(ctx, r.commonDir, args...)
 	if r.private == nil {
 		return cmd
 	}
@@ -245,3 +247,6 @@ func (r *Repo) read(id OID, kind plumbing.ObjectType) ([]byte, error) {
 	}
 	return r.objects.Read(id, kind)
 }
+
+// Config returns the repository's current settings.
+func (r *Repo) Config(ctx context.Context) (*gitcmd.Config, error) { return r.configs.Get(ctx) }

@@ -108,7 +108,7 @@ func (t *scratchTree) git(input io.Reader, args ...string) ([]byte, error) {
 		Dir(t.path("")).Stdin(input)
 	out, err := cmd.Output()
 	// Git goes on when a filter that is not required fails, and only says so.
-	if said := cmd.diagnostics(); err == nil && strings.Contains(said, "error: ") {
+	if said := cmd.Stderr(); err == nil && strings.Contains(said, "error: ") {
 		t.repo.log.Warn("Git could not convert some files, and took them as they are", "git", said)
 	}
 	return out, err

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb/internal/rules"
 )
 
@@ -16,7 +17,7 @@ const attributesName = ".gitattributes"
 // checkoutSettings is everything outside a tree that decides how its files are
 // converted.
 type checkoutSettings struct {
-	config *Config
+	config *gitcmd.Config
 	// autoCRLF is core.autocrlf: "true", "input" or "false".
 	autoCRLF string
 	// crlfByDefault says whether text with no eol attribute is checked out with CRLF.
@@ -30,7 +31,7 @@ type checkoutSettings struct {
 // currentCheckout falls back on the last good settings, so that a config file
 // with a typo in it does not stop sessions from opening.
 func (r *repository) currentCheckout() *checkoutSettings {
-	config, err := r.configs.get(r.life)
+	config, err := r.configs.Get(r.life)
 	if err != nil {
 		r.log.Warn("cannot read Git's settings; using the last that could be read", "error", err)
 		return r.latestCheckout.Load()
@@ -38,17 +39,17 @@ func (r *repository) currentCheckout() *checkoutSettings {
 	return r.checkoutFor(config)
 }
 
-func (r *repository) checkoutFor(config *Config) *checkoutSettings {
+func (r *repository) checkoutFor(config *gitcmd.Config) *checkoutSettings {
 	s := &checkoutSettings{
 		config:   config,
-		autoCRLF: fmt.Sprint(config.enabled("core.autocrlf")),
-		user:     readOptional(config.path("core.attributesFile", userFile("attributes"))),
+		autoCRLF: fmt.Sprint(config.Enabled("core.autocrlf")),
+		user:     readOptional(config.AttributesFile()),
 		info:     readOptional(filepath.Join(r.commonDir, "info", "attributes")),
 	}
-	if strings.EqualFold(config.text("core.autocrlf"), "input") {
+	if strings.EqualFold(config.Text("core.autocrlf"), "input") {
 		s.autoCRLF = "input"
 	}
-	s.crlfByDefault = s.autoCRLF == "true" || s.autoCRLF == "false" && strings.EqualFold(config.text("core.eol"), "crlf")
+	s.crlfByDefault = s.autoCRLF == "true" || s.autoCRLF == "false" && strings.EqualFold(config.Text("core.eol"), "crlf")
 	if os.Getenv("GIT_ATTR_NOSYSTEM") == "" {
 		s.system = readOptional("/etc/gitattributes")
 	}
@@ -63,18 +64,11 @@ func (r *repository) checkoutFor(config *Config) *checkoutSettings {
 // overrides returns the options that make git convert by these settings, even
 // if its config has changed since.
 func (s *checkoutSettings) overrides() []string {
-	options := []string{"-c", "core.autocrlf=" + s.autoCRLF, "-c", "core.eol=" + cmp.Or(s.config.text("core.eol"), "native")}
-	for _, key := range append(s.config.Keys("filter."), lfsSelectors...) {
-		if value, ok := s.config.last(key); ok && value.bare {
-			options = append(options, "-c", key)
-		} else if ok {
-			options = append(options, "-c", key+"="+value.text)
-		}
-	}
-	return options
+	options := []string{"-c", "core.autocrlf=" + s.autoCRLF, "-c", "core.eol=" + cmp.Or(s.config.Text("core.eol"), "native")}
+	return append(options, s.config.Options(append(s.config.Keys("filter."), lfsSelectors...)...)...)
 }
 
-func (s *checkoutSettings) foldCase() bool { return s.config.enabled("core.ignoreCase") }
+func (s *checkoutSettings) foldCase() bool { return s.config.Enabled("core.ignoreCase") }
 
 // attributesIn returns the rules in force in dir, given those of its parent
 // (nil at the top) and its own .gitattributes.
@@ -83,12 +77,4 @@ func (s *checkoutSettings) attributesIn(dir string, outer *rules.Attributes, fil
 		return outer.Add(dir, file)
 	}
 	return rules.NewAttributes([][]byte{s.system, s.user, file}, s.info, s.foldCase())
-}
-
-// path returns a setting that names a file.
-func (c *Config) path(key, fallback string) string {
-	if value, ok := c.Get(key); ok {
-		return expandHome(value)
-	}
-	return fallback
 }

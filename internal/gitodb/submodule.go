@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
-	"os"
 	"path/filepath"
 	"sync"
+
+	"vibefs/internal/gitcmd"
 )
 
 // submodules holds the repositories that have been opened for gitlinks.
@@ -47,11 +48,11 @@ func (r *Repo) listSubmodule(path string, commit OID) (*Listing, error) {
 // stays, whatever the user then does to it.
 func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 	for _, workTree := range r.workTrees() {
-		gitDir := linkedGitDir(filepath.Join(workTree, path))
+		gitDir := gitcmd.CommonDirOf(filepath.Join(workTree, path))
 		if gitDir == "" {
 			continue
 		}
-		module, err := r.openSubmodule(submoduleKey{path, resolve(gitDir, cmp.Or(readLine(filepath.Join(gitDir, "commondir")), "."))})
+		module, err := r.openSubmodule(submoduleKey{path, gitDir})
 		if err != nil {
 			r.log.Warn("cannot open a submodule", "path", path, "error", err)
 			continue
@@ -60,7 +61,7 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 			return module, nil
 		}
 		if module.Has(commit) {
-			return module, module.Retain()
+			return module, module.UpdatePool()
 		}
 	}
 	if !exists(r.moduleDir(path)) {
@@ -99,18 +100,11 @@ func (r *Repo) openSubmodule(key submoduleKey) (*Repo, error) {
 
 // workTrees returns the user's checkouts: the main one, then the linked ones.
 func (r *repository) workTrees() []string {
-	var dirs []string
-	if r.mainWorkTree != "" {
-		dirs = append(dirs, r.mainWorkTree)
+	linked := gitcmd.LinkedWorkTrees(r.commonDir)
+	if r.mainWorkTree == "" {
+		return linked
 	}
-	linked, _ := os.ReadDir(filepath.Join(r.commonDir, "worktrees"))
-	for _, entry := range linked {
-		admin := filepath.Join(r.commonDir, "worktrees", entry.Name())
-		if dotGit := readLine(filepath.Join(admin, "gitdir")); dotGit != "" {
-			dirs = append(dirs, filepath.Dir(joinUnlessAbsolute(admin, dotGit)))
-		}
-	}
-	return dirs
+	return append([]string{r.mainWorkTree}, linked...)
 }
 
 // present returns the opened submodules whose Git directories still exist.

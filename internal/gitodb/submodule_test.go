@@ -5,6 +5,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 func submodule(r *gittest.Repo, args ...string) {
@@ -22,7 +23,7 @@ func TestSubmodules(t *testing.T) {
 	source := origin.Clone()
 	repo, root := open(t, source), headTree(t, source)
 
-	absent := must(repo.List(gitodb.Place{Root: root, Path: "third/library"}))(t)
+	absent := must.Get(repo.List(gitodb.TreePath{Root: root, Path: "third/library"}))(t)
 	if !absent.OID.IsZero() || len(absent.Entries) > 0 {
 		t.Errorf("a submodule that was not cloned lists as %v", absent.Entries)
 	}

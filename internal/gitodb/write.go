@@ -9,13 +9,13 @@ import (
 
 	"github.com/go-git/go-git/v5/plumbing"
 
-	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/gitoid"
 )
 
 var errNoPrivateDirectory = errors.New("objects can be written only through a session's view of the repository")
 
 // WriteBlob stores a blob, as it is, in the view's private directory. Nothing
-// written there is synced; [Repo.Adopt] makes it durable.
+// written there is synced; [Repo.CopyToRepository] makes it durable.
 func (r *Repo) WriteBlob(data []byte) (OID, error) { return r.write(plumbing.BlobObject, data) }
 
 // WriteTree stores a tree. The entries may come in any order.
@@ -56,7 +56,7 @@ func (r *Repo) WriteCommit(ctx context.Context, tree OID, parents []OID, message
 		args = append(args, "-S")
 	}
 	input := strings.NewReader(strings.TrimSuffix(message, "\n") + "\n")
-	name, err := r.Git(ctx, args...).Dir(r.Home()).Env(env...).Stdin(input).Text()
+	name, err := r.Git(ctx, args...).Dir(r.CommandDir()).Env(env...).Stdin(input).Text()
 	if err != nil {
 		return OID{}, err
 	}
@@ -64,7 +64,7 @@ func (r *Repo) WriteCommit(ctx context.Context, tree OID, parents []OID, message
 }
 
 func (r *Repo) write(kind plumbing.ObjectType, data []byte) (OID, error) {
-	return r.writeUnlessKept(objects.Format(r.format).Hash(kind, data), kind, int64(len(data)), bytes.NewReader(data))
+	return r.writeUnlessKept(gitoid.Format(r.format).Hash(kind, data), kind, int64(len(data)), bytes.NewReader(data))
 }
 
 // writeUnlessKept does not count a copy in the repository, which the session's

@@ -1,12 +1,15 @@
 package objects
 
-import "vibefs/internal/gitodb/internal/cache"
+import (
+	"vibefs/internal/gitodb/internal/cache"
+	"vibefs/internal/gitoid"
+)
 
 // Caches holds unpacked objects for any number of stores. They can share it
 // because an id names the same bytes wherever it was found.
 type Caches struct {
 	scratch string
-	whole   *cache.Cache[OID, content]
+	whole   *cache.Cache[gitoid.OID, content]
 	bases   *cache.Cache[baseKey, content]
 	// A large blob is held in memory while there is room, and else in a file.
 	largeInMemory, largeInFiles *largeBlobs
@@ -22,7 +25,7 @@ func NewCaches(budget int64, scratch string) *Caches {
 	tenth := budget / 10
 	return &Caches{
 		scratch:       scratch,
-		whole:         cache.New[OID]("objects", 4*tenth, weigh),
+		whole:         cache.New[gitoid.OID]("objects", 4*tenth, weigh),
 		bases:         cache.New[baseKey]("delta bases", 3*tenth, weigh),
 		largeInMemory: newLargeBlobs("large blobs", 3*tenth),
 		largeInFiles:  newLargeBlobs("large blobs (on disk)", fileBudget),
@@ -32,7 +35,7 @@ func NewCaches(budget int64, scratch string) *Caches {
 }
 
 // holdInMemory returns nil if a large blob belongs in a file.
-func (c *Caches) holdInMemory(id OID, size int64) *largeBlob {
+func (c *Caches) holdInMemory(id gitoid.OID, size int64) *largeBlob {
 	if size > maxInMemory || c.largeInFiles.has(id) {
 		return nil
 	}

@@ -10,6 +10,8 @@ import (
 	"os"
 
 	"github.com/go-git/go-git/v5/plumbing"
+
+	"vibefs/internal/gitoid"
 )
 
 const (
@@ -68,8 +70,8 @@ func (c content) discard() {
 }
 
 // verify holds the content against the id that it was found under.
-func (c content) verify(id OID) error {
-	hasher := id.format.NewHasher(c.kind, c.size)
+func (c content) verify(id gitoid.OID) error {
+	hasher := id.Format().NewHasher(c.kind, c.size)
 	if c.file == nil {
 		hasher.Write(c.data)
 	} else if _, err := io.CopyBuffer(hasher, c.reader(), make([]byte, copyBuffer)); err != nil {

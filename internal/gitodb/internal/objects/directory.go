@@ -8,12 +8,14 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	"vibefs/internal/gitoid"
 )
 
 // Directory is one of Git's object directories: packs, and loose objects.
 type Directory struct {
 	Path   string
-	format Format
+	format gitoid.Format
 
 	scanning sync.Mutex // held while packs is replaced
 	packs    atomic.Pointer[packSet]
@@ -27,12 +29,12 @@ type packSet struct {
 }
 
 // NewDirectory touches no file: the directory need not exist.
-func NewDirectory(path string, format Format) *Directory {
+func NewDirectory(path string, format gitoid.Format) *Directory {
 	return &Directory{Path: path, format: format}
 }
 
 // LoosePath returns where the object is, if it is loose in this directory.
-func (d *Directory) LoosePath(id OID) string {
+func (d *Directory) LoosePath(id gitoid.OID) string {
 	name := id.String()
 	return d.Path + "/" + name[:2] + "/" + name[2:]
 }
@@ -66,7 +68,7 @@ func (d *Directory) Rescan() {
 	d.packs.Store(set)
 }
 
-func (s *packSet) add(known *Pack, stem string, format Format) {
+func (s *packSet) add(known *Pack, stem string, format gitoid.Format) {
 	if known != nil && known.current() {
 		s.packs = append(s.packs, known)
 		return

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"sort"
+
+	"vibefs/internal/gitoid"
 )
 
 const (
@@ -30,7 +32,7 @@ type column struct {
 
 func (c column) at(i int) []byte { return c.data[i*c.stride:][:c.width] }
 
-func parseIndex(data []byte, format Format) (*index, error) {
+func parseIndex(data []byte, format gitoid.Format) (*index, error) {
 	data, v2 := bytes.CutPrefix(data, []byte(indexV2Magic))
 	if len(data) < fanoutSize {
 		return nil, corruptf("pack index is cut short")

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"vibefs/internal/gitodb/internal/cache"
+	"vibefs/internal/gitoid"
 )
 
 const (
@@ -27,7 +28,7 @@ const (
 // that would unpack it again for each piece.
 type largeBlobs struct {
 	mu     sync.Mutex // guards everything here and in each blob, but for content
-	byID   map[OID]*largeBlob
+	byID   map[gitoid.OID]*largeBlob
 	stats  cache.Stats
 	expiry *time.Timer // runs only while there are blobs, so that an idle process sleeps
 }
@@ -37,7 +38,7 @@ type largeBlob struct {
 	content content
 
 	home     *largeBlobs
-	id       OID
+	id       gitoid.OID
 	size     int64
 	readers  int
 	served   int64
@@ -45,17 +46,17 @@ type largeBlob struct {
 }
 
 func newLargeBlobs(name string, limit int64) *largeBlobs {
-	return &largeBlobs{byID: map[OID]*largeBlob{}, stats: cache.Stats{Name: name, Limit: limit}}
+	return &largeBlobs{byID: map[gitoid.OID]*largeBlob{}, stats: cache.Stats{Name: name, Limit: limit}}
 }
 
-func (l *largeBlobs) has(id OID) bool {
+func (l *largeBlobs) has(id gitoid.OID) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.byID[id] != nil
 }
 
 // hold keeps a blob for one call of its readAt, even over the limit.
-func (l *largeBlobs) hold(id OID, size int64) *largeBlob {
+func (l *largeBlobs) hold(id gitoid.OID, size int64) *largeBlob {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.makeRoom(id, size)
@@ -63,7 +64,7 @@ func (l *largeBlobs) hold(id OID, size int64) *largeBlob {
 }
 
 // holdIfRoom is hold, but returns nil rather than go over the limit.
-func (l *largeBlobs) holdIfRoom(id OID, size int64) *largeBlob {
+func (l *largeBlobs) holdIfRoom(id gitoid.OID, size int64) *largeBlob {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if size > l.stats.Limit || !l.makeRoom(id, size) {
@@ -72,7 +73,7 @@ func (l *largeBlobs) holdIfRoom(id OID, size int64) *largeBlob {
 	return l.enter(id, size)
 }
 
-func (l *largeBlobs) makeRoom(id OID, size int64) bool {
+func (l *largeBlobs) makeRoom(id gitoid.OID, size int64) bool {
 	if l.byID[id] != nil {
 		return true
 	}
@@ -83,7 +84,7 @@ func (l *largeBlobs) makeRoom(id OID, size int64) bool {
 	return fits()
 }
 
-func (l *largeBlobs) enter(id OID, size int64) *largeBlob {
+func (l *largeBlobs) enter(id gitoid.OID, size int64) *largeBlob {
 	b := l.byID[id]
 	if b != nil {
 		l.stats.Hits++

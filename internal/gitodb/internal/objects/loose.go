@@ -7,14 +7,12 @@ import (
 	"strconv"
 
 	"github.com/go-git/go-git/v5/plumbing"
+
+	"vibefs/internal/gitoid"
 )
 
-const (
-	// maxLooseHeader is the longest "<kind> <size>\0".
-	maxLooseHeader = 32
-	// mapLooseFrom is the file size from which mapping is cheaper than reading.
-	mapLooseFrom = 64 << 10
-)
+// mapLooseFrom is the file size from which mapping is cheaper than reading.
+const mapLooseFrom = 64 << 10
 
 // looseObject is an object in a file of its own, with its header read.
 type looseObject struct {
@@ -29,7 +27,7 @@ func openLoose(path string) (*looseObject, error) {
 	if err != nil {
 		return nil, err
 	}
-	var start [maxLooseHeader]byte
+	var start [gitoid.MaxHeaderSize]byte
 	header, _, terminated := bytes.Cut(inflateStart(start[:], file.data), []byte{0})
 	runtime.KeepAlive(file)
 	kindName, sizeText, _ := bytes.Cut(header, []byte{' '})

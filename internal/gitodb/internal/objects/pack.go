@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/go-git/go-git/v5/plumbing"
+
+	"vibefs/internal/gitoid"
 )
 
 const (
@@ -26,12 +28,12 @@ type Pack struct {
 	Stem string
 
 	serial              uint64
-	format              Format
+	format              gitoid.Format
 	index               *index
 	indexFile, packFile *mapping
 }
 
-func openPack(stem string, format Format) (p *Pack, err error) {
+func openPack(stem string, format gitoid.Format) (p *Pack, err error) {
 	p = &Pack{Stem: stem, serial: packSerial.Add(1), format: format}
 	if p.indexFile, err = mapFile(stem + ".idx"); err != nil {
 		return nil, err
@@ -50,18 +52,19 @@ func openPack(stem string, format Format) (p *Pack, err error) {
 }
 
 // Each calls visit with the id of every object in the pack.
-func (p *Pack) Each(visit func(OID)) error {
+func (p *Pack) Each(visit func(gitoid.OID)) error {
 	defer runtime.KeepAlive(p)
 	return guard(func() error {
 		for i := range p.index.count() {
-			visit(rawOID(p.index.ids.at(i)))
+			id, _ := gitoid.FromBytes(p.index.ids.at(i)) // the length is the format's
+			visit(id)
 		}
 		return nil
 	})
 }
 
 // Has reports whether the pack's index lists an object.
-func (p *Pack) Has(id OID) bool {
+func (p *Pack) Has(id gitoid.OID) bool {
 	found, _ := p.try(id, func(stored) error { return nil })
 	return found
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"runtime"
+
+	"vibefs/internal/gitoid"
 )
 
 // stored is one copy of an object, loose or packed.
@@ -31,8 +33,8 @@ func (o packedObject) unpack(c *Caches) (content, error) { return c.unpack(o.pac
 // find calls use with one copy of an object after another, until it succeeds.
 // When none does, a repack may have moved the object, so find looks for new
 // packs and tries once more.
-func (s *Store) find(id OID, use func(stored) error) error {
-	if id.format != s.format {
+func (s *Store) find(id gitoid.OID, use func(stored) error) error {
+	if id.Format() != s.format {
 		return fmt.Errorf("object %q is %w: this repository's ids are %s", id, ErrMissing, s.format)
 	}
 	if found, _ := s.search(id, use); found {
@@ -53,7 +55,7 @@ func (s *Store) find(id OID, use func(stored) error) error {
 	return failures
 }
 
-func (s *Store) search(id OID, use func(stored) error) (found bool, failures error) {
+func (s *Store) search(id gitoid.OID, use func(stored) error) (found bool, failures error) {
 	for _, d := range s.Directories() {
 		for _, p := range d.Packs() {
 			if found, err := p.try(id, use); err != nil {
@@ -71,7 +73,7 @@ func (s *Store) search(id OID, use func(stored) error) (found bool, failures err
 	return false, failures
 }
 
-func (p *Pack) try(id OID, use func(stored) error) (found bool, err error) {
+func (p *Pack) try(id gitoid.OID, use func(stored) error) (found bool, err error) {
 	defer runtime.KeepAlive(p)
 	err = guard(func() error {
 		var offset int64
@@ -83,7 +85,7 @@ func (p *Pack) try(id OID, use func(stored) error) (found bool, err error) {
 	return found, err
 }
 
-func (d *Directory) tryLoose(id OID, use func(stored) error) (found bool, err error) {
+func (d *Directory) tryLoose(id gitoid.OID, use func(stored) error) (found bool, err error) {
 	err = guard(func() error {
 		object, err := openLoose(d.LoosePath(id))
 		if errors.Is(err, fs.ErrNotExist) {

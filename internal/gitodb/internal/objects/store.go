@@ -17,6 +17,8 @@ import (
 	"io"
 
 	"github.com/go-git/go-git/v5/plumbing"
+
+	"vibefs/internal/gitoid"
 )
 
 // maxRead bounds what Read takes into memory.
@@ -25,14 +27,12 @@ const maxRead = 512 << 20
 var (
 	// ErrMissing means that no directory of the store has the object.
 	ErrMissing = errors.New("missing")
-	// ErrCorrupt means that the object is there, but damaged.
-	ErrCorrupt = errors.New("corrupt")
 	// ErrWrongKind means that the object is sound, but not what was asked for.
 	ErrWrongKind = errors.New("of the wrong kind")
 )
 
 func corruptf(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrCorrupt, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: %s", gitoid.ErrCorrupt, fmt.Sprintf(format, args...))
 }
 
 // Store finds objects in a list of directories.
@@ -40,12 +40,12 @@ type Store struct {
 	// Directories returns the list, which may change between calls.
 	Directories func() []*Directory
 
-	format Format
+	format gitoid.Format
 	caches *Caches
 }
 
 // NewStore returns a store that unpacks objects into caches.
-func NewStore(format Format, caches *Caches, directories func() []*Directory) *Store {
+func NewStore(format gitoid.Format, caches *Caches, directories func() []*Directory) *Store {
 	return &Store{Directories: directories, format: format, caches: caches}
 }
 
@@ -57,8 +57,8 @@ func (s *Store) Rescan() {
 }
 
 // Has reports whether the object is loose, or in a pack known at the last scan.
-func (s *Store) Has(id OID) bool {
-	if id.format != s.format {
+func (s *Store) Has(id gitoid.OID) bool {
+	if id.Format() != s.format {
 		return false
 	}
 	found, _ := s.search(id, func(stored) error { return nil })
@@ -66,7 +66,7 @@ func (s *Store) Has(id OID) bool {
 }
 
 // BlobSize returns the size of a blob without unpacking it.
-func (s *Store) BlobSize(id OID) (size int64, err error) {
+func (s *Store) BlobSize(id gitoid.OID) (size int64, err error) {
 	err = s.find(id, func(object stored) (err error) {
 		size, err = object.objectSize()
 		// Any other wrong size is caught on reading, but nobody reads an empty file.
@@ -79,7 +79,7 @@ func (s *Store) BlobSize(id OID) (size int64, err error) {
 }
 
 // Read returns the content of an object, which the caller must not change.
-func (s *Store) Read(id OID, kind plumbing.ObjectType) ([]byte, error) {
+func (s *Store) Read(id gitoid.OID, kind plumbing.ObjectType) ([]byte, error) {
 	object, err := s.caches.whole.Load(id, func() (content, error) { return s.unpackToMemory(id) })
 	if err != nil {
 		return nil, err
@@ -89,7 +89,7 @@ func (s *Store) Read(id OID, kind plumbing.ObjectType) ([]byte, error) {
 
 // ReadBlobAt reads part of a blob whose size BlobSize gave. At the end of the
 // blob, it returns a short count and no error.
-func (s *Store) ReadBlobAt(id OID, size int64, buf []byte, off int64) (int, error) {
+func (s *Store) ReadBlobAt(id gitoid.OID, size int64, buf []byte, off int64) (int, error) {
 	if off < 0 || off >= size {
 		return 0, nil
 	}
@@ -108,7 +108,7 @@ func (s *Store) ReadBlobAt(id OID, size int64, buf []byte, off int64) (int, erro
 }
 
 // PreloadBlob unpacks a blob into memory, and reports whether it could.
-func (s *Store) PreloadBlob(id OID, size int64) bool {
+func (s *Store) PreloadBlob(id gitoid.OID, size int64) bool {
 	if size <= s.caches.largestWhole {
 		_, err := s.Read(id, plumbing.BlobObject)
 		return err == nil
@@ -121,7 +121,7 @@ func (s *Store) PreloadBlob(id OID, size int64) bool {
 	return err == nil
 }
 
-func (s *Store) readLarge(id OID, size int64, buf []byte, off int64) (int, error) {
+func (s *Store) readLarge(id gitoid.OID, size int64, buf []byte, off int64) (int, error) {
 	if blob := s.caches.holdInMemory(id, size); blob != nil {
 		return blob.readAt(buf, off, func() (content, error) { return s.unpackBlob(id, size) })
 	}
@@ -130,7 +130,7 @@ func (s *Store) readLarge(id OID, size int64, buf []byte, off int64) (int, error
 
 // Verify reads an object from the disk, whatever is cached, and reports whether
 // it is sound.
-func (s *Store) Verify(id OID) error {
+func (s *Store) Verify(id gitoid.OID) error {
 	object, err := s.unpack(id)
 	if err == nil {
 		object.discard()
@@ -138,7 +138,7 @@ func (s *Store) Verify(id OID) error {
 	return err
 }
 
-func (s *Store) unpack(id OID) (result content, err error) {
+func (s *Store) unpack(id gitoid.OID) (result content, err error) {
 	err = s.find(id, func(object stored) (err error) {
 		if result, err = object.unpack(s.caches); err != nil {
 			return err
@@ -151,7 +151,7 @@ func (s *Store) unpack(id OID) (result content, err error) {
 	return result, err
 }
 
-func (s *Store) unpackToMemory(id OID) (content, error) {
+func (s *Store) unpackToMemory(id gitoid.OID) (content, error) {
 	object, err := s.unpack(id)
 	if err != nil || object.file == nil {
 		return object, err
@@ -165,7 +165,7 @@ func (s *Store) unpackToMemory(id OID) (content, error) {
 	return inMemory(object.kind, data), err
 }
 
-func (s *Store) unpackBlob(id OID, size int64) (content, error) {
+func (s *Store) unpackBlob(id gitoid.OID, size int64) (content, error) {
 	object, err := s.unpack(id)
 	if err != nil {
 		return content{}, err
@@ -177,7 +177,7 @@ func (s *Store) unpackBlob(id OID, size int64) (content, error) {
 	return object, nil
 }
 
-func (s *Store) unpackToFile(id OID, size int64) (content, error) {
+func (s *Store) unpackToFile(id gitoid.OID, size int64) (content, error) {
 	object, err := s.unpackBlob(id, size)
 	if err != nil || object.file != nil {
 		return object, err
@@ -193,14 +193,14 @@ func (s *Store) unpackToFile(id OID, size int64) (content, error) {
 	return filed, nil
 }
 
-func checkKind(id OID, object content, want plumbing.ObjectType) error {
+func checkKind(id gitoid.OID, object content, want plumbing.ObjectType) error {
 	if object.kind != want {
 		return fmt.Errorf("object %s is %w: a %s, not a %s", id, ErrWrongKind, object.kind, want)
 	}
 	return nil
 }
 
-func checkSize(id OID, size, stated int64) error {
+func checkSize(id gitoid.OID, size, stated int64) error {
 	if size != stated {
 		return fmt.Errorf("object %s: %w", id, corruptf("it has %d bytes, but a header says %d", size, stated))
 	}

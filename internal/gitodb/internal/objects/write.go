@@ -10,6 +10,8 @@ import (
 
 	"github.com/go-git/go-git/v5/plumbing"
 	"github.com/klauspost/compress/zlib"
+
+	"vibefs/internal/gitoid"
 )
 
 // deflater holds the tables and buffer of a compressor, which cost more to
@@ -27,7 +29,7 @@ var deflaters = sync.Pool{New: func() any {
 
 // Staged is a loose object that is written, but not yet under its name.
 type Staged struct {
-	ID OID
+	ID gitoid.OID
 	// Path is the name that it will have.
 	Path string
 	temp string
@@ -35,17 +37,17 @@ type Staged struct {
 
 // Write stores size bytes of source as a loose object. The object appears whole
 // or not at all, and is not synced.
-func (d *Directory) Write(kind plumbing.ObjectType, size int64, source io.Reader) (OID, error) {
+func (d *Directory) Write(kind plumbing.ObjectType, size int64, source io.Reader) (gitoid.OID, error) {
 	staged, err := d.stage(kind, size, source, func(*os.File) error { return nil })
 	if err != nil {
-		return OID{}, err
+		return gitoid.OID{}, err
 	}
 	defer staged.Discard()
 	return staged.ID, staged.Publish()
 }
 
 // Stage writes a synced copy of an object in another directory.
-func (s *Store) Stage(id OID, to *Directory) (*Staged, error) {
+func (s *Store) Stage(id gitoid.OID, to *Directory) (*Staged, error) {
 	object, err := s.unpack(id)
 	if err != nil {
 		return nil, err
@@ -95,7 +97,7 @@ func deflate(out io.Writer, kind plumbing.ObjectType, size int64, source io.Read
 	defer deflaters.Put(d)
 	d.buffer.Reset(out)
 	d.zlib.Reset(d.buffer)
-	if _, err := d.zlib.Write(objectHeader(kind, size)); err != nil {
+	if _, err := d.zlib.Write(gitoid.Header(kind, size)); err != nil {
 		return err
 	}
 	if _, err := io.CopyN(d.zlib, source, size); err != nil {

@@ -1,4 +1,4 @@
-package gitodb
+package gitcmd
 
 import (
 	"context"
@@ -25,7 +25,7 @@ type configValue struct {
 }
 
 func readConfig(ctx context.Context, gitDir string) (*Config, error) {
-	out, err := newCommand(ctx, gitDir, "config", "--list", "--null", "--show-origin").Output()
+	out, err := New(ctx, gitDir, "config", "--list", "--null", "--show-origin").Output()
 	if err != nil {
 		return nil, err
 	}
@@ -117,13 +117,61 @@ func (c *Config) Int(key string, fallback int64) (int64, error) {
 	return number * unit, nil
 }
 
-// enabled is for Git's own switches, whose bad values Git itself reports.
-func (c *Config) enabled(key string) bool {
+// Enabled reports whether a key is set to true. It is for Git's own switches, whose
+// bad values Git itself reports.
+func (c *Config) Enabled(key string) bool {
 	on, _ := c.Bool(key, false)
 	return on
 }
 
-func (c *Config) text(key string) string {
+// Text returns the value of a key, or "" if it is not set.
+func (c *Config) Text(key string) string {
 	text, _ := c.Get(key)
 	return text
+}
+
+// path returns a setting that names a file, with "~/" expanded.
+func (c *Config) path(key, fallback string) string {
+	if value, ok := c.Get(key); ok {
+		return expandHome(value)
+	}
+	return fallback
+}
+
+// ExcludesFile returns the path of the user's own ignore rules, which need not
+// exist. A relative one is meant from the top of the work tree.
+func (c *Config) ExcludesFile() string { return c.path("core.excludesFile", userFile("ignore")) }
+
+// AttributesFile returns the path of the user's own attributes, which need not exist.
+func (c *Config) AttributesFile() string {
+	return c.path("core.attributesFile", userFile("attributes"))
+}
+
+// PromisorRemotes returns the remotes that a partial clone gets objects from.
+// Any other repository has none.
+func (c *Config) PromisorRemotes() []string {
+	var remotes []string
+	for _, key := range c.Keys("remote.") {
+		if name, ok := strings.CutSuffix(strings.TrimPrefix(key, "remote."), ".promisor"); ok && c.Enabled(key) {
+			remotes = append(remotes, name)
+		}
+	}
+	if name := c.Text("extensions.partialClone"); name != "" && !slices.Contains(remotes, name) {
+		remotes = append(remotes, name)
+	}
+	return remotes
+}
+
+// Options returns the "-c" options that give a later run of git the values that
+// the keys have now. It leaves out a key that is not set.
+func (c *Config) Options(keys ...string) []string {
+	var options []string
+	for _, key := range keys {
+		if value, ok := c.last(key); ok && value.bare {
+			options = append(options, "-c", key)
+		} else if ok {
+			options = append(options, "-c", key+"="+value.text)
+		}
+	}
+	return options
 }

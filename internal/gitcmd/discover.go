@@ -1,4 +1,4 @@
-package gitodb
+package gitcmd
 
 import (
 	"context"
@@ -40,7 +40,7 @@ func discoverWithGit(dir string) (Location, error) {
 		return Location{}, fmt.Errorf("%s is not a directory", dir)
 	}
 	ctx := context.Background()
-	cmd := newCommand(ctx, dir, "rev-parse", "--path-format=absolute", "--git-common-dir", "--git-dir", "--show-toplevel")
+	cmd := New(ctx, dir, "rev-parse", "--path-format=absolute", "--git-common-dir", "--git-dir", "--show-toplevel")
 	cmd.cmd.Env = append(os.Environ(), "LC_ALL=C")
 	// Where there is no work tree, Git prints two paths and then fails.
 	out, err := cmd.Text()
@@ -48,7 +48,7 @@ func discoverWithGit(dir string) (Location, error) {
 	switch {
 	case err == nil && len(paths) == 3 || err != nil && len(paths) == 2:
 		paths = append(paths, "")
-	case strings.Contains(cmd.diagnostics(), "not a git repository"):
+	case strings.Contains(cmd.Stderr(), "not a git repository"):
 		return Location{}, notRepository(dir)
 	case err != nil:
 		return Location{}, err
@@ -83,44 +83,8 @@ func (l Location) findMainWorkTree(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return mainWorkTree(l.CommonDir, config), nil
-}
-
-// mainWorkTree returns the checkout that a Git directory itself points to.
-func mainWorkTree(commonDir string, config *Config) string {
-	if config.enabled("core.bare") {
-		return ""
-	}
-	if dir, ok := config.Get("core.worktree"); ok {
-		return resolve(commonDir, dir)
-	}
-	if filepath.Base(commonDir) == ".git" {
-		return filepath.Dir(commonDir)
-	}
-	return ""
-}
-
-// linkedGitDir returns the directory that a checkout's .git is or names, or "".
-func linkedGitDir(workTree string) string {
-	dotGit := filepath.Join(workTree, ".git")
-	info, err := os.Stat(dotGit)
-	if err != nil {
-		return ""
-	}
-	if info.IsDir() {
-		return resolve(workTree, ".git")
-	}
-	if dir, ok := strings.CutPrefix(readLine(dotGit), "gitdir: "); ok {
-		return resolve(workTree, dir)
-	}
-	return ""
+	return MainWorkTree(l.CommonDir, config), nil
 }
 
 // Config returns the settings that apply in the worktree that was found.
 func (l Location) Config(ctx context.Context) (*Config, error) { return readConfig(ctx, l.GitDir) }
-
-// ResolveCommit is [Repo.ResolveCommit] with HEAD being that of the worktree
-// that was found.
-func (l Location) ResolveCommit(ctx context.Context, revision string) (OID, error) {
-	return resolveCommit(ctx, l.GitDir, revision)
-}

@@ -1,15 +1,26 @@
-package objects
+// Package gitoid has the ids of Git's objects, in both hash formats, and computes them.
+//
+// go-git's plumbing.Hash is not used, because its length is fixed at compile time,
+// and one binary serves SHA-1 and SHA-256 repositories.
+package gitoid
 
 import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"hash"
 	"strconv"
 
 	"github.com/go-git/go-git/v5/plumbing"
 )
+
+// MaxHeaderSize is the length of the longest "<kind> <size>\0".
+const MaxHeaderSize = 32
+
+// ErrCorrupt means that an object is there, but its content does not match its id.
+var ErrCorrupt = errors.New("corrupt")
 
 // Format is the hash function that names a repository's objects.
 type Format uint8
@@ -47,15 +58,16 @@ func (f Format) NewHasher(kind plumbing.ObjectType, size int64) Hasher {
 	if f == SHA256 {
 		h = Hasher{sha256.New()}
 	}
-	h.Write(objectHeader(kind, size))
+	h.Write(Header(kind, size))
 	return h
 }
 
 // OID returns the id of what was written.
-func (h Hasher) OID() OID { return rawOID(h.Sum(nil)) }
+func (h Hasher) OID() OID { return fromHash(h.Sum(nil)) }
 
-func objectHeader(kind plumbing.ObjectType, size int64) []byte {
-	header := append(make([]byte, 0, maxLooseHeader), kind.String()...)
+// Header returns the bytes that precede an object's content when it is hashed or stored loose.
+func Header(kind plumbing.ObjectType, size int64) []byte {
+	header := append(make([]byte, 0, MaxHeaderSize), kind.String()...)
 	return append(strconv.AppendInt(append(header, ' '), size, 10), 0)
 }
 
@@ -66,24 +78,24 @@ type OID struct {
 	format Format
 }
 
-// ParseOID reads a full id in hexadecimal.
-func ParseOID(text string) (OID, error) {
+// Parse reads a full id in hexadecimal.
+func Parse(text string) (OID, error) {
 	raw, err := hex.DecodeString(text)
 	if err != nil {
 		return OID{}, fmt.Errorf("%q is not an object id", text)
 	}
-	return OIDFromBytes(raw)
+	return FromBytes(raw)
 }
 
-// OIDFromBytes is the inverse of [OID.Bytes].
-func OIDFromBytes(raw []byte) (OID, error) {
+// FromBytes is the inverse of [OID.Bytes].
+func FromBytes(raw []byte) (OID, error) {
 	if n := len(raw); n != 0 && n != SHA1.Size() && n != SHA256.Size() {
 		return OID{}, fmt.Errorf("%x is not an object id: it has %d bytes", raw, n)
 	}
-	return rawOID(raw), nil
+	return fromHash(raw), nil
 }
 
-func rawOID(raw []byte) OID {
+func fromHash(raw []byte) OID {
 	var id OID
 	copy(id.hash[:], raw)
 	if id != (OID{}) {
@@ -94,6 +106,9 @@ func rawOID(raw []byte) OID {
 
 // IsZero reports whether id names no object.
 func (id OID) IsZero() bool { return id.format == 0 }
+
+// Format returns the hash function of id, which is zero for the zero value.
+func (id OID) Format() Format { return id.format }
 
 // Bytes returns the raw id, which is empty for the zero value.
 func (id OID) Bytes() []byte { return id.hash[:id.format] }
@@ -106,6 +121,6 @@ func (id OID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
 
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (id *OID) UnmarshalText(text []byte) (err error) {
-	*id, err = ParseOID(string(text))
+	*id, err = Parse(string(text))
 	return err
 }

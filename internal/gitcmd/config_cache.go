@@ -1,4 +1,4 @@
-package gitodb
+package gitcmd
 
 import (
 	"context"
@@ -8,26 +8,25 @@ import (
 	"slices"
 	"strings"
 	"sync"
-
-	"vibefs/internal/gitodb/internal/objects"
 )
 
-// configCache spares most requests a git process: it reads the settings again
+// ConfigCache spares most requests a git process: it reads the settings again
 // only when one of their files has changed.
-type configCache struct {
+type ConfigCache struct {
 	gitDir string
 
-	mu     sync.Mutex
+	mu     sync.Mutex // guards what follows, and is held while git runs
 	config *Config
 	// seen describes the files as they were before config was read from them.
 	// It has nil for one that did not exist.
 	seen map[string]fs.FileInfo
 }
 
-// Config returns the repository's current settings.
-func (r *Repo) Config(ctx context.Context) (*Config, error) { return r.configs.get(ctx) }
+// NewConfigCache returns a cache of the settings that apply in gitDir.
+func NewConfigCache(gitDir string) *ConfigCache { return &ConfigCache{gitDir: gitDir} }
 
-func (c *configCache) get(ctx context.Context) (*Config, error) {
+// Get returns the current settings.
+func (c *ConfigCache) Get(ctx context.Context) (*Config, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	files := standardConfigFiles(c.gitDir)
@@ -49,13 +48,13 @@ func (c *configCache) get(ctx context.Context) (*Config, error) {
 	return config, nil
 }
 
-func (c *configCache) changed(file string) bool {
+func (c *ConfigCache) changed(file string) bool {
 	before, known := c.seen[file]
 	now, _ := os.Stat(file)
 	if !known || before == nil || now == nil {
 		return !known || before != now
 	}
-	return !objects.Unchanged(before, now)
+	return !os.SameFile(before, now) || before.Size() != now.Size() || !before.ModTime().Equal(now.ModTime())
 }
 
 func standardConfigFiles(gitDir string) []string {
@@ -68,10 +67,10 @@ func standardConfigFiles(gitDir string) []string {
 
 // noteSources records the files that one setting came from or refers to.
 func (c *Config) noteSources(gitDir, origin, key, value string) {
-	origin = joinUnlessAbsolute(gitDir, origin)
+	origin = AbsPath(gitDir, origin)
 	files := []string{origin}
 	if key == "include.path" || strings.HasPrefix(key, "includeif.") {
-		files = append(files, joinUnlessAbsolute(filepath.Dir(origin), expandHome(value)))
+		files = append(files, AbsPath(filepath.Dir(origin), expandHome(value)))
 	}
 	if strings.HasPrefix(key, "includeif.onbranch:") {
 		files = append(files, filepath.Join(gitDir, "HEAD"))

@@ -1,4 +1,4 @@
-package gitodb
+package gitcmd
 
 import (
 	"errors"
@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"vibefs/internal/gitoid"
 )
 
 // discoveryVariables change where Git looks for a repository, or what it accepts.
@@ -70,11 +72,12 @@ func isOwnDirectory(path string) bool {
 
 func isPlainGitDir(gitDir string) bool {
 	head := readLine(filepath.Join(gitDir, "HEAD"))
-	if id, _ := ParseOID(head); id.IsZero() && !strings.HasPrefix(head, "ref: refs/") {
+	if id, _ := gitoid.Parse(head); id.IsZero() && !strings.HasPrefix(head, "ref: refs/") {
 		return false
 	}
+	config, _ := os.ReadFile(filepath.Join(gitDir, "config")) // an empty one is not plain
 	return absent(gitDir, "commondir") && isOwnDirectory(filepath.Join(gitDir, "objects")) &&
-		isOwnDirectory(filepath.Join(gitDir, "refs")) && isPlainConfig(string(readOptional(filepath.Join(gitDir, "config"))))
+		isOwnDirectory(filepath.Join(gitDir, "refs")) && isPlainConfig(string(config))
 }
 
 // isPlainConfig does not parse. It accepts only a file in which each word that

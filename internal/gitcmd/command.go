@@ -1,4 +1,12 @@
-package gitodb
+// Package gitcmd runs the installed git, and asks it what only it can answer:
+// where a repository is, what its settings are, and which commit a revision names.
+//
+// Every git that the daemon starts goes through [New], which ties it to one
+// repository and keeps it from prompting. Starting git takes milliseconds, so the
+// two commonest questions have a fast path that starts none: [Discover] in a plain
+// checkout, and [ConfigCache] while no config file has changed. The package reads
+// no objects.
+package gitcmd
 
 import (
 	"bytes"
@@ -42,12 +50,13 @@ type Command struct {
 	stderr bytes.Buffer
 }
 
-func newCommand(ctx context.Context, gitDir string, args ...string) *Command {
+// New prepares a run of git on the repository at gitDir, which is also its working directory.
+func New(ctx context.Context, gitDir string, args ...string) *Command {
 	// A file system monitor could be vibe itself, which would wait on this process.
 	cmd := exec.CommandContext(ctx, "git", append([]string{"-c", "core.fsmonitor=false"}, args...)...)
 	cmd.Dir = gitDir
 	cmd.Env = append(Environment(), "GIT_DIR="+gitDir, "GIT_TERMINAL_PROMPT=0", "LANGUAGE=en")
-	// In a session of its own, neither Git nor ssh can prompt, and stopping it
+	// In a process session of its own, neither Git nor ssh can prompt, and stopping it
 	// stops its filters and remote helpers too.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGTERM) }
@@ -94,7 +103,7 @@ func (c *Command) Stream(out io.Writer) error {
 	case errors.Is(err, exec.ErrNotFound):
 		return errors.New("git is not on the PATH; install Git")
 	default:
-		return &commandError{name: c.name, stderr: c.diagnostics(), cause: err}
+		return &commandError{name: c.name, stderr: c.Stderr(), cause: err}
 	}
 }
 
@@ -114,7 +123,8 @@ func (c *Command) Text() (string, error) {
 	return strings.TrimSuffix(string(out), "\n"), err
 }
 
-func (c *Command) diagnostics() string { return strings.TrimSpace(c.stderr.String()) }
+// Stderr returns what Git wrote to its standard error, once the command has run.
+func (c *Command) Stderr() string { return strings.TrimSpace(c.stderr.String()) }
 
 type commandError struct {
 	name, stderr string

@@ -1,0 +1,4 @@
+package gitcmd
+
+// The two halves of Discover.
+var DiscoverPlain, DiscoverWithGit = discoverPlain, discoverWithGit
