@@ -98,8 +98,8 @@ func (m *Manager) reindex(ctx context.Context) {
 	}
 }
 
-// HandleKey is for signing file handles. It changes when the metastore is
-// rebuilt, which makes every older handle stale.
+// HandleKey is for signing file handles. It changes only if inode ids could be
+// given twice, which makes every older handle stale.
 func (m *Manager) HandleKey() [sha256.Size]byte {
-	return sha256.Sum256(fmt.Appendf(nil, "vibefs handle key %d", m.metastore.Epoch()))
+	return sha256.Sum256(fmt.Appendf(nil, "vibefs handle key %d", m.metastore.Generation()))
 }

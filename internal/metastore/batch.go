@@ -9,13 +9,14 @@ import (
 // Removals act on what was stored before the batch, whatever the order of the
 // calls. A malformed row fails the whole batch at Commit.
 type Batch struct {
-	db      *DB
-	session string
-	paths   []string // to remove
-	trees   []string // to remove, with all below
-	puts    []change
-	highest uint64 // of the ids put
-	err     error  // the first malformed row
+	db       *DB
+	session  string
+	paths    []string // to remove
+	trees    []string // to remove, with all below
+	prefixes []string // of keys to remove
+	puts     []change
+	highest  uint64 // of the ids put
+	err      error  // the first malformed row
 }
 
 // NewBatch starts a batch. It holds nothing until Commit.
@@ -76,7 +77,7 @@ func (b *Batch) Commit() error {
 		return errors.New("the metastore is open read-only")
 	}
 	gone := removal{engine: db.engine, session: b.session}
-	if err := gone.gather(b.paths, b.trees); err != nil {
+	if err := gone.gather(b.paths, b.trees, b.prefixes); err != nil {
 		return err
 	}
 	changes := append(gone.changes, b.puts...) //nolint:gocritic // gone is not used again

@@ -12,34 +12,34 @@ import (
 	"vibefs/internal/durable"
 )
 
-// unmade stands in for the engine of a new database that the disk has no room
+// emptyEngine stands in for the engine of a new database that the disk has no room
 // for. It has no rows, as the real one will have none.
-type unmade struct{}
+type emptyEngine struct{}
 
-func (unmade) get([]byte) ([]byte, error)                       { return nil, nil }
-func (unmade) scan([]byte, func(key, value []byte) error) error { return nil }
-func (unmade) write([]change) error                             { return syscall.ENOSPC }
-func (unmade) flush() error                                     { return nil }
-func (unmade) close() error                                     { return nil }
+func (emptyEngine) get([]byte) ([]byte, error)                       { return nil, nil }
+func (emptyEngine) scan([]byte, func(key, value []byte) error) error { return nil }
+func (emptyEngine) write([]change) error                             { return syscall.ENOSPC }
+func (emptyEngine) flush() error                                     { return nil }
+func (emptyEngine) close() error                                     { return nil }
 
-func vacant(dir string) bool {
+func isEmpty(dir string) bool {
 	names, err := os.ReadDir(dir)
 	return errors.Is(err, fs.ErrNotExist) || err == nil && len(names) == 0
 }
 
-// openNew starts a database in a vacant dir. A full disk does not fail it, since
+// openNew starts a database in a missing or empty dir. A full disk does not fail it, since
 // freeing space takes a daemon: the first commit that finds room makes the files.
 func openNew(dir string) (*DB, error) {
-	db := &DB{dir: dir, epoch: rand.Uint64(), ids: new(allocator), engine: unmade{}}
-	if err := db.establish(); err != nil && !errors.Is(err, syscall.ENOSPC) {
-		return nil, err
+	db := &DB{dir: dir, epoch: rand.Uint64(), ids: openAllocator(dir, rand.Uint64(), 0), engine: emptyEngine{}}
+	if err := db.materialize(); err != nil && !errors.Is(err, syscall.ENOSPC) {
+		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
 }
 
-// establish puts an unmade database on disk. It is safe to repeat after a failure.
-func (db *DB) establish() error {
-	if vacant(db.dir) {
+// materialize puts a new database on disk. It is safe to repeat after a failure.
+func (db *DB) materialize() error {
+	if isEmpty(db.dir) {
 		if err := create(db.dir, db.epoch); err != nil {
 			return fmt.Errorf("create the metastore: %w", err)
 		}
@@ -48,9 +48,6 @@ func (db *DB) establish() error {
 	if err != nil {
 		return err
 	}
-	if err := db.ids.open(db.dir); err != nil {
-		return errors.Join(err, engine.close())
-	}
 	db.engine, db.writable = engine, true
 	return nil
 }
@@ -58,17 +55,17 @@ func (db *DB) establish() error {
 // create builds a database beside dir and renames it into place, so that a crash
 // leaves a whole one or none.
 func create(dir string, epoch uint64) error {
-	draft := dir + ".new"
-	if err := errors.Join(os.RemoveAll(draft), os.RemoveAll(dir)); err != nil {
+	temp := dir + ".new"
+	if err := errors.Join(os.RemoveAll(temp), os.RemoveAll(dir)); err != nil {
 		return err
 	}
 	if err := requireSpace(filepath.Dir(dir), 0); err != nil {
 		return err
 	}
-	if err := build(draft, epoch); err != nil {
-		return errors.Join(err, os.RemoveAll(draft))
+	if err := build(temp, epoch); err != nil {
+		return errors.Join(err, os.RemoveAll(temp))
 	}
-	if err := os.Rename(draft, dir); err != nil {
+	if err := os.Rename(temp, dir); err != nil {
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(dir))
@@ -87,9 +84,6 @@ func build(dir string, epoch uint64) error {
 		err = engine.flush()
 	}
 	if err := errors.Join(err, engine.close()); err != nil {
-		return err
-	}
-	if err := durable.WriteFile(filepath.Join(dir, leaseFile), encodeLease(firstInode), 0o600); err != nil {
 		return err
 	}
 	return label{Format: format, Engine: engineName, Epoch: epoch}.write(dir)

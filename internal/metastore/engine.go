@@ -30,7 +30,7 @@ const (
 )
 
 // Both engines default to sizes that suit a database server. One daemon runs
-// for each repository, and reads rows back only to check them.
+// for each repository, and keeps in memory the rows that it needs often.
 const (
 	memtableBytes   = 4 << 20
 	blockCacheBytes = 2 << 20

@@ -11,6 +11,8 @@ const (
 	counterKey = "counter:inode"
 	epochKey   = "meta:epoch"
 	dirtyValue = "1"
+	// noSession is in the keys that all sessions share. Git allows it in no ref, so it is no id.
+	noSession = "*"
 )
 
 func inodePrefix(session string) string { return "inode:" + session + ":" }
@@ -24,6 +26,10 @@ func pathKey(session, path string) string { return "path:" + session + ":" + pat
 func dirtyKey(session, path string) string { return "dirty:" + session + ":" + path }
 
 func versionKey(session string) string { return "version:" + session }
+
+func hashPrefix(session string) string { return "hash:" + session + ":" }
+
+func resultKey(session, name string) string { return "result:" + session + ":" + name }
 
 func encodeUint(n uint64) []byte { return binary.LittleEndian.AppendUint64(nil, n) }
 

@@ -1,21 +1,25 @@
-// Package metastore keeps the index of every session's inodes in an ordered
+// Package metastore keeps what is slow to work out from the sessions, in an ordered
 // key-value store: RocksDB, or Pebble in a build without cgo.
 //
-// The index is a cache. A session's log and directory are the truth, and the
-// session writes its rows last, in atomic batches that carry a version. So
-// batches need no sync: a session that finds an old version after a crash, or
-// none after the database was replaced, writes its rows again.
+// Every row can be made again, since a session's log and directory are the truth. So
+// no write needs a sync. A session writes its inodes last, in atomic batches that
+// carry a version, and writes them again if it finds an old version after a crash, or
+// none after the database was replaced. A cached hash or result carries the
+// fingerprint of what it was made from, and is passed over once that has changed.
 //
 //	inode:{session}:{id}     an [Inode], as JSON
 //	path:{session}:{path}    its id, u64 little-endian
 //	dirty:{session}:{path}   "1"
 //	version:{session}        the version of the last batch, u64 little-endian
+//	hash:{session}:{cache}:… an entry of a [statcache.Cache]; * is no one session
+//	result:{session}:{name}  a fingerprint and a result, as JSON
 //	counter:inode            the next inode id, u64 little-endian
 //	meta:epoch               ties the rows to the label beside them
 //
-// Two files of our own sit among the engine's. The label says who made the
-// database, and is read first, so that no engine ever touches data that is not
-// its own. The lease bounds the inode ids that have been given out.
+// A label among the engine's files says who made the database. It is read first, so
+// that no engine ever touches data that is not its own. The lease, which bounds the
+// inode ids that have been given out, is a file beside the database's directory, so
+// that ids stay unique when the database is replaced.
 //
 // A full disk fails commits, and nothing else. Even a new database opens there,
 // with no rows, and is put on disk by the first commit that finds room.
@@ -54,7 +58,7 @@ type DB struct {
 // Open opens the database in dir for its one writer, and creates it if dir is
 // missing or empty. It works on a full disk too, where commits then fail.
 func Open(dir string) (*DB, error) {
-	if vacant(dir) {
+	if isEmpty(dir) {
 		return openNew(dir)
 	}
 	mode := readWrite
@@ -65,10 +69,12 @@ func Open(dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db.ids = new(allocator)
-	if err := db.ids.open(dir); err != nil {
+	counter, err := db.engine.get([]byte(counterKey))
+	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
+	next, _ := decodeUint(counter)
+	db.ids = openAllocator(dir, db.epoch, next)
 	return db, nil
 }
 
@@ -113,8 +119,10 @@ func openVerified(dir string, mode openMode, epoch uint64) (engine, error) {
 	return engine, nil
 }
 
-// Epoch is a random number that is new with each new database.
-func (db *DB) Epoch() uint64 { return db.epoch }
+// Generation is a random number that stays the same for as long as no inode id is
+// given twice, also when the database is replaced. It is new if the lease was lost.
+// The database must be open for writing.
+func (db *DB) Generation() uint64 { return db.ids.generation }
 
 // AllocInodes returns the first of n consecutive inode ids, at least floor and
 // at least 100. No id is given twice, even across a power loss. The
@@ -147,14 +155,18 @@ func (db *DB) Scan(prefix string, visit func(key, value []byte) error) error {
 	return db.engine.scan([]byte(prefix), visit)
 }
 
-// Version returns what the session's last batch set, or 0.
-func (db *DB) Version(session string) (uint64, error) {
+func (db *DB) get(key string) ([]byte, error) {
 	db.mu.RLock()
 	defer db.mu.RUnlock()
 	if db.engine == nil {
-		return 0, fs.ErrClosed
+		return nil, fs.ErrClosed
 	}
-	value, err := db.engine.get([]byte(versionKey(session)))
+	return db.engine.get([]byte(key))
+}
+
+// Version returns what the session's last batch set, or 0.
+func (db *DB) Version(session string) (uint64, error) {
+	value, err := db.get(versionKey(session))
 	version, _ := decodeUint(value) // a bad row reads as 0, which has the session rewrite it
 	return version, err
 }
@@ -164,5 +176,6 @@ func (db *DB) DropSession(session string) error {
 	b := db.NewBatch(session)
 	b.RemoveTree("")
 	b.SetVersion(0)
+	b.prefixes = []string{hashPrefix(session), resultKey(session, "")}
 	return b.Commit()
 }

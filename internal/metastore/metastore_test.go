@@ -9,21 +9,16 @@ import (
 	"strings"
 	"testing"
 
+	"vibefs/internal/must"
+
 	"github.com/google/go-cmp/cmp"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func openAt(t *testing.T, dir string) *DB {
 	t.Helper()
 	db, err := Open(dir)
-	must(t, err)
-	t.Cleanup(func() { must(t, db.Close()) })
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, db.Close()) })
 	return db
 }
 
@@ -42,7 +37,7 @@ func putPaths(db *DB, session string, paths ...string) error {
 func dump(t *testing.T, db *DB, prefix string) map[string]string {
 	t.Helper()
 	rows := map[string]string{}
-	must(t, db.Scan(prefix, func(key, value []byte) error {
+	must.Succeed(t, db.Scan(prefix, func(key, value []byte) error {
 		rows[string(key)] = string(value)
 		return nil
 	}))
@@ -52,7 +47,7 @@ func dump(t *testing.T, db *DB, prefix string) map[string]string {
 func soundRows(t *testing.T, db *DB, session string) Rows {
 	t.Helper()
 	rows, err := db.Rows(session)
-	must(t, err)
+	must.Succeed(t, err)
 	if len(rows.Problems) > 0 {
 		t.Fatal(rows.Problems)
 	}
@@ -66,11 +61,11 @@ func TestStoredFormAsAReaderSeesItBesideTheWriter(t *testing.T) {
 	b.Put(Inode{ID: db.AllocInodes(1, 0), Path: "a/b", Size: 3, Mode: 0o644})
 	b.MarkDirty("a/b")
 	b.SetVersion(7)
-	must(t, b.Commit())
+	must.Succeed(t, b.Commit())
 
 	reader, err := OpenReadOnly(dir)
-	must(t, err)
-	defer func() { must(t, reader.Close()) }()
+	must.Succeed(t, err)
+	defer func() { must.Succeed(t, reader.Close()) }()
 	got := dump(t, reader, "")
 	delete(got, epochKey)
 	want := map[string]string{
@@ -86,7 +81,7 @@ func TestStoredFormAsAReaderSeesItBesideTheWriter(t *testing.T) {
 	if reader.NewBatch("s").Commit() == nil {
 		t.Error("a reader committed")
 	}
-	must(t, putPaths(db, "s", "later"))
+	must.Succeed(t, putPaths(db, "s", "later"))
 }
 
 func TestAnyBytesSurviveReopening(t *testing.T) {
@@ -95,12 +90,12 @@ func TestAnyBytesSurviveReopening(t *testing.T) {
 	want := Inode{ID: 100, Path: "caf\xe9:\n", GitOID: SymlinkPrefix + "\xff", Volatile: true, UID: 5, GID: 6}
 	b := db.NewBatch("s")
 	b.Put(want)
-	must(t, b.Commit())
-	must(t, db.Close())
+	must.Succeed(t, b.Commit())
+	must.Succeed(t, db.Close())
 
 	again := openAt(t, dir)
-	if got := soundRows(t, again, "s").Inodes[100]; got != want || again.Epoch() != db.Epoch() {
-		t.Errorf("got %+v, epoch %d then %d", got, db.Epoch(), again.Epoch())
+	if got := soundRows(t, again, "s").Inodes[100]; got != want || again.Generation() != db.Generation() {
+		t.Errorf("got %+v, generation %d then %d", got, db.Generation(), again.Generation())
 	}
 	if id := again.AllocInodes(1, 0); id != 101 {
 		t.Errorf("next id is %d, though a row has 100", id)
@@ -109,16 +104,16 @@ func TestAnyBytesSurviveReopening(t *testing.T) {
 
 func TestRemovalsTakeOnlyTheirOwnRows(t *testing.T) {
 	db := openAt(t, newDir(t))
-	must(t, putPaths(db, "s", "a", "a/b", "a/b/c", "a.txt", "ab", "old"))
-	must(t, putPaths(db, "s2", "a"))
+	must.Succeed(t, putPaths(db, "s", "a", "a/b", "a/b/c", "a.txt", "ab", "old"))
+	must.Succeed(t, putPaths(db, "s2", "a"))
 	b := db.NewBatch("s")
 	b.Put(Inode{ID: 105, Path: "new"})
 	b.Put(Inode{ID: 101, Path: "a/b"})
 	b.RemoveTree("a")
-	must(t, b.Commit())
+	must.Succeed(t, b.Commit())
 	b = db.NewBatch("s")
 	b.Remove("old") // its inode has moved on
-	must(t, b.Commit())
+	must.Succeed(t, b.Commit())
 
 	rows := soundRows(t, db, "s")
 	if diff := cmp.Diff(map[string]uint64{"a/b": 101, "a.txt": 103, "ab": 104, "new": 105}, rows.Paths); diff != "" {
@@ -127,7 +122,7 @@ func TestRemovalsTakeOnlyTheirOwnRows(t *testing.T) {
 	if diff := cmp.Diff(map[string]bool{"a.txt": true, "ab": true}, rows.Dirty); diff != "" {
 		t.Error(diff)
 	}
-	must(t, db.DropSession("s"))
+	must.Succeed(t, db.DropSession("s"))
 	if left, err := db.Sessions(); err != nil || !cmp.Equal(left, []string{"s2"}) {
 		t.Errorf("sessions left: %q, %v", left, err)
 	}
@@ -158,10 +153,10 @@ func TestAMalformedRowFailsItsBatch(t *testing.T) {
 
 func TestRowsNamesThoseAtOdds(t *testing.T) {
 	db := openAt(t, newDir(t))
-	must(t, putPaths(db, "s", "a", "b", "c"))
-	must(t, db.engine.write([]change{{key: "inode:s:100"}, {key: "path:s:b"}, {"dirty:s:c", []byte("2")}}))
+	must.Succeed(t, putPaths(db, "s", "a", "b", "c"))
+	must.Succeed(t, db.engine.write([]change{{key: "inode:s:100"}, {key: "path:s:b"}, {"dirty:s:c", []byte("2")}}))
 	rows, err := db.Rows("s")
-	must(t, err)
+	must.Succeed(t, err)
 	if len(rows.Problems) != 3 {
 		t.Errorf("problems: %q", rows.Problems)
 	}
@@ -174,9 +169,56 @@ func TestIDsAreNotReusedAfterACrash(t *testing.T) {
 		t.Errorf("first id above a floor of 5000 is %d", first)
 	}
 	last := db.AllocInodes(3*leaseSize, 0) + 3*leaseSize - 1
-	must(t, os.CopyFS(crashed, os.DirFS(dir)))
+	must.Succeed(t, os.CopyFS(filepath.Dir(crashed), os.DirFS(filepath.Dir(dir))))
 	if next := openAt(t, crashed).AllocInodes(1, 0); next <= last {
 		t.Errorf("id %d follows %d", next, last)
+	}
+}
+
+func TestIdsAndTheirGenerationOutliveTheDatabase(t *testing.T) {
+	dir := newDir(t)
+	db := openAt(t, dir)
+	given := db.AllocInodes(1, 5000)
+	must.Succeed(t, errors.Join(db.Close(), os.RemoveAll(dir)))
+	rebuilt := openAt(t, dir)
+	if next := rebuilt.AllocInodes(1, 0); next <= given || rebuilt.Generation() != db.Generation() {
+		t.Errorf("id %d follows %d; generation %d then %d", next, given, db.Generation(), rebuilt.Generation())
+	}
+}
+
+func TestALostLeaseStartsANewGeneration(t *testing.T) {
+	for name, lose := range map[string]func(string) error{
+		"deleted": os.Remove,
+		"garbage": func(path string) error { return os.WriteFile(path, []byte(strings.Repeat("garbage ", 100)), 0o600) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := newDir(t)
+			db := openAt(t, dir)
+			must.Succeed(t, errors.Join(putPaths(db, "s", "a"), db.Close(), lose(db.ids.path)))
+			second := openAt(t, dir)
+			stored := soundRows(t, second, "s").Paths["a"]
+			if next := second.AllocInodes(1, 0); next <= stored || second.Generation() == db.Generation() {
+				t.Errorf("id %d follows %d; generation %d then %d", next, stored, db.Generation(), second.Generation())
+			}
+			must.Succeed(t, second.Close())
+			if third := openAt(t, dir); third.Generation() != second.Generation() {
+				t.Error("the new lease was not stored")
+			}
+		})
+	}
+}
+
+func TestALeaseInsideTheDatabaseIsMovedOut(t *testing.T) {
+	const bound = 7000
+	dir := newDir(t)
+	db := openAt(t, dir)
+	must.Succeed(t, errors.Join(db.Close(), os.Remove(db.ids.path), os.WriteFile(filepath.Join(dir, "INODES"), encodeLease(bound), 0o600)))
+	for range 2 {
+		again := openAt(t, dir)
+		if next := again.AllocInodes(0, 0); next != bound || again.Generation() != db.epoch {
+			t.Errorf("next id %d; generation %d, epoch %d", next, again.Generation(), db.epoch)
+		}
+		must.Succeed(t, errors.Join(again.Close(), os.RemoveAll(dir)))
 	}
 }
 
@@ -204,7 +246,6 @@ func TestOpenTellsDamagedFromNewer(t *testing.T) {
 		"bad tables":     {fill("*.sst", garbage), ErrDamaged},
 		"no tables":      {remove("*.sst"), ErrDamaged},
 		"no manifest":    {remove("MANIFEST*"), ErrDamaged},
-		"bad lease":      {fill(leaseFile, garbage), ErrDamaged},
 		"no label":       {remove(labelFile), ErrDamaged},
 		"a file":         {func(dir string) error { return errors.Join(os.RemoveAll(dir), os.WriteFile(dir, nil, 0o600)) }, ErrDamaged},
 		"another engine": {fill(labelFile, `{"format":1,"engine":"other","epoch":"1"}`), ErrDamaged},
@@ -213,8 +254,8 @@ func TestOpenTellsDamagedFromNewer(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := newDir(t)
-			must(t, openAt(t, dir).Close())
-			must(t, c.spoil(dir))
+			must.Succeed(t, openAt(t, dir).Close())
+			must.Succeed(t, c.spoil(dir))
 			if _, err := Open(dir); !errors.Is(err, c.want) {
 				t.Errorf("got %v, want %v", err, c.want)
 			}

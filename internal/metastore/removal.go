@@ -9,7 +9,12 @@ type removal struct {
 	changes []change
 }
 
-func (r *removal) gather(paths, trees []string) error {
+func (r *removal) gather(paths, trees, prefixes []string) error {
+	for _, prefix := range prefixes {
+		if err := r.prefix(prefix); err != nil {
+			return err
+		}
+	}
 	for _, path := range paths {
 		if err := r.path(path); err != nil {
 			return err

@@ -88,5 +88,6 @@ func (db *DB) Sessions() ([]string, error) {
 		}
 		return nil
 	})
+	delete(found, noSession)
 	return slices.Sorted(maps.Keys(found)), err
 }

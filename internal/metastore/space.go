@@ -31,8 +31,8 @@ func (db *DB) write(changes []change) error {
 
 // reopen makes the engine writable. If that fails, it can at least be read.
 func (db *DB) reopen() error {
-	if db.engine == (unmade{}) {
-		return db.establish()
+	if db.engine == (emptyEngine{}) {
+		return db.materialize()
 	}
 	if err := requireSpaceToOpen(db.dir); err != nil {
 		return err

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+
+	"vibefs/internal/fsutil"
 )
 
 // Refs counts the references to objects and loose files. The zero value is empty.
@@ -57,12 +59,15 @@ func (s *Store) Collect(count func(*Refs) error, dryRun bool) (Usage, error) {
 			return Usage{}, err
 		}
 	}
-	records, verdicts := s.keepLoose(&refs)
+	records, cacheNames := s.keepLoose(&refs)
 	usage, err := s.sweep(&refs, dryRun)
 	if err != nil || dryRun {
 		return usage, err
 	}
-	s.ledger.compact(func(key Hash) bool { return refs.objects[key] > 0 || verdicts[key] })
+	for h := range refs.objects {
+		cacheNames = append(cacheNames, h.cacheName())
+	}
+	s.verifier.cache.Retain(cacheNames)
 	return usage, s.sweepRecords(records)
 }
 
@@ -77,7 +82,7 @@ func (s *Store) dropPending(refs *Refs) error {
 		if refs.objects[h] > 0 {
 			continue
 		}
-		if err := ignoreMissing(os.Remove(s.incomingPath(h))); err != nil {
+		if err := fsutil.IgnoreNotExist(os.Remove(s.incomingPath(h))); err != nil {
 			return err
 		}
 		delete(s.pending, h)
@@ -86,18 +91,18 @@ func (s *Store) dropPending(refs *Refs) error {
 }
 
 // keepLoose counts the store's copies of loose files, and returns the paths of
-// their records and their keys in the ledger.
-func (s *Store) keepLoose(refs *Refs) (records map[string]bool, verdicts map[Hash]bool) {
-	records, verdicts = map[string]bool{}, map[Hash]bool{}
+// their records and their names in the verifier's cache.
+func (s *Store) keepLoose(refs *Refs) (records map[string]bool, cacheNames []string) {
+	records = map[string]bool{}
 	for l := range refs.loose {
 		records[s.recordPath(l)] = true
-		verdicts[l.ledgerKey()] = true
+		cacheNames = append(cacheNames, l.cacheName())
 		if record, ok := s.readRecord(l); ok {
 			refs.Add(record.Object)
-			verdicts[l.at(string(record.Path)).ledgerKey()] = true
+			cacheNames = append(cacheNames, l.at(string(record.Path)).cacheName())
 		}
 	}
-	return records, verdicts
+	return records, cacheNames
 }
 
 func (s *Store) sweep(refs *Refs, dryRun bool) (usage Usage, err error) {

@@ -14,5 +14,3 @@ func reflink(_, _ *os.File) bool { return false }
 // SyncDisk flushes the whole file system that holds dir. macOS has only
 // sync(2), for all of them; the fsync then empties the drive's own cache.
 func SyncDisk(dir string) error { return errors.Join(syscall.Sync(), durable.SyncDir(dir)) }
-
-func changeTime(stat *syscall.Stat_t) int64 { return stat.Ctimespec.Nano() }

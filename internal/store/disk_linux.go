@@ -3,7 +3,6 @@ package store
 import (
 	"errors"
 	"os"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,5 +19,3 @@ func SyncDisk(dir string) error {
 	}
 	return errors.Join(os.NewSyscallError("syncfs", unix.Syncfs(int(file.Fd()))), file.Close())
 }
-
-func changeTime(stat *syscall.Stat_t) int64 { return stat.Ctim.Nano() }

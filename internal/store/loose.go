@@ -10,9 +10,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/zeebo/blake3"
-
 	"vibefs/internal/durable"
+	"vibefs/internal/statcache"
 )
 
 // Loose is a file that is referenced where it lies. It is only ever read.
@@ -39,8 +38,8 @@ func (s *Store) readRecord(l Loose) (record looseRecord, ok bool) {
 	return record, err == nil && json.Unmarshal(text, &record) == nil && record.Version == 1
 }
 
-// ledgerKey differs for each place where the content may lie.
-func (l Loose) ledgerKey() Hash { return blake3.Sum256(append(l.SHA256[:], l.Path...)) }
+// cacheName is the file's name in the verifier's cache.
+func (l Loose) cacheName() string { return "loose " + l.Path }
 
 func (l Loose) at(path string) Loose {
 	l.Path = path
@@ -67,14 +66,15 @@ func (s *Store) OpenLoose(l Loose) (*os.File, error) {
 }
 
 func (s *Store) openInPlace(l Loose) (*os.File, error) {
-	return s.ledger.open(l.Path, l.ledgerKey(), func(content io.Reader, size int64) (bool, error) {
+	sum := func(content io.Reader, size int64) ([]byte, error) {
 		if size != l.Size {
-			return false, nil
+			return nil, nil
 		}
 		hasher := sha256.New()
 		_, err := stream(hasher, content)
-		return [32]byte(hasher.Sum(nil)) == l.SHA256, err
-	})
+		return hasher.Sum(nil), err
+	}
+	return s.verifier.open(l.Path, expectation{name: l.cacheName(), hash: l.SHA256[:], sum: sum})
 }
 
 func (s *Store) inPlace(l Loose) bool {
@@ -119,7 +119,7 @@ func (s *Store) Locate(l Loose) (LooseState, string) {
 // that is known is not recorded twice: if the store has it, the result is that
 // object's hash alone, and if another loose file has it, that file.
 func (s *Store) AddLoose(path string) (Loose, Hash, error) {
-	l, object, err := s.identify(path)
+	l, object, err := s.hashLoose(path)
 	if err != nil {
 		return Loose{}, Hash{}, err
 	}
@@ -135,7 +135,7 @@ func (s *Store) AddLoose(path string) (Loose, Hash, error) {
 // Relocate records that l's content now lies at an absolute path. If the file
 // there has other content, the error is [ErrDamaged].
 func (s *Store) Relocate(l Loose, path string) (Loose, error) {
-	moved, object, err := s.identify(path)
+	moved, object, err := s.hashLoose(path)
 	if err != nil {
 		return Loose{}, err
 	}
@@ -145,27 +145,26 @@ func (s *Store) Relocate(l Loose, path string) (Loose, error) {
 	return moved, s.writeRecord(moved, object)
 }
 
-// identify takes both hashes of a file in one pass.
-func (s *Store) identify(path string) (Loose, Hash, error) {
+// hashLoose takes both hashes of a file in one pass.
+func (s *Store) hashLoose(path string) (Loose, Hash, error) {
 	file, before, err := OpenRegular(path)
 	if err != nil {
 		return Loose{}, Hash{}, err
 	}
 	defer file.Close()
-	settled := Settled(before)
+	racy := statcache.Racy(before)
 	hasher := sha256.New()
 	object, err := Sum(io.TeeReader(file, hasher))
 	after, statErr := file.Stat()
 	if err := errors.Join(err, statErr); err != nil {
 		return Loose{}, Hash{}, err
 	}
-	if FingerprintOf(before) != FingerprintOf(after) {
+	if statcache.FingerprintOf(before) != statcache.FingerprintOf(after) {
 		return Loose{}, Hash{}, fmt.Errorf("%s changed while it was read; try again when its writer is done", path)
 	}
 	l := Loose{Path: path, SHA256: [32]byte(hasher.Sum(nil)), Size: after.Size()}
-	if settled {
-		s.ledger.record(l.ledgerKey(), FingerprintOf(after), true)
-		s.ledger.save()
+	if !racy {
+		s.verifier.remember(l.cacheName(), statcache.FingerprintOf(after), l.SHA256[:])
 	}
 	return l, object, nil
 }

@@ -8,19 +8,21 @@ import (
 	"path/filepath"
 	"syscall"
 	"testing"
+
+	"vibefs/internal/must"
 )
 
 func fileWith(t *testing.T, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "data")
-	must(t, os.WriteFile(path, []byte(text), 0o600))
+	must.Succeed(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
 func addLoose(t *testing.T, s *Store, text string) Loose {
 	t.Helper()
 	l, _, err := s.AddLoose(fileWith(t, text))
-	must(t, err)
+	must.Succeed(t, err)
 	return l
 }
 
@@ -36,7 +38,7 @@ func expectLoose(t *testing.T, s *Store, l Loose, want LooseState) {
 	}
 	if err == nil {
 		data, err := io.ReadAll(file)
-		must(t, errors.Join(err, file.Close()))
+		must.Succeed(t, errors.Join(err, file.Close()))
 		if sha256.Sum256(data) != l.SHA256 {
 			t.Errorf("served %q", data)
 		}
@@ -47,14 +49,14 @@ func TestALooseFileIsServedOnlyWithItsOwnContent(t *testing.T) {
 	s := openAt(t, t.TempDir())
 	l := addLoose(t, s, "weights")
 	expectLoose(t, s, l, LooseValid)
-	must(t, os.WriteFile(l.Path, []byte("WEIGHTS"), 0o600))
+	must.Succeed(t, os.WriteFile(l.Path, []byte("WEIGHTS"), 0o600))
 	expectLoose(t, s, l, LooseMissing)
-	must(t, errors.Join(os.Remove(l.Path), syscall.Mkfifo(l.Path, 0o600)))
+	must.Succeed(t, errors.Join(os.Remove(l.Path), syscall.Mkfifo(l.Path, 0o600)))
 	expectLoose(t, s, l, LooseMissing)
 
 	putSynced(t, s, "weights")
 	_, err := s.Collect(func(refs *Refs) error { refs.AddLoose(l); return nil }, false)
-	must(t, err)
+	must.Succeed(t, err)
 	expectLoose(t, s, l, LooseStored)
 }
 
@@ -72,12 +74,12 @@ func TestKnownContentIsNotRecordedTwice(t *testing.T) {
 func TestRelocateNeedsTheSameHashAndMendsOldReferences(t *testing.T) {
 	s := openAt(t, t.TempDir())
 	l := addLoose(t, s, "weights")
-	must(t, os.Remove(l.Path))
+	must.Succeed(t, os.Remove(l.Path))
 	if _, err := s.Relocate(l, fileWith(t, "WEIGHTS")); !errors.Is(err, ErrDamaged) {
 		t.Fatal(err)
 	}
 	expectLoose(t, s, l, LooseMissing)
 	_, err := s.Relocate(l, fileWith(t, "weights"))
-	must(t, err)
+	must.Succeed(t, err)
 	expectLoose(t, s, l, LooseValid)
 }

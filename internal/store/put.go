@@ -6,6 +6,8 @@ import (
 	"math"
 	"os"
 
+	"vibefs/internal/durable"
+
 	"github.com/zeebo/blake3"
 )
 
@@ -16,8 +18,8 @@ func (s *Store) PutBytes(data []byte) (Hash, error) {
 	if s.Has(h) {
 		return h, nil
 	}
-	return s.put(func(draft *os.File) (Hash, error) {
-		writer := sparseWriter{file: draft}
+	return s.put(func(temp *os.File) (Hash, error) {
+		writer := sparseWriter{file: temp}
 		if _, err := writer.Write(data); err != nil {
 			return h, err
 		}
@@ -37,41 +39,41 @@ func (s *Store) PutFile(file *os.File) (Hash, error) {
 	if err != nil {
 		return Hash{}, err
 	}
-	return s.put(func(draft *os.File) (Hash, error) {
-		if err := Copy(draft, file); err != nil {
+	return s.put(func(temp *os.File) (Hash, error) {
+		if err := Copy(temp, file); err != nil {
 			return Hash{}, err
 		}
-		return Sum(whole(draft))
+		return Sum(whole(temp))
 	})
 }
 
 // Put is PutBytes for a stream.
 func (s *Store) Put(content io.Reader) (Hash, error) {
-	return s.put(func(draft *os.File) (Hash, error) {
-		writer := sparseWriter{file: draft}
+	return s.put(func(temp *os.File) (Hash, error) {
+		writer := sparseWriter{file: temp}
 		h, err := Sum(io.TeeReader(content, &writer))
 		return h, errors.Join(err, writer.finish())
 	})
 }
 
-// put has fill write a draft, and keeps it if the store lacks that content.
-func (s *Store) put(fill func(draft *os.File) (Hash, error)) (Hash, error) {
-	draft, err := os.CreateTemp(s.incoming, "draft-")
+// put has fill write a temporary file, and keeps it if the store lacks that content.
+func (s *Store) put(fill func(temp *os.File) (Hash, error)) (Hash, error) {
+	temp, err := durable.CreateTemp(s.incoming, "tmp-")
 	if err != nil {
 		return Hash{}, err
 	}
-	h, err := fill(draft)
-	if err = errors.Join(err, draft.Chmod(0o400), draft.Close()); err != nil || s.Has(h) {
-		return h, errors.Join(err, os.Remove(draft.Name()))
+	defer temp.Discard()
+	h, err := fill(temp.File)
+	if err = errors.Join(err, temp.Chmod(0o400), temp.Close()); err != nil || s.Has(h) {
+		return h, err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if _, raced := s.pending[h]; raced {
-		// A Sync may have flushed the other copy, and be about to publish it.
-		return h, os.Remove(draft.Name())
+		return h, nil // A Sync may have flushed the other copy, and be about to publish it.
 	}
-	if err := os.Rename(draft.Name(), s.incomingPath(h)); err != nil {
-		return h, errors.Join(err, os.Remove(draft.Name()))
+	if err := temp.Rename(s.incomingPath(h)); err != nil {
+		return h, err
 	}
 	s.pending[h] = struct{}{}
 	return h, nil

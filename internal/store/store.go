@@ -4,7 +4,6 @@
 //	objects/<hash>    whole and durable
 //	incoming/         put, and not yet synced; emptied when the store opens
 //	loose/<sha256>    where a file that is referenced in place was last seen
-//	verified          the fingerprints of files whose hash is known to be right
 //
 // A writer takes [Store.Hold], puts objects, calls [Store.Sync], records their
 // hashes somewhere durable, and lets go. An object enters objects/ only after
@@ -14,19 +13,20 @@
 // [Store.Verify] are given [Refs] that were counted afresh from the snapshots
 // and sessions.
 //
-// No file is served unverified. Verifying costs one fstat while a file's
-// inode, size and times are what they were when it was last hashed.
+// No file is served unverified. Verifying costs one fstat while a file's stat
+// data is what it was when the file was last hashed.
 package store
 
 import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+
+	"vibefs/internal/statcache"
 )
 
 // ErrDamaged marks a file whose content does not have the hash that it should.
@@ -36,9 +36,9 @@ var ErrDamaged = errors.New("content does not match its hash")
 type Store struct {
 	objects, incoming, loose string // directories
 
-	ledger *ledger
-	gate   gate
-	losses atomic.Uint64
+	verifier verifier
+	gate     gate
+	losses   atomic.Uint64
 
 	syncing sync.Mutex // one Sync at a time; taken before mu
 
@@ -46,17 +46,23 @@ type Store struct {
 	pending map[Hash]struct{} // the objects in incoming/
 }
 
-// Open opens the store in dir, and creates it if need be.
-func Open(dir string) (*Store, error) {
+// Open opens the store in dir, and creates it if need be. The hashes of the files
+// that it has verified go in the given cache.
+func Open(dir string, verified ...*statcache.Cache) (*Store, error) {
+	verified = append(verified, new(statcache.Cache))
 	s := &Store{
 		objects:  filepath.Join(dir, "objects"),
 		incoming: filepath.Join(dir, "incoming"),
 		loose:    filepath.Join(dir, "loose"),
-		ledger:   &ledger{path: filepath.Join(dir, "verified")},
+		verifier: verifier{cache: verified[0]},
 		pending:  map[Hash]struct{}{},
 	}
 	if err := makeDirs(dir, s.objects, s.incoming, s.loose); err != nil {
 		return nil, fmt.Errorf("open the store: %w", err)
+	}
+	// An earlier release kept its caches of hashes here.
+	for _, name := range []string{"verified", "include.memo"} {
+		_ = os.Remove(filepath.Join(dir, name))
 	}
 	leftovers, err := os.ReadDir(s.incoming)
 	for _, entry := range leftovers {
@@ -64,6 +70,9 @@ func Open(dir string) (*Store, error) {
 	}
 	return s, err
 }
+
+// SaveCache saves the hashes of verified files now, rather than in a moment.
+func (s *Store) SaveCache() { s.verifier.cache.Save() }
 
 // Losses changes whenever an object may have been collected, or was found
 // missing or damaged. While it stays the same, what was put is still there.
@@ -88,10 +97,16 @@ func (s *Store) Open(h Hash) (*os.File, error) {
 	if file, err := s.openPending(h); file != nil || err != nil {
 		return file, err
 	}
-	return s.ledger.open(s.objectPath(h), h, func(content io.Reader, _ int64) (bool, error) {
-		sum, err := Sum(content)
-		return sum == h, err
-	})
+	return s.verifier.open(s.objectPath(h), expectation{name: h.cacheName(), hash: h[:], sum: sumObject})
+}
+
+// cacheName is an object's name in the verifier's cache. It holds no path, so that
+// the entry outlives a move of the repository.
+func (h Hash) cacheName() string { return "object " + string(h[:]) }
+
+func sumObject(content io.Reader, _ int64) ([]byte, error) {
+	sum, err := Sum(content)
+	return sum[:], err
 }
 
 // openPending returns nil if the object is not in incoming/.
@@ -118,11 +133,4 @@ func (s *Store) ReadFile(h Hash) ([]byte, error) {
 	data := make([]byte, info.Size())
 	_, err = io.ReadFull(file, data)
 	return data, err
-}
-
-func ignoreMissing(err error) error {
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	return err
 }

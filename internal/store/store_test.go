@@ -12,34 +12,31 @@ import (
 	"syscall"
 	"testing"
 
+	"vibefs/internal/metastore"
+	"vibefs/internal/must"
+	"vibefs/internal/statcache"
+
 	"golang.org/x/sync/errgroup"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func openAt(t *testing.T, dir string) *Store {
 	t.Helper()
-	s, err := Open(dir)
-	must(t, err)
+	s, err := Open(dir, new(statcache.Cache))
+	must.Succeed(t, err)
 	return s
 }
 
 func putSynced(t *testing.T, s *Store, text string) Hash {
 	t.Helper()
 	h, err := s.PutBytes([]byte(text))
-	must(t, errors.Join(err, s.Sync()))
+	must.Succeed(t, errors.Join(err, s.Sync()))
 	return h
 }
 
 func spoil(t *testing.T, s *Store, h Hash, text string) {
 	t.Helper()
-	must(t, os.Remove(s.objectPath(h)))
-	must(t, os.WriteFile(s.objectPath(h), []byte(text), 0o600))
+	must.Succeed(t, os.Remove(s.objectPath(h)))
+	must.Succeed(t, os.WriteFile(s.objectPath(h), []byte(text), 0o600))
 }
 
 func refer(hashes ...Hash) func(*Refs) error {
@@ -62,11 +59,11 @@ func TestEveryWayInKeepsTheBytes(t *testing.T) {
 	zeros, text := strings.Repeat("\x00", chunkSize), strings.Repeat("x", blockSize+1)
 	for i, content := range []string{"", text, zeros, zeros + text, text + zeros, text + zeros + text + zeros[:blockSize]} {
 		path := filepath.Join(t.TempDir(), "file")
-		must(t, os.WriteFile(path, []byte(content), 0o600))
+		must.Succeed(t, os.WriteFile(path, []byte(content), 0o600))
 		file, err := os.Open(path)
-		must(t, err)
+		must.Succeed(t, err)
 		want, err := Sum(file)
-		must(t, err)
+		must.Succeed(t, err)
 		for name, put := range map[string]func(*Store) (Hash, error){
 			"PutBytes": func(s *Store) (Hash, error) { return s.PutBytes([]byte(content)) },
 			"PutFile":  func(s *Store) (Hash, error) { return s.PutFile(file) },
@@ -74,26 +71,26 @@ func TestEveryWayInKeepsTheBytes(t *testing.T) {
 		} {
 			s := openAt(t, t.TempDir())
 			h, err := put(s)
-			must(t, err)
+			must.Succeed(t, err)
 			if got, err := s.ReadFile(h); h != want || err != nil || string(got) != content {
 				t.Errorf("%s of content %d: hash %s, %d bytes, %v", name, i, h, len(got), err)
 			}
 		}
-		must(t, file.Close())
+		must.Succeed(t, file.Close())
 	}
 }
 
 func TestHolesStayHoles(t *testing.T) {
 	file, err := os.Create(filepath.Join(t.TempDir(), "sparse"))
-	must(t, err)
+	must.Succeed(t, err)
 	_, err = file.WriteAt([]byte("middle"), 8<<20)
-	must(t, errors.Join(err, file.Truncate(16<<20)))
+	must.Succeed(t, errors.Join(err, file.Truncate(16<<20)))
 	s := openAt(t, t.TempDir())
 	h, err := s.PutFile(file)
-	must(t, errors.Join(err, s.Sync(), file.Close()))
+	must.Succeed(t, errors.Join(err, s.Sync(), file.Close()))
 
 	var stat syscall.Stat_t
-	must(t, syscall.Stat(s.objectPath(h), &stat))
+	must.Succeed(t, syscall.Stat(s.objectPath(h), &stat))
 	data, err := s.ReadFile(h)
 	if err != nil || stat.Blocks*512 > 1<<20 || len(data) != 16<<20 || bytes.Index(data, []byte("middle")) != 8<<20 {
 		t.Errorf("%d blocks, %d bytes, %v", stat.Blocks, len(data), err)
@@ -106,21 +103,44 @@ func TestOnlySyncedObjectsOutliveTheProcess(t *testing.T) {
 	var synced []Hash
 	for i := range manyFiles {
 		h, err := s.PutBytes([]byte(strconv.Itoa(i)))
-		must(t, err)
+		must.Succeed(t, err)
 		synced = append(synced, h)
 	}
-	must(t, s.Sync())
+	must.Succeed(t, s.Sync())
 	unsynced, err := s.PutBytes([]byte("unsynced"))
-	must(t, err)
+	must.Succeed(t, err)
 
 	s = openAt(t, dir)
 	for _, h := range synced {
-		if _, remembered := s.ledger.lookup(h); !remembered || !s.Has(h) {
-			t.Fatalf("%s: remembered %t, present %t", h, remembered, s.Has(h))
+		if !s.Has(h) {
+			t.Fatalf("%s is gone", h)
 		}
 	}
 	if _, err := s.Open(unsynced); !errors.Is(err, fs.ErrNotExist) {
 		t.Error(err)
+	}
+}
+
+func TestHashesOutliveTheProcessInTheMetastore(t *testing.T) {
+	dir := t.TempDir()
+	db := must.Get(metastore.Open(filepath.Join(dir, "db")))(t)
+	defer func() { must.Succeed(t, db.Close()) }()
+	s := must.Get(Open(filepath.Join(dir, "store"), db.SharedHashCache("store")))(t)
+	kept, garbage := putSynced(t, s, "kept"), putSynced(t, s, "garbage")
+	s.SaveCache()
+	fingerprints := map[Hash]statcache.Fingerprint{}
+	for _, h := range []Hash{kept, garbage} {
+		fingerprints[h] = statcache.FingerprintOf(must.Get(os.Stat(s.objectPath(h)))(t))
+	}
+	saved := func(h Hash) bool {
+		return bytes.Equal(db.SharedHashCache("store").Get(h.cacheName(), fingerprints[h]), h[:])
+	}
+	if !saved(kept) || !saved(garbage) {
+		t.Fatal("a synced object would be hashed again")
+	}
+	must.Get(s.Collect(refer(kept), false))(t)
+	if !saved(kept) || saved(garbage) {
+		t.Errorf("after a collection: kept %t, garbage %t", saved(kept), saved(garbage))
 	}
 }
 
@@ -132,7 +152,7 @@ func TestADamagedObjectIsNotServedAndAPutHealsIt(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, candidate := range []string{"else", "good"} {
-		must(t, errors.Join(s.Heal([]Hash{h}, strings.NewReader(candidate), 4), s.Sync()))
+		must.Succeed(t, errors.Join(s.Heal([]Hash{h}, strings.NewReader(candidate), 4), s.Sync()))
 		if healed := s.Has(h); healed != (candidate == "good") {
 			t.Errorf("healed from %q: %t", candidate, healed)
 		}
@@ -144,15 +164,15 @@ func TestOnlyADeepVerificationRereadsWhatLooksUnchanged(t *testing.T) {
 	decayed, missing := putSynced(t, s, "good"), Hash{1}
 	spoil(t, s, decayed, "evil")
 	info, err := os.Stat(s.objectPath(decayed))
-	must(t, err)
-	s.ledger.record(decayed, FingerprintOf(info), true) // decay moves no time
+	must.Succeed(t, err)
+	s.verifier.cache.Put(decayed.cacheName(), statcache.FingerprintOf(info), decayed[:]) // decay moves no time
 
 	var refs Refs
-	must(t, refer(decayed, missing, putSynced(t, s, "fine"))(&refs))
+	must.Succeed(t, refer(decayed, missing, putSynced(t, s, "fine"))(&refs))
 	quick, err := s.Verify(t.Context(), &refs, false)
-	must(t, err)
+	must.Succeed(t, err)
 	deep, err := s.Verify(t.Context(), &refs, true)
-	must(t, err)
+	must.Succeed(t, err)
 	if len(quick) != 1 || quick[missing] == nil || len(deep) != 2 || !errors.Is(deep[decayed], ErrDamaged) {
 		t.Errorf("quick: %v, deep: %v", quick, deep)
 	}
@@ -166,7 +186,7 @@ func TestCollectFreesWhatIsUnreferenced(t *testing.T) {
 	}
 	want := Usage{Objects: 1, References: 3, StoredBytes: 6, LogicalBytes: 18, FreedObjects: 1, FreedBytes: 7}
 	unsynced, err := s.PutBytes([]byte("unsynced"))
-	must(t, err)
+	must.Succeed(t, err)
 	for _, dryRun := range []bool{true, false} {
 		usage, err := s.Collect(refer(shared, shared, shared), dryRun)
 		if err != nil || usage != want || !s.Has(shared) || s.Has(garbage) != dryRun || s.Has(unsynced) != dryRun {
@@ -195,5 +215,5 @@ func TestCollectSparesWhatWritersHold(t *testing.T) {
 			return nil
 		})
 	}
-	must(t, group.Wait())
+	must.Succeed(t, group.Wait())
 }

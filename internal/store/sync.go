@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/statcache"
 )
 
 // manyFiles is the count from which flushing the whole disk, with everybody
@@ -37,7 +38,6 @@ func (s *Store) Sync() error {
 			break
 		}
 	}
-	s.ledger.save()
 	return errors.Join(err, durable.SyncDir(s.objects))
 }
 
@@ -59,7 +59,7 @@ func (s *Store) publish(h Hash) error {
 	delete(s.pending, h)
 	info, err := os.Lstat(path)
 	if err == nil {
-		s.ledger.record(h, FingerprintOf(info), true)
+		s.verifier.remember(h.cacheName(), statcache.FingerprintOf(info), h[:]) // Nothing writes an object, so it is never racy.
 	}
 	return err
 }

@@ -16,7 +16,7 @@ func (s *Store) Verify(ctx context.Context, refs *Refs, deep bool) (map[Hash]err
 			return nil, err
 		}
 		if deep {
-			s.ledger.forget(h)
+			s.verifier.cache.Delete(h.cacheName())
 		}
 		file, err := s.Open(h)
 		if err == nil {

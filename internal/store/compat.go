@@ -8,6 +8,9 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
+
+	"vibefs/internal/statcache"
 
 	"github.com/zeebo/blake3"
 )
@@ -105,3 +108,15 @@ func (m *Memo) Save() {
 	sum := blake3.Sum256(data.Bytes())
 	_ = os.WriteFile(m.path, append(data.Bytes(), sum[:]...), 0o600)
 }
+
+// Fingerprint is statcache's.
+type Fingerprint = statcache.Fingerprint
+
+// FingerprintOf is statcache's.
+func FingerprintOf(info fs.FileInfo) Fingerprint { return statcache.FingerprintOf(info) }
+
+// Settled is the opposite of statcache.Racy.
+func Settled(info fs.FileInfo) bool { return !statcache.Racy(info) }
+
+// Tick is statcache.Granularity.
+func Tick(times ...time.Time) time.Duration { return statcache.Granularity(times...) }
