@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"vibefs/internal/must"
 	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
@@ -16,7 +17,7 @@ import (
 
 func TestMountNeedsTheSecret(t *testing.T) {
 	f := newFixture(t, sample)
-	must(t, f.server.Export(exportOf("other", f.fs)))
+	must.Succeed(t, f.server.Export(exportOf("other", f.fs)))
 	path := f.server.Path("work")
 	for _, wrong := range []string{"", "/", "/work", "/work/", "/absent/x", path[:len(path)-1], path + "0", strings.Replace(path, "work", "other", 1), path + "/.."} {
 		f.mount(wrong).is(statusAccess).end()
@@ -90,7 +91,7 @@ func TestEveryBitOfAHandleIsSigned(t *testing.T) {
 
 func TestAHandleOpensNoOtherSession(t *testing.T) {
 	f := newFixture(t, sample)
-	must(t, f.server.Export(exportOf("other", sessiontest.New(t, sample))))
+	must.Succeed(t, f.server.Export(exportOf("other", sessiontest.New(t, sample))))
 	other := f.mount(f.server.Path("other")).ok().handle()
 	if f.getAttr(other).FSID == f.getAttr(f.root).FSID {
 		t.Error("two sessions have one file system id, so a client would take their files for the same")
@@ -115,7 +116,7 @@ func TestHandlesLastAsLongAsSecretAndEpoch(t *testing.T) {
 		export       Export
 		handle, path status
 	}{{same, statusOK, statusOK}, {rebuilt, statusStale, statusOK}, {respawned, statusStale, statusAccess}} {
-		must(t, f.server.Export(test.export))
+		must.Succeed(t, f.server.Export(test.export))
 		f.call("GETATTR", on(f.root)).is(test.handle)
 		f.mount(path).is(test.path)
 	}
@@ -128,7 +129,7 @@ func TestASessionThatCannotBeOpenedFailsAlone(t *testing.T) {
 	f := newFixture(t, sample)
 	damaged := exportOf("damaged", nil)
 	damaged.Open = func() (*session.FS, error) { return nil, errors.New("damaged") }
-	must(t, f.server.Export(damaged))
+	must.Succeed(t, f.server.Export(damaged))
 	f.mount(f.server.Path("damaged")).is(statusIO)
 	f.server.Unexport("damaged")
 	f.getAttr(f.root)
@@ -136,9 +137,8 @@ func TestASessionThatCannotBeOpenedFailsAlone(t *testing.T) {
 
 func TestListenAvoidsAPortThatIsTaken(t *testing.T) {
 	taken := startServer(t).Port()
-	listener, err := Listen(taken)
-	must(t, err)
-	defer func() { must(t, listener.Close()) }()
+	listener := must.Get(Listen(taken))(t)
+	defer func() { must.Succeed(t, listener.Close()) }()
 	if address := addressOf(listener); int(address.Port()) == taken || !address.Addr().IsLoopback() {
 		t.Fatalf("listening on %v, with %d taken", address, taken)
 	}
@@ -158,14 +158,12 @@ func TestListenSetting(t *testing.T) {
 
 func TestPublishServesASecondAddress(t *testing.T) {
 	f := newFixture(t, sample)
-	free, err := Listen(0)
-	must(t, err)
+	free := must.Get(Listen(0))(t)
 	second := net.JoinHostPort("127.0.0.1", strconv.Itoa(int(addressOf(free).Port())))
 	if _, err := f.server.Publish(second); err == nil || !strings.Contains(err.Error(), "vibe.listen") {
 		t.Fatalf("publishing on a port in use gave %v", err)
 	}
-	must(t, free.Close())
-	address, err := f.server.Publish(second)
-	must(t, err)
+	must.Succeed(t, free.Close())
+	address := must.Get(f.server.Publish(second))(t)
 	dial(t, address).getAttr(f.root)
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"vibefs/internal/must"
 	"vibefs/internal/nfs/internal/xdr"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
@@ -21,27 +22,19 @@ const (
 	patience   = time.Minute // only a hang reaches it
 )
 
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
 func exportOf(name string, fs *session.FS) Export {
 	return Export{Name: name, Secret: testSecret, Epoch: "1", Open: func() (*session.FS, error) { return fs, nil }}
 }
 
 func startServer(tb testing.TB, exports ...Export) *Server {
 	tb.Helper()
-	listener, err := Listen(0)
-	must(tb, err)
+	listener := must.Get(Listen(0))(tb)
 	s := NewServer(listener, Options{})
 	for _, e := range exports {
-		must(tb, s.Export(e))
+		must.Succeed(tb, s.Export(e))
 	}
 	s.Start()
-	tb.Cleanup(func() { must(tb, s.Close()) })
+	tb.Cleanup(func() { must.Succeed(tb, s.Close()) })
 	return s
 }
 
@@ -115,8 +108,7 @@ type client struct {
 
 func dial(tb testing.TB, address string) *client {
 	tb.Helper()
-	conn, err := net.Dial("tcp", address)
-	must(tb, err)
+	conn := must.Get(net.Dial("tcp", address))(tb)
 	tb.Cleanup(func() { conn.Close() })
 	return &client{tb: tb, conn: conn}
 }
@@ -134,15 +126,13 @@ func (c *client) exchange(program, version, procedure uint32, arguments []byte) 
 	call := new(args).u32(0, xid, 0, 2, program, version, procedure).u32(1, 20, 0, 0, c.uid, c.uid, 0).u32(0, 0)
 	record := slices.Concat([]byte(call.Encoder), arguments)
 	binary.BigEndian.PutUint32(record, 1<<31|uint32(len(record)-4))
-	must(c.tb, c.conn.SetDeadline(time.Now().Add(patience)))
-	_, err := c.conn.Write(record)
-	must(c.tb, err)
+	must.Succeed(c.tb, c.conn.SetDeadline(time.Now().Add(patience)))
+	must.Get(c.conn.Write(record))(c.tb)
 
 	var mark uint32
-	must(c.tb, binary.Read(c.conn, binary.BigEndian, &mark))
+	must.Succeed(c.tb, binary.Read(c.conn, binary.BigEndian, &mark))
 	data := make([]byte, mark&^(1<<31))
-	_, err = io.ReadFull(c.conn, data)
-	must(c.tb, err)
+	must.Get(io.ReadFull(c.conn, data))(c.tb)
 	r := &reply{tb: c.tb, Decoder: xdr.NewDecoder(data), size: len(data)}
 	if got := [...]uint32{r.Uint32(), r.Uint32(), r.Uint32(), r.Uint32(), r.Uint32()}; got != [...]uint32{xid, 1, 0, 0, 0} {
 		c.tb.Fatalf("the reply to call %d starts with %d", xid, got)

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"vibefs/internal/must"
+
 	"github.com/go-git/go-billy/v5"
 	"github.com/go-git/go-billy/v5/osfs"
 	gonfs "github.com/willscott/go-nfs"
@@ -25,17 +27,16 @@ func (mknodHandler) Change(billy.Filesystem) billy.Change { return struct{ gonfs
 // procedure over. COMMIT is missing: that it syncs nothing shows in no reply.
 func TestWhyGoNFSDoesNotServeTheRest(t *testing.T) {
 	dir := t.TempDir()
-	must(t, os.MkdirAll(filepath.Join(dir, "full", "sub"), 0o755))
-	must(t, os.Mkdir(filepath.Join(dir, "empty"), 0o755))
+	must.Succeed(t, os.MkdirAll(filepath.Join(dir, "full", "sub"), 0o755))
+	must.Succeed(t, os.Mkdir(filepath.Join(dir, "empty"), 0o755))
 	for _, name := range []string{"file", "big"} {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte("content"), 0o600))
+		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte("content"), 0o600))
 	}
-	must(t, os.Chtimes(filepath.Join(dir, "file"), time.Unix(1, 0), time.Unix(2, 0)))
-	must(t, os.Truncate(filepath.Join(dir, "big"), gonfs.MaxRead+1))
+	must.Succeed(t, os.Chtimes(filepath.Join(dir, "file"), time.Unix(1, 0), time.Unix(2, 0)))
+	must.Succeed(t, os.Truncate(filepath.Join(dir, "big"), gonfs.MaxRead+1))
 
-	listener, err := Listen(0)
-	must(t, err)
-	defer func() { must(t, listener.Close()) }()
+	listener := must.Get(Listen(0))(t)
+	defer func() { must.Succeed(t, listener.Close()) }()
 	defer gonfs.Log.SetLevel(gonfs.Log.GetLevel())
 	gonfs.Log.SetLevel(gonfs.FatalLevel)
 	go func() {

@@ -277,7 +277,12 @@ func TestSpaceIsTheDisks(t *testing.T) {
 	r := f.call("FSSTAT", on(f.root)).ok()
 	r.optionalAttr()
 	equal(t, "total bytes", r.Uint64(), space.Blocks*space.BlockSize)
-	r.Fixed(5*8 + 4)
+	if free, available := r.Uint64(), r.Uint64(); free > space.Blocks*space.BlockSize || available == 0 {
+		t.Errorf("%d bytes are free, and %d available", free, available)
+	}
+	r.Uint64() // files in all
+	equal(t, "free files and available files", r.Uint64(), r.Uint64())
+	equal(t, "invarsec", r.Uint32(), 0)
 	r.end()
 }
 
