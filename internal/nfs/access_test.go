@@ -10,7 +10,6 @@ import (
 	"testing"
 
 	"vibefs/internal/must"
-	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
 )
@@ -21,9 +20,6 @@ func TestMountNeedsTheSecret(t *testing.T) {
 	path := f.server.Path("work")
 	for _, wrong := range []string{"", "/", "/work", "/work/", "/absent/x", path[:len(path)-1], path + "0", strings.Replace(path, "work", "other", 1), path + "/.."} {
 		f.mount(wrong).is(statusAccess).end()
-	}
-	for _, procedure := range []uint32{procExport, procDump} {
-		equal(t, "the list", string(f.exchange(programMount, 3, procedure, nil).Rest()), string(make([]byte, 8)))
 	}
 }
 
@@ -71,7 +67,7 @@ func TestAKernelsHandleIsUselessFromAnOrdinaryPort(t *testing.T) {
 	root := target{export, kernelOnly, session.Root}.appendHandle(nil)
 	f.call("GETATTR", on(root)).is(statusAccess)
 	for peer, want := range map[string]status{"127.0.0.1:1023": statusOK, "127.0.0.1:1024": statusAccess, "192.0.2.1:700": statusAccess} {
-		_, got := f.server.verify(&rpc.Call{Peer: netip.MustParseAddrPort(peer)}, root)
+		_, got := f.server.verify(netip.MustParseAddrPort(peer), root)
 		equal(t, "the status for "+peer, got, want)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	gonfs "github.com/willscott/go-nfs"
 	"golang.org/x/sys/unix"
 
 	"vibefs/internal/nfs/internal/xdr"
@@ -12,13 +13,13 @@ import (
 
 // The values of ftype3.
 const (
-	typeRegular = iota + 1
-	typeDirectory
-	typeBlock
-	typeCharacter
-	typeSymlink
-	typeSocket
-	typeFIFO
+	typeRegular   = uint32(gonfs.FileTypeRegular)
+	typeDirectory = uint32(gonfs.FileTypeDirectory)
+	typeBlock     = uint32(gonfs.FileTypeBlock)
+	typeCharacter = uint32(gonfs.FileTypeCharacter)
+	typeSymlink   = uint32(gonfs.FileTypeLink)
+	typeSocket    = uint32(gonfs.FileTypeSocket)
+	typeFIFO      = uint32(gonfs.FileTypeFIFO)
 )
 
 // formats maps an ftype3 to the S_IFMT bits of a mode.
@@ -34,12 +35,11 @@ var formats = [...]uint32{
 
 const (
 	permissionBits = 0o7777
-	attrSize       = 84 // of an encoded fattr3
 	statBlockSize  = 512
 )
 
 func typeOf(attr *session.Attr) uint32 {
-	for fileType := uint32(typeRegular); fileType <= typeFIFO; fileType++ {
+	for fileType := typeRegular; fileType <= typeFIFO; fileType++ {
 		if attr.Mode&unix.S_IFMT == formats[fileType] {
 			return fileType
 		}

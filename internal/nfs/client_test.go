@@ -9,7 +9,10 @@ import (
 	"testing"
 	"time"
 
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/must"
+	"vibefs/internal/nfs/internal/mountd"
 	"vibefs/internal/nfs/internal/xdr"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
@@ -166,7 +169,7 @@ func (c *client) call(procedure string, a *args) *reply {
 
 func (c *client) mount(path string) *reply {
 	c.tb.Helper()
-	return c.accepted(programMount, procMount, new(args).text(path))
+	return c.accepted(mountd.Program, uint32(gonfs.MountProcMount), new(args).text(path))
 }
 
 func (c *client) lookup(dir handle, names ...string) handle {

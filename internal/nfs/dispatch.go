@@ -3,19 +3,16 @@ package nfs
 import (
 	"time"
 
+	gonfs "github.com/willscott/go-nfs"
+
+	"vibefs/internal/nfs/internal/mountd"
 	"vibefs/internal/nfs/internal/rpc"
 )
 
-// The two programs, both served in version 3 only.
 const (
-	programNFS     = 100003
-	programMount   = 100005
+	programNFS = 100003
+	// programVersion is the only version served, of both NFS and MOUNT.
 	programVersion = 3
-)
-
-const (
-	procNull    = 0 // in every program
-	procGetAttr = 1
 )
 
 // A procedure is one of NFSv3's. All but NULL start their arguments with a handle.
@@ -31,55 +28,55 @@ type procedure struct {
 
 // procedures is indexed by procedure number.
 var procedures = [...]procedure{
-	1:  {"GETATTR", (*request).getAttr, func(*request) {}, false},
-	2:  {"SETATTR", (*request).setAttr, (*request).failChange, true},
-	3:  {"LOOKUP", (*request).lookup, (*request).failRead, false},
-	4:  {"ACCESS", (*request).access, (*request).failRead, false},
-	5:  {"READLINK", (*request).readLink, (*request).failRead, false},
-	6:  {"READ", (*request).read, (*request).failRead, false},
-	7:  {"WRITE", (*request).write, (*request).failChange, true},
-	8:  {"CREATE", (*request).create, (*request).failChange, true},
-	9:  {"MKDIR", (*request).mkdir, (*request).failChange, true},
-	10: {"SYMLINK", (*request).symlink, (*request).failChange, true},
-	11: {"MKNOD", (*request).mknod, (*request).failChange, true},
-	12: {"REMOVE", (*request).remove, (*request).failChange, true},
-	13: {"RMDIR", (*request).rmdir, (*request).failChange, true},
-	14: {"RENAME", (*request).rename, (*request).failRename, true},
-	15: {"LINK", (*request).link, (*request).failLink, true},
-	16: {"READDIR", (*request).readDir, (*request).failRead, false},
-	17: {"READDIRPLUS", (*request).readDirPlus, (*request).failRead, false},
-	18: {"FSSTAT", (*request).fsStat, (*request).failRead, false},
-	19: {"FSINFO", (*request).fsInfo, (*request).failRead, false},
-	20: {"PATHCONF", (*request).pathConf, (*request).failRead, false},
-	21: {"COMMIT", (*request).commit, (*request).failChange, false},
+	gonfs.NFSProcedureGetAttr:     {"GETATTR", (*request).getAttr, func(*request) {}, false},
+	gonfs.NFSProcedureSetAttr:     {"SETATTR", (*request).setAttr, (*request).failChange, true},
+	gonfs.NFSProcedureLookup:      {"LOOKUP", (*request).lookup, (*request).failRead, false},
+	gonfs.NFSProcedureAccess:      {"ACCESS", (*request).access, (*request).failRead, false},
+	gonfs.NFSProcedureReadlink:    {"READLINK", (*request).readLink, (*request).failRead, false},
+	gonfs.NFSProcedureRead:        {"READ", (*request).read, (*request).failRead, false},
+	gonfs.NFSProcedureWrite:       {"WRITE", (*request).write, (*request).failChange, true},
+	gonfs.NFSProcedureCreate:      {"CREATE", (*request).create, (*request).failChange, true},
+	gonfs.NFSProcedureMkDir:       {"MKDIR", (*request).mkdir, (*request).failChange, true},
+	gonfs.NFSProcedureSymlink:     {"SYMLINK", (*request).symlink, (*request).failChange, true},
+	gonfs.NFSProcedureMkNod:       {"MKNOD", (*request).mknod, (*request).failChange, true},
+	gonfs.NFSProcedureRemove:      {"REMOVE", (*request).remove, (*request).failChange, true},
+	gonfs.NFSProcedureRmDir:       {"RMDIR", (*request).rmdir, (*request).failChange, true},
+	gonfs.NFSProcedureRename:      {"RENAME", (*request).rename, (*request).failRename, true},
+	gonfs.NFSProcedureLink:        {"LINK", (*request).link, (*request).failLink, true},
+	gonfs.NFSProcedureReadDir:     {"READDIR", (*request).readDir, (*request).failRead, false},
+	gonfs.NFSProcedureReadDirPlus: {"READDIRPLUS", (*request).readDirPlus, (*request).failRead, false},
+	gonfs.NFSProcedureFSStat:      {"FSSTAT", (*request).fsStat, (*request).failRead, false},
+	gonfs.NFSProcedureFSInfo:      {"FSINFO", (*request).fsInfo, (*request).failRead, false},
+	gonfs.NFSProcedurePathConf:    {"PATHCONF", (*request).pathConf, (*request).failRead, false},
+	gonfs.NFSProcedureCommit:      {"COMMIT", (*request).commit, (*request).failChange, false},
 }
 
 // A dispatcher is the server as package rpc sees it.
 type dispatcher struct{ *Server }
 
 func (d dispatcher) Vouches(call *rpc.Call) bool {
-	args := call.Args
-	switch {
-	case call.Program == programNFS:
-		_, st := d.verify(call, args.Opaque(maxHandleSize))
+	if call.Program == programNFS {
+		args := call.Args
+		_, st := d.verify(call.Peer, args.Opaque(maxHandleSize))
 		return st == statusOK
-	case call.Program == programMount && call.Procedure == procMount:
-		_, _, ok := d.unlock(call, string(args.Opaque(maxMountPath)), false)
-		return ok
 	}
-	return false
+	path, ok := mountd.RequestedPath(call)
+	if ok {
+		_, _, ok = d.unlock(call.Peer, path, false)
+	}
+	return ok
 }
 
 func (d dispatcher) Serve(call *rpc.Call) {
 	switch {
-	case call.Program != programNFS && call.Program != programMount:
+	case call.Program != programNFS && call.Program != mountd.Program:
 		call.Refuse(rpc.NoProgram)
 	case call.Version != programVersion:
 		call.Refuse(rpc.NoVersion, programVersion, programVersion)
-	case call.Procedure == procNull:
-		d.relay(call, nil, &bridge{})
-	case call.Program == programMount:
-		d.serveMount(call)
+	case call.Program == mountd.Program:
+		d.mountd.Serve(call)
+	case gonfs.NFSProcedure(call.Procedure) == gonfs.NFSProcedureNull:
+		// NULL has no results.
 	case call.Procedure >= uint32(len(procedures)):
 		call.Refuse(rpc.NoProcedure)
 	default:

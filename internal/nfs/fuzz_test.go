@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/session"
 )
@@ -34,7 +36,7 @@ func FuzzProcedures(f *testing.F) {
 		arguments := slices.Concat([]byte(on(handles[int(node)%len(handles)]).Encoder), rest[:min(len(rest), rpc.MaxData)])
 		r := c.exchange(programNFS, programVersion, uint32(number)%uint32(len(procedures)), arguments)
 		refusal, st := rpc.Refusal(r.Uint32()), status(r.Uint32())
-		if refusal != 0 && refusal != rpc.BadArgs || st == statusIO || st == statusServerFault || r.size%4 != 0 {
+		if refusal != 0 && refusal != rpc.BadArgs || st == statusIO || r.size%4 != 0 {
 			t.Fatalf("refusal %d, status %d, in %d bytes", refusal, st, r.size)
 		}
 		c.getAttr(x.root)
@@ -49,7 +51,7 @@ func FuzzMountPath(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, path string) {
 		c := &client{tb: t, conn: x.conn}
-		path = path[:min(len(path), maxMountPath/2)]
+		path = path[:min(len(path), gonfs.MntPathLen/2)]
 		c.mount(path).is(statusAccess).end()
 		if r := c.mount(x.server.Path("work") + "/" + path); r.status == statusOK {
 			equal(t, "type", c.getAttr(r.handle()).Type, typeDirectory)

@@ -5,8 +5,10 @@ import (
 	"crypto/cipher"
 	"crypto/subtle"
 	"encoding/binary"
+	"net/netip"
 
-	"vibefs/internal/nfs/internal/rpc"
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/session"
 )
 
@@ -20,7 +22,7 @@ import (
 const (
 	handleVersion = 1
 	handleSize    = 2 * aes.BlockSize
-	maxHandleSize = 64 // NFS3_FHSIZE
+	maxHandleSize = gonfs.FHSize
 )
 
 type exportID [6]byte
@@ -40,8 +42,8 @@ const (
 
 const firstUnreservedPort = 1024
 
-func (g grant) admitsPeer(call *rpc.Call) bool {
-	return g&kernelOnly == 0 || call.Peer.Addr().IsLoopback() && call.Peer.Port() < firstUnreservedPort
+func (g grant) admitsPeer(peer netip.AddrPort) bool {
+	return g&kernelOnly == 0 || peer.Addr().IsLoopback() && peer.Port() < firstUnreservedPort
 }
 
 func (g grant) admitsUser(uid, owner uint32) bool {
@@ -78,9 +80,9 @@ func (t target) appendHandle(to []byte) []byte {
 	return to
 }
 
-// verify returns what a handle in call names. A forged handle gets the same
+// verify returns what a handle from peer names. A forged handle gets the same
 // answer as one whose session is gone.
-func (s *Server) verify(call *rpc.Call, handle []byte) (target, status) {
+func (s *Server) verify(peer netip.AddrPort, handle []byte) (target, status) {
 	if len(handle) != handleSize {
 		return target{}, statusBadHandle
 	}
@@ -92,7 +94,7 @@ func (s *Server) verify(call *rpc.Call, handle []byte) (target, status) {
 	if t.export == nil || subtle.ConstantTimeCompare(handle, t.appendHandle(make([]byte, 0, handleSize))) != 1 {
 		return target{}, statusStale
 	}
-	if !t.grant.admitsPeer(call) {
+	if !t.grant.admitsPeer(peer) {
 		return target{}, statusAccess
 	}
 	return t, statusOK

@@ -6,9 +6,9 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
+	"net/netip"
 	"strings"
 
-	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/nfs/kernel"
 	"vibefs/internal/session"
 )
@@ -80,7 +80,7 @@ func (s *Server) issueTicket(e *export, g grant) (path string, revoke func()) {
 
 // unlock returns the top of the export that a mount path opens, and the rest of
 // the path. With spend set, a ticket is used up.
-func (s *Server) unlock(call *rpc.Call, path string, spend bool) (top target, rest string, ok bool) {
+func (s *Server) unlock(peer netip.AddrPort, path string, spend bool) (top target, rest string, ok bool) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
 	word, rest, _ := strings.Cut(rest, "/")
 	key := ticketKey(sha256.Sum256([]byte(word)))
@@ -95,7 +95,7 @@ func (s *Server) unlock(call *rpc.Call, path string, spend bool) (top target, re
 		return target{export: e, id: session.Root}, rest, true
 	}
 	issued := t.tickets[key]
-	if issued.export != e || !issued.grant.admitsPeer(call) {
+	if issued.export != e || !issued.grant.admitsPeer(peer) {
 		return target{}, "", false
 	}
 	if spend {

@@ -25,6 +25,19 @@ func checkRegular(attr *session.Attr) status {
 	return statusInval
 }
 
+func (r *request) readLink() status {
+	if typeOf(&r.node) != typeSymlink {
+		return statusInval
+	}
+	target, errno := r.fs.Readlink(r.id)
+	if errno != 0 {
+		return r.statusOf(errno)
+	}
+	r.putOptionalAttr(&r.node)
+	r.Reply.String(target)
+	return statusOK
+}
+
 func (r *request) read() status {
 	offset, count := r.Args.Uint64(), r.Args.Uint32()
 	if r.Args.Failed() {

@@ -3,6 +3,8 @@ package nfs
 import (
 	"math"
 
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/nfs/internal/rpc"
 )
 
@@ -12,19 +14,13 @@ const (
 )
 
 func (r *request) fsInfo() status {
-	const (
-		hardLinks   = 0x01
-		symlinks    = 0x02
-		homogeneous = 0x08 // PATHCONF is the same for every file
-		canSetTime  = 0x10
-	)
 	r.putOptionalAttr(&r.node)
 	r.Reply.Uint32(rpc.MaxData, rpc.MaxData, pageSize) // READ: largest, preferred, unit
 	r.Reply.Uint32(rpc.MaxData, rpc.MaxData, pageSize) // WRITE
 	r.Reply.Uint32(rpc.MaxData)                        // READDIR: preferred
 	r.Reply.Uint64(maxFileSize)
 	r.Reply.Uint32(0, 1) // times are kept to the nanosecond
-	r.Reply.Uint32(hardLinks | symlinks | homogeneous | canSetTime)
+	r.Reply.Uint32(gonfs.FSInfoPropertyLink | gonfs.FSInfoPropertySymlink | gonfs.FSInfoPropertyHomogeneous | gonfs.FSInfoPropertyCanSetTime)
 	return statusOK
 }
 
@@ -38,17 +34,14 @@ func (r *request) pathConf() status {
 	return statusOK
 }
 
-func (r *request) readLink() status {
-	if typeOf(&r.node) != typeSymlink {
-		return statusInval
-	}
-	return r.relay()
-}
-
 func (r *request) fsStat() status {
-	st := r.relay()
-	if st == statusOK {
-		r.Reply = r.Reply[:len(r.Reply)-4] // go-nfs sends the last field, a zero, in 64 bits and not 32
+	space, errno := r.fs.StatFS()
+	if errno != 0 {
+		return r.statusOf(errno)
 	}
-	return st
+	r.putOptionalAttr(&r.node)
+	r.Reply.Uint64(space.Blocks*space.BlockSize, space.Free*space.BlockSize, space.Available*space.BlockSize)
+	r.Reply.Uint64(space.Files, space.FreeFiles, space.FreeFiles) // in all, free, available to the caller
+	r.Reply.Uint32(0)                                             // invarsec: these figures may change at any time
+	return statusOK
 }

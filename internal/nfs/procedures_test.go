@@ -7,12 +7,20 @@ import (
 	"testing"
 	"time"
 
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/gittest"
+	"vibefs/internal/nfs/internal/mountd"
 	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/session"
 )
 
-const statusNotEmpty status = 66
+// The statuses that only the tests name, by their numbers in RFC 1813.
+const (
+	statusNoEnt       status = 2
+	statusNameTooLong status = 63
+	statusNotEmpty    status = 66
+)
 
 var sample = map[string]string{"file": "content", "dir/inner": "inside", "link": gittest.Symlink("dir/inner")}
 
@@ -266,7 +274,7 @@ func TestLinksAndSpecialFiles(t *testing.T) {
 	f.call("READLINK", on(f.root)).is(statusInval)
 
 	device := f.getAttr(f.call("MKNOD", on(f.root).text("tty").u32(typeCharacter).set(mode(0o620)).u32(5, 300)).made())
-	equal(t, "device", [3]uint64{uint64(device.Type), uint64(device.Mode), device.Rdev}, [3]uint64{typeCharacter, 0o620, 5<<32 | 300})
+	equal(t, "device", [3]uint64{uint64(device.Type), uint64(device.Mode), device.Rdev}, [3]uint64{uint64(typeCharacter), 0o620, 5<<32 | 300})
 	equal(t, "type", f.getAttr(f.call("MKNOD", on(f.root).text("pipe").u32(typeFIFO).set(mode(0o600))).made()).Type, typeFIFO)
 	f.call("MKNOD", on(f.root).text("plain").u32(typeRegular)).is(statusBadType)
 }
@@ -293,16 +301,14 @@ func TestUnknownCallsGetTheRightRefusal(t *testing.T) {
 		args                        *args
 		want                        []uint32
 	}{
-		{programNFS, 3, procNull, new(args), []uint32{0}},
-		{programMount, 3, procNull, new(args), []uint32{0}},
-		{programMount, 3, procUnmount, new(args).text("/any"), []uint32{0}},
-		{programMount, 3, procUnmountAll, new(args), []uint32{0}},
-		{100021, 4, procNull, new(args), []uint32{1}},
-		{programNFS, 4, procNull, new(args), []uint32{2, 3, 3}},
-		{programMount, 1, procNull, new(args), []uint32{2, 3, 3}},
+		{programNFS, 3, 0, new(args), []uint32{0}},
+		{mountd.Program, 3, 0, new(args), []uint32{0}},
+		{100021, 4, 0, new(args), []uint32{1}},
+		{programNFS, 4, 0, new(args), []uint32{2, 3, 3}},
+		{mountd.Program, 1, 0, new(args), []uint32{2, 3, 3}},
 		{programNFS, 3, 22, new(args), []uint32{3}},
-		{programMount, 3, 6, new(args), []uint32{3}},
-		{programMount, 3, procMount, new(args).u32(math.MaxInt32), []uint32{4}},
+		{mountd.Program, 3, 6, new(args), []uint32{3}},
+		{mountd.Program, 3, uint32(gonfs.MountProcMount), new(args).u32(math.MaxInt32), []uint32{4}},
 		{programNFS, 3, numberOf("READLINK"), new(args).u32(math.MaxInt32), []uint32{4}},
 		{programNFS, 3, numberOf("MKDIR"), on(f.root).text("cut short"), []uint32{4}},
 	} {

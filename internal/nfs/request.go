@@ -1,6 +1,8 @@
 package nfs
 
 import (
+	gonfs "github.com/willscott/go-nfs"
+
 	"vibefs/internal/nfs/internal/rpc"
 	"vibefs/internal/session"
 )
@@ -25,12 +27,12 @@ func (r *request) enter(handle []byte) (st status) {
 	if r.Args.Failed() {
 		return statusGarbage
 	}
-	if r.target, st = r.server.verify(r.Call, handle); st != statusOK {
+	if r.target, st = r.server.verify(r.Peer, handle); st != statusOK {
 		return st
 	}
 	// Linux fetches the top's attributes on the way into a mount, and reports
 	// any refusal of that as ESTALE. Its next call gets the EACCES.
-	entering := r.id == session.Root && r.Procedure == procGetAttr
+	entering := r.id == session.Root && gonfs.NFSProcedure(r.Procedure) == gonfs.NFSProcedureGetAttr
 	if !entering && !r.grant.admitsUser(r.User.UID, r.server.owner) {
 		return statusAccess
 	}
@@ -40,7 +42,7 @@ func (r *request) enter(handle []byte) (st status) {
 
 // other checks a second handle, which must be of the same session.
 func (r *request) other(handle []byte) (session.ID, status) {
-	t, st := r.server.verify(r.Call, handle)
+	t, st := r.server.verify(r.Peer, handle)
 	if st == statusOK && t.export != r.export {
 		return 0, statusXDev
 	}

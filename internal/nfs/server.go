@@ -12,13 +12,15 @@
 //	dispatch.go    checks the handle, and finds the session and the node
 //	replay.go      answers a repeated call from memory
 //	proc_*.go      check permissions, ask the session, and encode the results
-//	gonfs.go       instead hands the call to go-nfs, where go-nfs gets it right
 //
-// docs/nfs.md says which procedures take which way, and why. The client's side
-// of a mount is in package kernel.
+// A MOUNT call goes from dispatch.go to internal/mountd instead, where go-nfs
+// serves it and asks mount.go for the handle. For the NFS program, go-nfs only
+// supplies types and constants; docs/nfs.md says why. The client's side of a
+// mount is in package kernel.
 package nfs
 
 import (
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -27,6 +29,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"vibefs/internal/nfs/internal/mountd"
 	"vibefs/internal/nfs/internal/rpc"
 )
 
@@ -44,6 +47,7 @@ type Server struct {
 	owner    uint32 // the user whose private mounts these are
 	loopback *net.TCPListener
 	rpc      *rpc.Server
+	mountd   *mountd.Server
 	exports  exportTable
 	replays  *replayCache
 	locks    nodeLocks
@@ -74,6 +78,7 @@ func NewServer(loopback *net.TCPListener, options Options) *Server {
 		s.observe = func(string, time.Duration) {}
 	}
 	s.verifier.Store(rand.Uint64())
+	s.mountd = mountd.NewServer(s.resolveMount, s.log)
 	s.rpc = rpc.NewServer(dispatcher{s}, rpc.DefaultLimits(), s.log)
 	return s
 }
@@ -90,5 +95,5 @@ func (s *Server) Port() int { return int(addressOf(s.loopback).Port()) }
 func (s *Server) Close() error {
 	err := s.rpc.Close()
 	_ = s.loopback.Close() // still open if Start was never called
-	return err
+	return errors.Join(err, s.mountd.Close())
 }

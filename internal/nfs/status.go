@@ -1,29 +1,31 @@
 package nfs
 
-import "syscall"
+import (
+	"syscall"
 
-// A status is an nfsstat3 (RFC 1813, section 2.6). MOUNT's have the same numbers.
-type status uint32
+	gonfs "github.com/willscott/go-nfs"
+)
 
+// A status is an nfsstat3 (RFC 1813, section 2.6).
+type status = gonfs.NFSStatus
+
+// Short names for the statuses that the procedures return themselves.
 const (
-	statusOK          status = 0
-	statusPerm        status = 1
-	statusNoEnt       status = 2
-	statusIO          status = 5
-	statusAccess      status = 13
-	statusExist       status = 17
-	statusXDev        status = 18
-	statusNotDir      status = 20
-	statusIsDir       status = 21
-	statusInval       status = 22
-	statusFBig        status = 27
-	statusNameTooLong status = 63
-	statusStale       status = 70
-	statusBadHandle   status = 10001
-	statusNotSync     status = 10002
-	statusTooSmall    status = 10005
-	statusServerFault status = 10006
-	statusBadType     status = 10007
+	statusOK        = gonfs.NFSStatusOk
+	statusPerm      = gonfs.NFSStatusPerm
+	statusIO        = gonfs.NFSStatusIO
+	statusAccess    = gonfs.NFSStatusAccess
+	statusExist     = gonfs.NFSStatusExist
+	statusXDev      = gonfs.NFSStatusXDev
+	statusNotDir    = gonfs.NFSStatusNotDir
+	statusIsDir     = gonfs.NFSStatusIsDir
+	statusInval     = gonfs.NFSStatusInval
+	statusFBig      = gonfs.NFSStatusFBig
+	statusStale     = gonfs.NFSStatusStale
+	statusBadHandle = gonfs.NFSStatusBadHandle
+	statusNotSync   = gonfs.NFSStatusNotSync
+	statusTooSmall  = gonfs.NFSStatusTooSmall
+	statusBadType   = gonfs.NFSStatusBadType
 
 	// statusGarbage is never sent. The call is refused as GARBAGE_ARGS instead.
 	statusGarbage status = 1<<32 - 1
@@ -31,36 +33,38 @@ const (
 
 var statusByErrno = map[syscall.Errno]status{
 	syscall.EPERM:        statusPerm,
-	syscall.ENOENT:       statusNoEnt,
+	syscall.ENOENT:       gonfs.NFSStatusNoEnt,
 	syscall.EIO:          statusIO,
-	syscall.ENXIO:        6,
+	syscall.ENXIO:        gonfs.NFSStatusNXIO,
 	syscall.EACCES:       statusAccess,
 	syscall.EEXIST:       statusExist,
 	syscall.EXDEV:        statusXDev,
-	syscall.ENODEV:       19,
+	syscall.ENODEV:       gonfs.NFSStatusNoDev,
 	syscall.ENOTDIR:      statusNotDir,
 	syscall.EISDIR:       statusIsDir,
 	syscall.EINVAL:       statusInval,
 	syscall.EFBIG:        statusFBig,
-	syscall.ENOSPC:       28,
-	syscall.EROFS:        30,
-	syscall.EMLINK:       31,
-	syscall.ENAMETOOLONG: statusNameTooLong,
-	syscall.ENOTEMPTY:    66,
-	syscall.EDQUOT:       69,
+	syscall.ENOSPC:       gonfs.NFSStatusNoSPC,
+	syscall.EROFS:        gonfs.NFSStatusROFS,
+	syscall.EMLINK:       gonfs.NFSStatusMlink,
+	syscall.ENAMETOOLONG: gonfs.NFSStatusNameTooLong,
+	syscall.ENOTEMPTY:    gonfs.NFSStatusNotEmpty,
+	syscall.EDQUOT:       gonfs.NFSStatusDQuot,
 	syscall.ESTALE:       statusStale,
-	syscall.ENOTSUP:      10004,
+	syscall.ENOTSUP:      gonfs.NFSStatusNotSupp,
 	syscall.EBUSY:        statusAccess, // NFSv3 has no EBUSY
 }
 
 // statusOf translates the session's answer. The session has logged the cause of an EIO.
-func (r *request) statusOf(errno syscall.Errno) status {
+func (s *Server) statusOf(e *export, errno syscall.Errno) status {
 	if errno == 0 {
 		return statusOK
 	}
 	if st, ok := statusByErrno[errno]; ok {
 		return st
 	}
-	r.server.log.Error("NFSv3 has no status for an error, and sends EIO", "session", r.export.Name, "error", errno)
+	s.log.Error("NFSv3 has no status for an error, and sends EIO", "session", e.Name, "error", errno)
 	return statusIO
 }
+
+func (r *request) statusOf(errno syscall.Errno) status { return r.server.statusOf(r.export, errno) }

@@ -8,11 +8,13 @@ import (
 	"time"
 
 	"vibefs/internal/must"
+	"vibefs/internal/nfs/internal/mountd"
 
 	"github.com/go-git/go-billy/v5"
 	"github.com/go-git/go-billy/v5/osfs"
 	gonfs "github.com/willscott/go-nfs"
 	"github.com/willscott/go-nfs/helpers"
+	"golang.org/x/sys/unix"
 )
 
 // mknodHandler gets go-nfs past its refusal of MKNOD. A call of one of its
@@ -21,11 +23,11 @@ type mknodHandler struct{ gonfs.Handler }
 
 func (mknodHandler) Change(billy.Filesystem) billy.Change { return struct{ gonfs.UnixChange }{} }
 
-// TestWhyGoNFSDoesNotServeTheRest runs go-nfs as it comes over a plain
+// TestWhyGoNFSServesOnlyMOUNT runs go-nfs as it comes over a plain
 // directory, and shows a fault in the procedures that this package answers
-// itself. When a new release fails a case, see whether it can take that
-// procedure over. COMMIT is missing: that it syncs nothing shows in no reply.
-func TestWhyGoNFSDoesNotServeTheRest(t *testing.T) {
+// itself. When a new release fails a case, update the table in docs/nfs.md.
+// COMMIT is missing: that it syncs nothing shows in no reply.
+func TestWhyGoNFSServesOnlyMOUNT(t *testing.T) {
 	dir := t.TempDir()
 	must.Succeed(t, os.MkdirAll(filepath.Join(dir, "full", "sub"), 0o755))
 	must.Succeed(t, os.Mkdir(filepath.Join(dir, "empty"), 0o755))
@@ -33,6 +35,8 @@ func TestWhyGoNFSDoesNotServeTheRest(t *testing.T) {
 		must.Succeed(t, os.WriteFile(filepath.Join(dir, name), []byte("content"), 0o600))
 	}
 	must.Succeed(t, os.Chtimes(filepath.Join(dir, "file"), time.Unix(1, 0), time.Unix(2, 0)))
+	must.Succeed(t, os.Symlink("file", filepath.Join(dir, "symlink")))
+	must.Succeed(t, unix.Lutimes(filepath.Join(dir, "symlink"), []unix.Timeval{{Sec: 1}, {Sec: 2}}))
 	must.Succeed(t, os.Truncate(filepath.Join(dir, "big"), gonfs.MaxRead+1))
 
 	listener := must.Get(Listen(0))(t)
@@ -91,9 +95,14 @@ func TestWhyGoNFSDoesNotServeTheRest(t *testing.T) {
 		{"REMOVE", "it removes a directory", func() bool { return c.call("REMOVE", on(root).text("empty")).status == statusOK }},
 		{"READDIR", "cookies hold for one listing only", func() bool { return needsSameListing("READDIR") }},
 		{"READDIRPLUS", "cookies hold for one listing only", func() bool { return needsSameListing("READDIRPLUS") }},
+		{"READLINK", "the ctime is the mtime", func() bool {
+			attr := c.call("READLINK", on(c.lookup(root, "symlink"))).ok().optionalAttr()
+			return attr.Ctime == 2<<32
+		}},
+		{"FSSTAT", "four bytes too many", func() bool { return len(afterAttr(c.call("FSSTAT", on(root))).Rest()) == 6*8+4+4 }},
 		{"FSINFO", "transfers of 1 GiB", func() bool { return afterAttr(c.call("FSINFO", on(root))).Uint32() == 1<<30 }},
 		{"PATHCONF", "one link at most", func() bool { return afterAttr(c.call("PATHCONF", on(root))).Uint32() == 1 }},
-		{"EXPORT", "missing, with the wrong code", func() bool { return c.exchange(programMount, 3, procExport, nil).Uint32() == 2 }},
+		{"EXPORT", "missing, with the wrong code", func() bool { return c.exchange(mountd.Program, 3, uint32(gonfs.MountProcExport), nil).Uint32() == 2 }},
 		{"LINK", "its arguments are misread", func() bool {
 			// With a real directory handle, go-nfs would read a length out of it and allocate that.
 			return c.call("LINK", on(file).bytes(nil).text(strings.Repeat("\x00", 4))).status == statusInval
