@@ -1,12 +1,8 @@
 package main
 
 import (
-	"context"
-	"slices"
-
 	"github.com/spf13/cobra"
 
-	vibeclient "vibefs/internal/client"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -26,8 +22,8 @@ runs a deep check by itself, as often as the setting vibe.checkInterval says.`,
   vibe check --deep --repair`,
 		SuggestFor: []string{"fsck", "verify", "repair"},
 		Args:       cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			reply, err := a.check(request)
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			reply, err := a.client.Check(cmd.Context(), request)
 			if err != nil {
 				return err
 			}
@@ -43,28 +39,6 @@ runs a deep check by itself, as often as the setting vibe.checkInterval says.`,
 	cmd.Flags().BoolVar(&request.Deep, "deep", false, "also read and hash all content")
 	cmd.Flags().BoolVar(&request.Repair, "repair", false, "heal what can be healed")
 	return cmd
-}
-
-// check restarts the daemon if a repair needs that, and then looks again.
-func (a *app) check(request ipc.Check) (ipc.Checked, error) {
-	first, err := ask(a, "Checking", request)
-	if err != nil || !first.NeedsRestart {
-		return first, err
-	}
-	repo, err := a.repository()
-	if err != nil {
-		return first, err
-	}
-	a.disconnect()
-	if err := vibeclient.Restart(context.Background(), repo.layout.CommonDir()); err != nil {
-		return first, err
-	}
-	second, err := ask(a, "Checking again", request)
-	if second.NeedsRestart {
-		second.Problems = append(second.Problems, ipc.Problem{Message: "the metastore is still damaged after it was rebuilt; the disk may be failing"})
-	}
-	second.Repaired = slices.Concat([]ipc.Problem{}, first.Repaired, second.Repaired)
-	return second, err
 }
 
 func (a *app) printCheck(c ipc.Checked) {

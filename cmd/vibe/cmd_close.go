@@ -22,12 +22,15 @@ nothing, and exits with status 3.`,
 		SuggestFor:        []string{"rm", "remove", "delete"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
-			s, err := a.leaveMount(args, force)
+		RunE: func(cmd *cobra.Command, args []string) error {
+			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			reply, err := ask(a, "Closing", ipc.Close{VibeID: s.VibeID, Force: force})
+			if err := a.leaveMounts(); err != nil {
+				return err
+			}
+			reply, err := a.client.CloseSession(cmd.Context(), ipc.Close{VibeID: id, Force: force})
 			if err != nil {
 				return err
 			}

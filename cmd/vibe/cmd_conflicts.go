@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 
 	"github.com/spf13/cobra"
 
@@ -22,8 +21,8 @@ the kind of conflict, or as an overlap if the changes merge.
 The exit status is 3 if there is a conflict, and 0 if there are only overlaps.`,
 		Example: "  vibe conflicts\n  vibe conflicts --against origin/main --json",
 		Args:    cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			found, err := a.findCollisions(against)
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			found, err := a.client.FindCollisions(cmd.Context(), ipc.FindCollisions{Against: against})
 			if err != nil {
 				return err
 			}
@@ -39,18 +38,6 @@ The exit status is 3 if there is a conflict, and 0 if there are only overlaps.`,
 	return cmd
 }
 
-func (a *app) findCollisions(against string) (ipc.Collisions, error) {
-	revision, err := a.repositoryRevision(against)
-	if err != nil {
-		return ipc.Collisions{}, err
-	}
-	if _, err := a.connect(); err != nil {
-		return ipc.Collisions{}, err
-	}
-	a.flushAll()
-	return ask(a, "Trying merges", ipc.FindCollisions{Against: revision})
-}
-
 func (a *app) printCollisions(found ipc.Collisions, against string) {
 	if len(found.Conflicts)+len(found.Overlaps) == 0 {
 		a.out.Printf("No session collides with another, or with %s.\n", against)
@@ -64,16 +51,4 @@ func (a *app) printCollisions(found ipc.Collisions, against string) {
 		table.Row(c.VibeID, cmp.Or(c.With, against), terminal.Green.Of("overlap (merges)"), c.Path)
 	}
 	table.Print()
-}
-
-// repositoryRevision prepares a revision for the daemon, which knows only the
-// main worktree: HEAD or FETCH_HEAD may mean those of a linked one. In a mount,
-// a revision is still the repository's, and not the session's.
-func (a *app) repositoryRevision(revision string) (string, error) {
-	repo, err := a.repository()
-	if err != nil || repo.location.CommonDir != repo.layout.CommonDir() || repo.location.GitDir == repo.location.CommonDir {
-		return revision, err
-	}
-	commit, err := repo.location.ResolveCommit(context.Background(), revision)
-	return commit.String(), err
 }

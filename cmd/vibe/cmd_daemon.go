@@ -1,13 +1,8 @@
 package main
 
 import (
-	"context"
-	"errors"
-	"os"
-
 	"github.com/spf13/cobra"
 
-	vibeclient "vibefs/internal/client"
 	"vibefs/internal/daemon"
 	"vibefs/internal/ipc"
 )
@@ -32,15 +27,17 @@ func (a *app) daemonStartCommand() *cobra.Command {
 		Short:   "Start the daemon in the background",
 		Long:    "Starts the daemon unless it is running, and returns once its sessions are mounted.",
 		Example: "  vibe daemon start",
-		RunE:    func(*cobra.Command, []string) error { return a.reportRunning() },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			status, err := a.client.StartDaemon(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return a.reportRunning(status)
+		},
 	}
 }
 
-func (a *app) reportRunning() error {
-	status, err := ask(a, "Starting the daemon", ipc.Status{})
-	if err != nil {
-		return err
-	}
+func (a *app) reportRunning(status ipc.DaemonStatus) error {
 	return a.report(status, func() {
 		a.out.Printf("The daemon is running as pid %d, with %s.\n", status.PID, count(status.SessionCount, "session"))
 	})
@@ -55,14 +52,14 @@ copies its log to standard error. It does not exit when idle. Ctrl-C and SIGTERM
 stop it as stop does.`,
 		Example: "  vibe -C /srv/repo daemon run",
 		RunE: func(*cobra.Command, []string) error {
-			repo, err := a.repository()
+			repo, err := a.client.Repository()
 			if err != nil {
 				return err
 			}
-			if err := repo.layout.EnsureLink(repo.location.MainWorkTree); err != nil {
+			if err := repo.Layout.EnsureLink(repo.Location.MainWorkTree); err != nil {
 				a.warn(err.Error())
 			}
-			return daemon.Run(repo.layout.CommonDir())
+			return daemon.Run(repo.Layout.CommonDir())
 		},
 	}
 }
@@ -75,18 +72,12 @@ func (a *app) daemonRestartCommand() *cobra.Command {
 the settings afresh. The mounts stay in place: programs that are running in them
 pause, and go on.`,
 		Example: "  vibe daemon restart",
-		RunE: func(*cobra.Command, []string) error {
-			repo, err := a.repository()
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			status, err := a.client.RestartDaemon(cmd.Context())
 			if err != nil {
 				return err
 			}
-			done := a.errOut.Progress("Restarting the daemon")
-			err = vibeclient.Restart(context.Background(), repo.layout.CommonDir())
-			done()
-			if err != nil {
-				return err
-			}
-			return a.reportRunning()
+			return a.reportRunning(status)
 		},
 	}
 }
@@ -98,8 +89,11 @@ func (a *app) daemonStopCommand() *cobra.Command {
 		Long: `Unmounts every session, even one that is in use, and stops the daemon. All work is
 kept, and the next start mounts the sessions again at the same paths.`,
 		Example: "  vibe daemon stop",
-		RunE: func(*cobra.Command, []string) error {
-			wasRunning, err := a.stopDaemon()
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := a.leaveMounts(); err != nil {
+				return err
+			}
+			wasRunning, err := a.client.StopDaemon(cmd.Context())
 			if err != nil {
 				return err
 			}
@@ -115,27 +109,6 @@ kept, and the next start mounts the sessions again at the same paths.`,
 			})
 		},
 	}
-}
-
-// stopDaemon works on a daemon of any version, and returns once it has gone.
-func (a *app) stopDaemon() (wasRunning bool, err error) {
-	repo, err := a.repository()
-	if err != nil {
-		return false, err
-	}
-	if err = a.connectUnlessStopped(); err == nil {
-		wasRunning = true
-		a.flushAll()
-		_ = os.Chdir("/") // or this command would be reported as using a mount
-		var reply ipc.ShuttingDown
-		reply, err = ask(a, "Stopping the daemon", ipc.Shutdown{})
-		a.warn(reply.Warnings...)
-	}
-	if err != nil && !errors.Is(err, ipc.ErrNoDaemon) {
-		return wasRunning, err
-	}
-	defer a.errOut.Progress("Stopping the daemon")()
-	return wasRunning, vibeclient.AwaitExit(context.Background(), repo.layout.CommonDir())
 }
 
 // A supervisor may be older than the program that it starts, so the arguments

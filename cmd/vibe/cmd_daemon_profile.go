@@ -21,11 +21,8 @@ func (a *app) daemonProfileCommand() *cobra.Command {
   vibe daemon profile heap.prof --kind heap`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: completeArgs(completeFiles),
-		RunE: func(_ *cobra.Command, args []string) error {
-			if err := a.requireDaemon(); err != nil {
-				return err
-			}
-			reply, err := ask(a, "Profiling", ipc.Profile{Kind: kind, Seconds: duration.Seconds()})
+		RunE: func(cmd *cobra.Command, args []string) error {
+			reply, err := a.client.Profile(cmd.Context(), ipc.Profile{Kind: kind, Seconds: duration.Seconds()})
 			if err != nil {
 				return err
 			}

@@ -19,11 +19,8 @@ count and latency of each kind of request since it started. If the daemon is
 stopped, this does not start it, and exits with status 1.`,
 		Example: `  vibe daemon status
   vibe daemon status --json | jq .pid`,
-		RunE: func(*cobra.Command, []string) error {
-			if err := a.requireDaemon(); err != nil {
-				return err
-			}
-			status, err := ask(a, "Asking the daemon", ipc.Status{})
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			status, err := a.client.DaemonStatus(cmd.Context())
 			if err != nil {
 				return err
 			}

@@ -34,13 +34,14 @@ With --base, the patch has all of the session's work, committed or not. With
 			if request.VibeID, err = a.sessionID(ids); err != nil {
 				return err
 			}
-			if request.Paths, err = a.pathsInSession(request.VibeID, paths); err != nil {
+			if request.Paths, err = a.client.PathsInSession(request.VibeID, paths); err != nil {
 				return err
 			}
-			if _, err := a.flushedSession(request.VibeID); err != nil {
+			writePatch, err := a.client.Diff(cmd.Context(), request)
+			if err != nil {
 				return err
 			}
-			return a.printDiff(request)
+			return a.printDiff(request.VibeID, writePatch)
 		},
 	}
 	flags := cmd.Flags()
@@ -54,66 +55,60 @@ With --base, the patch has all of the session's work, committed or not. With
 	return cmd
 }
 
-func (a *app) printDiff(request ipc.Diff) error {
-	copyTo := func(out io.Writer) error {
-		return follow(a, request, func(piece ipc.DiffText) error {
-			_, err := io.WriteString(out, string(piece.Text))
-			return err
-		})
-	}
+func (a *app) printDiff(id string, writePatch func(io.Writer) error) error {
 	switch {
 	case a.json:
 		var text strings.Builder
-		if err := copyTo(&text); err != nil {
+		if err := writePatch(&text); err != nil {
 			return err
 		}
 		return a.printJSON(struct {
 			VibeID string   `json:"vibe_id"`
 			Diff   ipc.Path `json:"diff"`
-		}{request.VibeID, ipc.Path(text.String())})
+		}{id, ipc.Path(text.String())})
 	case a.out.IsTerminal() || a.out.Coloured():
-		return a.page(func() error { return copyTo(&diffPainter{out: a.out}) })
+		return a.page(func() error { return writePatch(&diffHighlighter{out: a.out}) })
 	}
-	return copyTo(a.out)
+	return writePatch(a.out)
 }
 
-// diffPainter shows a patch to a person, in Git's colours.
-type diffPainter struct {
+// diffHighlighter shows a patch to a person, in Git's colours.
+type diffHighlighter struct {
 	out      *terminal.Stream
 	partial  strings.Builder
 	inHeader bool
 }
 
-func (p *diffPainter) Write(text []byte) (int, error) {
+func (h *diffHighlighter) Write(text []byte) (int, error) {
 	for piece := range strings.Lines(string(text)) {
-		p.partial.WriteString(piece)
-		if line, whole := strings.CutSuffix(p.partial.String(), "\n"); whole {
-			p.partial.Reset()
-			p.paint(line)
+		h.partial.WriteString(piece)
+		if line, whole := strings.CutSuffix(h.partial.String(), "\n"); whole {
+			h.partial.Reset()
+			h.printLine(line)
 		}
 	}
 	return len(text), nil
 }
 
-func (p *diffPainter) paint(line string) {
-	style := p.style(line)
+func (h *diffHighlighter) printLine(line string) {
+	style := h.style(line)
 	// Styled text has its tabs escaped, so they go between the pieces.
 	for i, piece := range strings.Split(line, "\t") {
 		if i > 0 {
-			p.out.Printf("\t")
+			h.out.Printf("\t")
 		}
-		p.out.Printf("%s", style.Of(piece))
+		h.out.Printf("%s", style.Of(piece))
 	}
-	p.out.Printf("\n")
+	h.out.Printf("\n")
 }
 
-func (p *diffPainter) style(line string) terminal.Style {
+func (h *diffHighlighter) style(line string) terminal.Style {
 	switch {
 	case strings.HasPrefix(line, "@@"):
-		p.inHeader = false
+		h.inHeader = false
 		return terminal.Cyan
-	case p.inHeader || strings.HasPrefix(line, "diff --git "):
-		p.inHeader = true
+	case h.inHeader || strings.HasPrefix(line, "diff --git "):
+		h.inHeader = true
 		return terminal.Bold
 	case strings.HasPrefix(line, "+"):
 		return terminal.Green

@@ -21,7 +21,7 @@ command, and 126 if it cannot be run.`,
 		ValidArgsFunction: a.completeExec,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			dash := cmd.ArgsLenAtDash()
-			s, err := a.session(args[:dash])
+			s, err := a.session(cmd.Context(), args[:dash])
 			if err != nil {
 				return err
 			}

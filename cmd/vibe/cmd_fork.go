@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/ipc"
-	"vibefs/internal/layout"
 )
 
 func (a *app) forkCommand() *cobra.Command {
@@ -23,32 +22,25 @@ and they share the disk space of every file that neither changes.`,
 		SuggestFor:        []string{"clone", "copy", "branch"},
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) (err error) {
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if request.MountOptions, err = mounting.options(); err != nil {
 				return err
 			}
-			return a.fork(request, args)
+			id, newIDs, err := a.sessionIDAnd(args, 1)
+			if err != nil {
+				return err
+			}
+			request.VibeID, request.NewID = id, newIDs[0]
+			s, err := a.client.Fork(cmd.Context(), request)
+			if err != nil {
+				return err
+			}
+			defer a.hintWorkIn(s)
+			return a.reportSession(s)
 		},
 	}
 	cmd.Flags().StringVar(&request.Snapshot, "snapshot", "", "start from the snapshot `NAME` of ID")
 	mounting.register(cmd)
 	completeFlag(cmd, "snapshot", a.completeSnapshots())
 	return cmd
-}
-
-func (a *app) fork(request ipc.Fork, args []string) error {
-	id, ids, err := a.sessionIDAnd(args, 1)
-	if err == nil {
-		err = layout.ValidateID(ids[0])
-	}
-	if err != nil {
-		return err
-	}
-	request.VibeID, request.NewID = id, ids[0]
-	s, err := askFlushed(a, id, "Forking", request)
-	if err != nil {
-		return err
-	}
-	defer a.hintWorkIn(s)
-	return a.reportSession(s)
 }

@@ -23,8 +23,8 @@ that is stored for them, and the ratio of the two.`,
   vibe gc`,
 		SuggestFor: []string{"prune", "clean"},
 		Args:       cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			reply, err := ask(a, "Collecting", request)
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			reply, err := a.client.Collect(cmd.Context(), request)
 			if err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -34,22 +35,20 @@ and meta:epoch. A directory's rows appear once it has been looked into.`,
 		Example: `  vibe inspect dirty:fix-login:
   vibe inspect --json inode:`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: func(_ *cobra.Command, args []string) error { return a.inspect(strings.Join(args, "")) },
+		RunE: func(cmd *cobra.Command, args []string) error { return a.inspect(cmd.Context(), strings.Join(args, "")) },
 	}
 }
 
-func (a *app) inspect(prefix string) error {
-	repo, err := a.repository()
+func (a *app) inspect(ctx context.Context, prefix string) error {
+	repo, err := a.client.Repository()
 	if err != nil {
 		return err
 	}
 	// A running daemon writes rows a moment after the changes that they describe.
-	if a.connectUnlessStopped() == nil {
-		if _, err := ask(a, "Flushing the metastore", ipc.FlushMetastore{}); err != nil {
-			a.warn("some rows may be out of date: " + err.Error())
-		}
+	if err := a.client.FlushMetastore(ctx); err != nil {
+		a.warn("some rows may be out of date: " + err.Error())
 	}
-	rows, err := readRows(repo.layout.Metastore(), prefix)
+	rows, err := readRows(repo.Layout.Metastore(), prefix)
 	if err != nil {
 		return err
 	}

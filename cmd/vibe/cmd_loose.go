@@ -1,9 +1,7 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-	"io/fs"
+	"context"
 	"path/filepath"
 	"strings"
 
@@ -38,11 +36,11 @@ its name.`,
 		Example:           "  vibe loose add train /data/corpus.bin data/",
 		Args:              cobra.RangeArgs(1, 3),
 		ValidArgsFunction: completeArgs(a.completeSessions(), completeFiles),
-		RunE:              func(_ *cobra.Command, args []string) error { return a.addLoose(args) },
+		RunE:              func(cmd *cobra.Command, args []string) error { return a.addLoose(cmd.Context(), args) },
 	}
 }
 
-func (a *app) addLoose(args []string) error {
+func (a *app) addLoose(ctx context.Context, args []string) error {
 	id, operands, err := a.leadingSessionID(args, 2)
 	if err != nil {
 		return err
@@ -54,28 +52,11 @@ func (a *app) addLoose(args []string) error {
 	if path == "" || path == "." || strings.HasSuffix(path, "/") {
 		path = filepath.Join(path, filepath.Base(operands[0]))
 	}
-	file, err := realFile(operands[0])
-	if err != nil {
-		return err
-	}
-	added, err := askChanging(a, id, "Hashing", ipc.AddLoose{VibeID: id, File: file, Path: ipc.Path(path)})
+	added, err := a.client.AddLoose(ctx, ipc.AddLoose{VibeID: id, File: ipc.Path(operands[0]), Path: ipc.Path(path)})
 	if err != nil {
 		return err
 	}
 	return a.reportLoose(added)
-}
-
-// realFile resolves a path here, since it may lead through a mount, which the
-// daemon must not enter.
-func realFile(name string) (ipc.Path, error) {
-	path, err := filepath.Abs(name)
-	if err == nil {
-		path, err = filepath.EvalSymlinks(path)
-	}
-	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		err = fmt.Errorf("cannot use %s: %w; check the path", name, failure.Err)
-	}
-	return ipc.Path(path), err
 }
 
 func (a *app) reportLoose(f ipc.LooseFile) error {
@@ -98,16 +79,13 @@ sessions and snapshots with that content are mended too.`,
 		Example:           "  vibe loose relocate train data/corpus.bin /archive/corpus.bin",
 		Args:              cobra.RangeArgs(2, 3),
 		ValidArgsFunction: completeArgs(a.completeSessions(), completeFiles, completeFiles),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, operands, err := a.sessionIDAnd(args, 2)
 			if err != nil {
 				return err
 			}
-			file, err := realFile(operands[1])
-			if err != nil {
-				return err
-			}
-			moved, err := ask(a, "Hashing", ipc.RelocateLoose{VibeID: id, Path: ipc.Path(operands[0]), File: file})
+			request := ipc.RelocateLoose{VibeID: id, Path: ipc.Path(operands[0]), File: ipc.Path(operands[1])}
+			moved, err := a.client.RelocateLoose(cmd.Context(), request)
 			if err != nil {
 				return err
 			}
@@ -127,14 +105,14 @@ cannot be opened.`,
 		Example:           "  vibe loose check --json | jq .missing",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) (err error) {
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			var request ipc.CheckLoose
 			if len(args) > 0 {
 				if request.VibeID, err = a.sessionID(args); err != nil {
 					return err
 				}
 			}
-			reply, err := ask(a, "Checking", request)
+			reply, err := a.client.CheckLoose(cmd.Context(), request)
 			if err != nil {
 				return err
 			}

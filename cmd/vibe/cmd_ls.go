@@ -21,8 +21,8 @@ size on disk, its age, and its mount.`,
 		Example: `  vibe ls
   vibe ls --quiet | xargs -n1 vibe promote`,
 		Aliases: []string{"list"},
-		RunE: func(*cobra.Command, []string) error {
-			reply, err := ask(a, "Measuring the sessions", ipc.ListSessions{All: true, Details: !quiet})
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			reply, err := a.client.ListSessions(cmd.Context(), ipc.ListSessions{All: true, Details: !quiet})
 			if err != nil {
 				return err
 			}

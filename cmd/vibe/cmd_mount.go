@@ -19,7 +19,7 @@ command that mounts the session's NFS export.`,
 		SuggestFor:        []string{"attach", "path"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
@@ -28,7 +28,7 @@ command that mounts the session's NFS export.`,
 			if err != nil {
 				return err
 			}
-			s, err := ask(a, "Mounting", ipc.Mount{VibeID: id, MountOptions: options})
+			s, err := a.client.Mount(cmd.Context(), ipc.Mount{VibeID: id, MountOptions: options})
 			if err != nil {
 				return err
 			}

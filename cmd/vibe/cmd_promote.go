@@ -1,7 +1,7 @@
 package main
 
 import (
-	"os"
+	"context"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -38,8 +38,8 @@ for another reason is tried again in the background.`,
 			if request.VibeID, err = a.sessionID(args); err != nil {
 				return err
 			}
-			request.Message, request.Env = ipc.Path(strings.Join(paragraphs, "\n\n")), committerEnvironment()
-			return a.promote(request)
+			request.Message = ipc.Path(strings.Join(paragraphs, "\n\n"))
+			return a.promote(cmd.Context(), request)
 		},
 	}
 	flags := cmd.Flags()
@@ -50,23 +50,8 @@ for another reason is tried again in the background.`,
 	return cmd
 }
 
-// committerEnvironment is what says who commits, and gives access to their keys.
-// The daemon outlives the command that started it, so its own will not do.
-func committerEnvironment() []string {
-	var env []string
-	for _, name := range []string{
-		"GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_AUTHOR_DATE", "GIT_COMMITTER_NAME", "GIT_COMMITTER_EMAIL", "GIT_COMMITTER_DATE",
-		"EMAIL", "TZ", "GNUPGHOME", "GPG_TTY", "SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS",
-	} {
-		if value, ok := os.LookupEnv(name); ok {
-			env = append(env, name+"="+value)
-		}
-	}
-	return env
-}
-
-func (a *app) promote(request ipc.Promote) error {
-	p, err := askFlushed(a, request.VibeID, "Promoting", request)
+func (a *app) promote(ctx context.Context, request ipc.Promote) error {
+	p, err := a.client.Promote(ctx, request)
 	if err != nil {
 		return err
 	}

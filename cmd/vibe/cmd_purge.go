@@ -1,13 +1,10 @@
 package main
 
 import (
-	"context"
-	"os"
-
 	"github.com/spf13/cobra"
 
-	vibeclient "vibefs/internal/client"
 	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
 )
 
 func (a *app) purgeCommand() *cobra.Command {
@@ -25,8 +22,11 @@ those too, and refuses while one has commits that are on no branch or tag.`,
   vibe purge --refs`,
 		SuggestFor: []string{"uninstall", "deinit", "destroy", "nuke"},
 		Args:       cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			reply, err := a.purge(request)
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := a.leaveMounts(); err != nil {
+				return err
+			}
+			reply, err := a.client.Purge(cmd.Context(), request, lifecycle.Purge)
 			if err != nil {
 				return err
 			}
@@ -42,24 +42,4 @@ those too, and refuses while one has commits that are on no branch or tag.`,
 	cmd.Flags().BoolVarP(&request.Force, "force", "f", false, "purge even if work is lost or a session is in use")
 	cmd.Flags().BoolVar(&request.Refs, "refs", false, "also delete refs/vibes/*")
 	return cmd
-}
-
-func (a *app) purge(request ipc.Purge) (ipc.Purged, error) {
-	repo, err := a.repository()
-	if err != nil {
-		return ipc.Purged{}, err
-	}
-	if _, err := a.connect(); err != nil {
-		return ipc.Purged{}, err
-	}
-	a.flushAll()
-	_ = os.Chdir("/") // or this command would be reported as using a mount
-	defer a.holdInterrupt()()
-	reply, err := ask(a, "Closing the sessions", request)
-	if err != nil {
-		return reply, err
-	}
-	a.disconnect()
-	defer a.errOut.Progress("Deleting the state")()
-	return reply, vibeclient.Purge(context.Background(), repo.layout.CommonDir(), string(reply.WorkTree))
 }

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/ipc"
@@ -22,16 +24,12 @@ promote refuses until each conflict is resolved. "vibe status" lists them.`,
 		SuggestFor:        []string{"update", "pull", "sync"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			repo, err := a.repository()
-			if err != nil {
-				return err
-			}
-			return a.rebase(ipc.Rebase{VibeID: id, Onto: onto, GitDir: ipc.Path(repo.location.GitDir)})
+			return a.rebase(cmd.Context(), ipc.Rebase{VibeID: id, Onto: onto})
 		},
 	}
 	cmd.Flags().StringVar(&onto, "onto", "HEAD", "the new base, a `REV` of the repository")
@@ -39,8 +37,8 @@ promote refuses until each conflict is resolved. "vibe status" lists them.`,
 	return cmd
 }
 
-func (a *app) rebase(request ipc.Rebase) error {
-	r, err := askChanging(a, request.VibeID, "Rebasing", request)
+func (a *app) rebase(ctx context.Context, request ipc.Rebase) error {
+	r, err := a.client.Rebase(ctx, request)
 	if err != nil {
 		return err
 	}

@@ -19,16 +19,16 @@ of its two files is, or its one file has been changed or deleted.`,
 		SuggestFor:        []string{"ack", "acknowledge", "accept"},
 		Args:              cobra.ArbitraryArgs,
 		ValidArgsFunction: completeArgs(a.completeSessions(), completeFiles),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, operands, err := a.leadingSessionID(args, len(args))
 			if err != nil {
 				return err
 			}
-			paths, err := a.pathsInSession(id, operands)
+			paths, err := a.client.PathsInSession(id, operands)
 			if err != nil {
 				return err
 			}
-			reply, err := ask(a, "Resolving", ipc.Resolve{VibeID: id, Paths: paths})
+			reply, err := a.client.Resolve(cmd.Context(), ipc.Resolve{VibeID: id, Paths: paths})
 			if err != nil {
 				return err
 			}

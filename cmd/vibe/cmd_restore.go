@@ -20,12 +20,12 @@ rebuilds just what changed. refs/vibes/ID does not move until the next promote.`
 		SuggestFor:        []string{"rollback", "revert", "undo"},
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: completeArgs(a.completeSessionOrSnapshot(), a.completeSnapshots()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, names, err := a.sessionIDAnd(args, 1)
 			if err != nil {
 				return err
 			}
-			restored, err := askChanging(a, id, "Restoring", ipc.Restore{VibeID: id, Name: names[0]})
+			restored, err := a.client.Restore(cmd.Context(), ipc.Restore{VibeID: id, Name: names[0]})
 			if err != nil {
 				return err
 			}

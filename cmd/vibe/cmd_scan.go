@@ -22,12 +22,12 @@ are hashed. A file that was moved keeps its inode.`,
   vibe scan fix-login --deep`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			reply, err := askChanging(a, id, "Scanning", ipc.Scan{VibeID: id, Deep: deep})
+			reply, err := a.client.Scan(cmd.Context(), ipc.Scan{VibeID: id, Deep: deep})
 			if err != nil {
 				return err
 			}

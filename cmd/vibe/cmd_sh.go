@@ -17,8 +17,8 @@ the session, and passes the shell's exit status on.`,
 		SuggestFor:        []string{"shell", "cd", "enter", "attach"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
-			s, err := a.session(args)
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := a.session(cmd.Context(), args)
 			if err != nil {
 				return err
 			}

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
@@ -25,16 +27,16 @@ fork --snapshot. Closing a session deletes its snapshots.`,
 		SuggestFor:        []string{"save", "checkpoint"},
 		Args:              cobra.MaximumNArgs(2),
 		ValidArgsFunction: completeArgs(a.completeSessions(), a.completeSnapshots()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case list && (remove || len(args) > 1):
 				return refusal.Usagef("--list takes only a session's id")
 			case list:
-				return a.listSnapshots(args)
+				return a.listSnapshots(cmd.Context(), args)
 			case remove:
-				return a.deleteSnapshot(args)
+				return a.deleteSnapshot(cmd.Context(), args)
 			}
-			return a.takeSnapshot(args)
+			return a.takeSnapshot(cmd.Context(), args)
 		},
 	}
 	cmd.Flags().BoolVarP(&list, "list", "l", false, "list the session's snapshots")
@@ -42,7 +44,7 @@ fork --snapshot. Closing a session deletes its snapshots.`,
 	return cmd
 }
 
-func (a *app) takeSnapshot(args []string) error {
+func (a *app) takeSnapshot(ctx context.Context, args []string) error {
 	id, names, err := a.leadingSessionID(args, 1)
 	if err != nil {
 		return err
@@ -51,7 +53,7 @@ func (a *app) takeSnapshot(args []string) error {
 	if len(names) > 0 {
 		request.Name = names[0]
 	}
-	taken, err := askFlushed(a, id, "Saving", request)
+	taken, err := a.client.TakeSnapshot(ctx, request)
 	if err != nil {
 		return err
 	}
@@ -59,12 +61,12 @@ func (a *app) takeSnapshot(args []string) error {
 	return a.report(taken, func() { a.out.Printf("%s\n", taken.Name) })
 }
 
-func (a *app) listSnapshots(args []string) error {
+func (a *app) listSnapshots(ctx context.Context, args []string) error {
 	id, err := a.sessionID(args)
 	if err != nil {
 		return err
 	}
-	reply, err := ask(a, "Listing", ipc.ListSnapshots{VibeID: id})
+	reply, err := a.client.ListSnapshots(ctx, ipc.ListSnapshots{VibeID: id})
 	if err != nil {
 		return err
 	}
@@ -86,7 +88,7 @@ func (a *app) listSnapshots(args []string) error {
 	})
 }
 
-func (a *app) deleteSnapshot(args []string) error {
+func (a *app) deleteSnapshot(ctx context.Context, args []string) error {
 	id, names, err := a.leadingSessionID(args, 1)
 	if err != nil {
 		return err
@@ -94,7 +96,7 @@ func (a *app) deleteSnapshot(args []string) error {
 	if len(names) == 0 {
 		return refusal.Usagef("name the snapshot to delete; `vibe snapshot %s --list` lists them", id)
 	}
-	deleted, err := ask(a, "Deleting", ipc.DeleteSnapshot{VibeID: id, Name: names[0]})
+	deleted, err := a.client.DeleteSnapshot(ctx, ipc.DeleteSnapshot{VibeID: id, Name: names[0]})
 	if err != nil {
 		return err
 	}

@@ -1,13 +1,15 @@
 package main
 
 import (
-	"syscall"
+	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
+	"vibefs/internal/terminal"
 )
 
 func (a *app) spawnCommand() *cobra.Command {
@@ -41,7 +43,7 @@ from the session. To go on with a session that was promoted and closed, spawn it
 			if len(ids) > 0 {
 				request.VibeID = ids[0]
 			}
-			return a.spawn(request, argv)
+			return a.spawn(cmd.Context(), request, argv)
 		},
 	}
 	cmd.Flags().StringVar(&request.From, "from", "", "start from the commit `REV` (default HEAD)")
@@ -64,14 +66,11 @@ func checkSpawnArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (a *app) spawn(request ipc.Spawn, argv []string) error {
+func (a *app) spawn(ctx context.Context, request ipc.Spawn, argv []string) error {
 	if len(argv) > 0 && request.Transport == ipc.TransportNone {
 		return refusal.Usagef("a command needs a mount to run in; leave out --mount none")
 	}
-	if err := a.describeCheckout(&request); err != nil {
-		return err
-	}
-	s, err := ask(a, "Spawning", request)
+	s, err := a.client.Spawn(ctx, request)
 	if err != nil {
 		return err
 	}
@@ -88,21 +87,27 @@ func (a *app) spawn(request ipc.Spawn, argv []string) error {
 	return a.runInSession(s, argv)
 }
 
-// describeCheckout tells the daemon where the user stands, since each worktree
-// has a HEAD and files of its own.
-func (a *app) describeCheckout(request *ipc.Spawn) error {
-	repo, err := a.repository()
-	if err != nil {
-		return err
-	}
-	mask := syscall.Umask(0)
-	syscall.Umask(mask)
-	request.Umask = new(uint32(mask))
+// reportSession prints how to reach a session: its path alone, for $(...), or
+// the command that mounts it.
+func (a *app) reportSession(s ipc.Session) error {
+	a.warn(s.Warnings...)
+	return a.report(s, func() {
+		switch {
+		case s.MountCommand != "":
+			a.out.Printf("%s\n", s.MountCommand)
+		case a.out.IsTerminal():
+			a.out.Printf("%s\n", s.MountPoint)
+		default:
+			fmt.Fprintln(a.out, s.MountPoint) // a script needs the very bytes
+		}
+	})
+}
 
-	if repo.location.CommonDir == repo.layout.CommonDir() {
-		request.GitDir, request.WorkTree = ipc.Path(repo.location.GitDir), ipc.Path(repo.location.WorkTree)
-	} else if request.Dirty {
-		return refusal.Usagef("--dirty carries changes over from a checkout, and this is a session; use `vibe fork`")
+// hintWorkIn names the step after making a session.
+func (a *app) hintWorkIn(s ipc.Session) {
+	if !s.Mounted() {
+		a.hint("mount it with that command, then commit your work with `vibe promote %s`", terminal.ShellWord(s.VibeID))
+		return
 	}
-	return nil
+	a.hint("work in it with `vibe sh %[1]s`, then commit with `vibe promote %[1]s`", terminal.ShellWord(s.VibeID))
 }

@@ -23,12 +23,12 @@ pushes that have not succeeded.`,
 		Example:           "  vibe status fix-login\n  vibe status --json | jq -r '.changes[].path'",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			status, err := askFlushed(a, id, "Looking for changes", ipc.GetChanges{VibeID: id})
+			status, err := a.client.Changes(cmd.Context(), ipc.GetChanges{VibeID: id})
 			if err != nil {
 				return err
 			}

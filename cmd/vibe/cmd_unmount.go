@@ -19,20 +19,23 @@ status 3.`,
 		SuggestFor:        []string{"detach"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
-			s, err := a.leaveMount(args, force)
+		RunE: func(cmd *cobra.Command, args []string) error {
+			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			reply, err := ask(a, "Unmounting", ipc.Unmount{VibeID: s.VibeID, Force: force})
+			if err := a.leaveMounts(); err != nil {
+				return err
+			}
+			reply, wasMounted, err := a.client.Unmount(cmd.Context(), ipc.Unmount{VibeID: id, Force: force})
 			if err != nil {
 				return err
 			}
 			return a.report(reply, func() {
-				if s.Mounted() {
-					a.out.Printf("Unmounted %s; its work is kept.\n", s.VibeID)
+				if wasMounted {
+					a.out.Printf("Unmounted %s; its work is kept.\n", id)
 				} else {
-					a.out.Printf("%s is not mounted.\n", s.VibeID)
+					a.out.Printf("%s is not mounted.\n", id)
 				}
 			})
 		},

@@ -1,9 +1,6 @@
 package main
 
 import (
-	"errors"
-	"slices"
-
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/ipc"
@@ -30,49 +27,20 @@ reader fell behind or the daemon restarted.`,
   vibe watch fix-login --json | jq -r 'select(.path).path'`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
 			}
-			return a.watch(id)
+			err = a.client.Watch(cmd.Context(), ipc.Watch{VibeID: id}, func(event ipc.WatchEvent) error {
+				return a.report(event, func() { a.printEvent(id, event) })
+			})
+			if err == nil {
+				a.errOut.Printf("%s was closed.\n", id)
+			}
+			return err
 		},
 	}
-}
-
-// watch follows a session through any number of restarts of the daemon.
-func (a *app) watch(id string) error {
-	started := false
-	show := func(event ipc.WatchEvent) error {
-		if event.Kind == ipc.EventReady && started {
-			event.Kind = ipc.EventRescan
-		}
-		started = true
-		return a.report(event, func() { a.printEvent(id, event) })
-	}
-	for {
-		err := follow(a, ipc.Watch{VibeID: id}, show)
-		if started && !slices.Contains(a.sessionIDs(), id) {
-			a.errOut.Printf("%s was closed.\n", id)
-			return nil
-		}
-		if err != nil && !errors.Is(err, ipc.ErrDisconnected) {
-			return err
-		}
-		if err := a.reconnect(); err != nil {
-			return err
-		}
-	}
-}
-
-// reconnect waits for a daemon that restarts, and leaves a stopped one alone.
-func (a *app) reconnect() error {
-	a.disconnect()
-	err := a.connectUnlessStopped()
-	if errors.Is(err, ipc.ErrNoDaemon) {
-		return errors.New("the daemon was stopped; run the command again to start it")
-	}
-	return err
 }
 
 func (a *app) printEvent(id string, event ipc.WatchEvent) {

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"vibefs/internal/layout"
-
 	"github.com/spf13/cobra"
+
+	"vibefs/internal/layout"
 )
 
 // A completer lists what may stand at one place of a command line.
@@ -42,8 +42,8 @@ func completeFlag(cmd *cobra.Command, flag string, complete completer) {
 
 // completeFrom completes from the words that list returns for the arguments so far.
 func (a *app) completeFrom(list func(args []string) []string) completer {
-	return func(_ *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
-		if a.enterDirectory() != nil {
+	return func(cmd *cobra.Command, args []string, prefix string) ([]cobra.Completion, cobra.ShellCompDirective) {
+		if a.enterDirectory(cmd.Context()) != nil {
 			return nil, cobra.ShellCompDirectiveError
 		}
 		words := slices.DeleteFunc(list(args), func(word string) bool { return !strings.HasPrefix(word, prefix) })
@@ -75,16 +75,16 @@ func completeDirectories(*cobra.Command, []string, string) ([]cobra.Completion, 
 
 // gitWords returns the words that Git prints, or none if it fails.
 func (a *app) gitWords(args ...string) []string {
-	repo, err := a.repository()
+	repo, err := a.client.Repository()
 	if err != nil {
 		return nil
 	}
-	out, _ := exec.Command("git", append([]string{"--git-dir=" + repo.layout.CommonDir()}, args...)...).Output()
+	out, _ := exec.Command("git", append([]string{"--git-dir=" + repo.Layout.CommonDir()}, args...)...).Output()
 	return strings.Fields(string(out))
 }
 
 // completeSnapshots completes the snapshots of the session that the first
-// argument names or, with none, of the one that the user stands in.
+// argument names or, with none, of the one that holds the working directory.
 func (a *app) completeSnapshots() completer { return a.completeFrom(a.snapshotNames) }
 
 // completeSessionOrSnapshot completes the first word of "[ID] NAME".
@@ -93,14 +93,14 @@ func (a *app) completeSessionOrSnapshot() completer {
 }
 
 func (a *app) snapshotNames(args []string) []string {
-	repo, err := a.repository()
-	id := repo.sessionID
+	repo, err := a.client.Repository()
+	id := repo.SessionID
 	if len(args) > 0 && slices.Contains(a.sessionIDs(), args[0]) {
 		id = args[0]
 	}
 	if err != nil || layout.ValidateID(id) != nil {
 		return nil
 	}
-	names, _ := repo.layout.SnapshotNames(id)
+	names, _ := repo.Layout.SnapshotNames(id)
 	return names
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/client"
 	"vibefs/internal/refusal"
 	"vibefs/internal/version"
 )
@@ -84,7 +86,7 @@ func (a *app) prepare(cmd *cobra.Command) {
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			a.running = true
-			if err := a.enterDirectory(); err != nil {
+			if err := a.enterDirectory(cmd.Context()); err != nil {
 				return err
 			}
 			return run(cmd, args)
@@ -96,12 +98,12 @@ func (a *app) prepare(cmd *cobra.Command) {
 }
 
 // enterDirectory applies -C as Git does: each one relative to the one before.
-func (a *app) enterDirectory() error {
+func (a *app) enterDirectory(ctx context.Context) error {
 	for ; len(a.dirs) > 0; a.dirs = a.dirs[1:] {
 		if a.dirs[0] == "" {
 			continue
 		}
-		reviveMountAround(a.dirs[0])
+		client.ReviveMount(ctx, a.dirs[0])
 		var failure *fs.PathError
 		if err := os.Chdir(a.dirs[0]); errors.As(err, &failure) {
 			return fmt.Errorf("cannot change to %s: %w; check the argument of -C", failure.Path, failure.Err)

@@ -6,11 +6,9 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"slices"
-	"strings"
 	"syscall"
 
-	"vibefs/internal/gitodb"
+	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 )
 
@@ -31,7 +29,7 @@ func (a *app) runInSession(s ipc.Session, argv []string) error {
 	if err != nil {
 		return err
 	}
-	err = replaceProcess(argv, sessionEnvironment(s.VibeID, dir))
+	err = replaceProcess(argv, client.SessionEnvironment(s.VibeID, dir))
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		a.complain(fmt.Errorf("%s: no such command in PATH or in the session %s", argv[0], s.VibeID))
 		return exitStatus(exitNotFound)
@@ -42,18 +40,10 @@ func (a *app) runInSession(s ipc.Session, argv []string) error {
 
 // enterSession moves to the top of the mount, unless the user is in it already.
 func (a *app) enterSession(s ipc.Session) (dir string, err error) {
-	if repo, err := a.repository(); err == nil && repo.sessionID == s.VibeID && repo.location.WorkTree != "" {
+	if repo, err := a.client.Repository(); err == nil && repo.InLiveMount(s.VibeID) {
 		return os.Getwd()
 	}
 	return string(s.MountPoint), os.Chdir(string(s.MountPoint))
-}
-
-func sessionEnvironment(id, dir string) []string {
-	env := slices.DeleteFunc(gitodb.Environment(), func(pair string) bool {
-		name, _, _ := strings.Cut(pair, "=")
-		return name == "VIBE_ID" || name == "PWD"
-	})
-	return append(env, "VIBE_ID="+id, "PWD="+dir)
 }
 
 // replaceProcess is execvp(3).

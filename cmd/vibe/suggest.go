@@ -9,14 +9,14 @@ import (
 
 // similarSessions returns what the user may have meant by an id that names no session.
 func (a *app) similarSessions() []string {
-	if a.named == "" {
+	if a.typedID == "" {
 		return nil
 	}
 	ids := a.sessionIDs()
-	if slices.Contains(ids, a.named) {
+	if slices.Contains(ids, a.typedID) {
 		return nil
 	}
-	return similar(a.named, ids)
+	return similar(a.typedID, ids)
 }
 
 func similarCommands(parent *cobra.Command, typed string) []string {

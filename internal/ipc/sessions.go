@@ -40,7 +40,7 @@ type Session struct {
 
 // Mounted reports whether the daemon has the session mounted at MountPoint.
 func (s Session) Mounted() bool {
-	return s.Transport == TransportFUSE || s.Transport == TransportNFS
+	return s.Transport != "" && s.Transport != TransportNone
 }
 
 // Spawn creates a session, exports it and mounts it.

@@ -1,4 +1,4 @@
-package main
+package client
 
 import (
 	"context"
@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"syscall"
 
-	vibeclient "vibefs/internal/client"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
@@ -16,18 +15,30 @@ import (
 // or waits for ever (NFS), until a command starts the next daemon. So a default
 // mount point is recognised by its path alone.
 
+// ReviveMount makes dir safe to enter: if it is in a default mount point whose
+// daemon has died, this starts the next. If that fails, entering dir tells why.
+func ReviveMount(ctx context.Context, dir string) {
+	repo, ok := repositoryOfMount(dir)
+	if !ok || listening(repo.Layout) {
+		return
+	}
+	if conn, err := connectUnlessStopped(ctx, repo.Layout); err == nil {
+		_ = conn.Close()
+	}
+}
+
 // repositoryOfMount returns the repository in whose default mount point dir lies.
-func repositoryOfMount(dir string) (repository, bool) {
+func repositoryOfMount(dir string) (Repository, bool) {
 	if !filepath.IsAbs(dir) {
 		dir = filepath.Join(workingDirectory(), dir)
 	}
 	commonDir, id, ok := layout.OwnerOfMount(dir)
 	paths := layout.New(commonDir)
 	gitDir := paths.GitDir(id)
-	return repository{paths, gitodb.Location{CommonDir: gitDir, GitDir: gitDir}, id}, ok
+	return Repository{Layout: paths, Location: gitodb.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id}, ok
 }
 
-// workingDirectory is os.Getwd without its look at the directory.
+// workingDirectory is os.Getwd without its stat of the directory.
 func workingDirectory() string {
 	if dir, err := syscall.Getwd(); err == nil {
 		return dir
@@ -36,17 +47,6 @@ func workingDirectory() string {
 }
 
 func listening(paths layout.Layout) bool {
-	client, err := ipc.Dial(paths.Socket())
-	return err == nil && client.Close() == nil
-}
-
-// reviveMountAround makes dir safe to enter. If it fails, entering tells why.
-func reviveMountAround(dir string) {
-	repo, ok := repositoryOfMount(dir)
-	if !ok || listening(repo.layout) {
-		return
-	}
-	if client, err := vibeclient.ConnectUnlessStopped(context.Background(), repo.layout.CommonDir()); err == nil {
-		_ = client.Close()
-	}
+	conn, err := ipc.Dial(paths.Socket())
+	return err == nil && conn.Close() == nil
 }

@@ -1,13 +1,13 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"os"
 	"os/exec"
 	"slices"
 	"strings"
 
+	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
 
@@ -32,16 +32,16 @@ func (a *app) wantsColour(isTerminal bool) bool {
 	return terminal.WantsColour(a.colourSetting(isTerminal), isTerminal)
 }
 
-// colourSetting takes the daemon's word where a program reads the output, and a
-// run of Git would be felt. The daemon cannot know of settings in this environment.
+// colourSetting uses the daemon's copy of the setting when a program reads the output,
+// to spare it a run of Git. That copy lacks what this process's environment sets.
 func (a *app) colourSetting(isTerminal bool) string {
-	switch {
-	case a.colour != "":
+	if a.colour != "" {
 		return string(a.colour)
-	case !isTerminal && a.daemonColour != nil && !configuredByEnvironment():
-		return *a.daemonColour
 	}
-	return cmp.Or(a.appearance()["color.vibe"], a.appearance()["color.ui"])
+	if setting, known := a.client.ColorSetting(); known && !isTerminal && !configuredByEnvironment() {
+		return setting
+	}
+	return ipc.ColorSetting(a.displayConfig().get)
 }
 
 func configuredByEnvironment() bool {
@@ -53,7 +53,7 @@ func (a *app) pager() string {
 	if pager, ok := os.LookupEnv("GIT_PAGER"); ok {
 		return pager
 	}
-	if pager, ok := a.appearance()["core.pager"]; ok {
+	if pager, ok := a.displayConfig().get("core.pager"); ok {
 		return pager
 	}
 	if pager, ok := os.LookupEnv("PAGER"); ok {
@@ -65,17 +65,24 @@ func (a *app) pager() string {
 	return "less"
 }
 
-// readAppearance reads the user's and the repository's settings, and never a
+// gitConfig holds some of Git's settings, by key.
+type gitConfig map[string]string
+
+func (c gitConfig) get(key string) (string, bool) {
+	value, ok := c[key]
+	return value, ok
+}
+
+// readDisplayConfig reads the user's and the repository's settings, and never a
 // session's: a sandboxed agent can write those, and the pager is a command.
-func (a *app) readAppearance() map[string]string {
+func (a *app) readDisplayConfig() gitConfig {
 	gitDir := os.DevNull
-	if repo, err := a.repository(); err == nil {
-		gitDir = repo.layout.CommonDir()
+	if repo, err := a.client.Repository(); err == nil {
+		gitDir = repo.Layout.CommonDir()
 	}
 	// Git exits 1 when nothing is set; with any failure, the defaults will do.
-	out, _ := exec.Command("git", "--git-dir="+gitDir, "config", "--null", "--get-regexp",
-		`^(color\.(ui|vibe)|core\.pager)$`).Output()
-	settings := map[string]string{}
+	out, _ := exec.Command("git", "--git-dir="+gitDir, "config", "--null", "--get-regexp", `^(color\.|core\.pager$)`).Output()
+	settings := gitConfig{}
 	for entry := range strings.SplitSeq(string(out), "\x00") {
 		key, value, _ := strings.Cut(entry, "\n")
 		settings[key] = value

@@ -1,4 +1,4 @@
-package main
+package client
 
 import (
 	"os"
@@ -7,20 +7,22 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"vibefs/internal/gitversion"
 )
 
-// callerMistrustsHook reports whether the git that runs the hook would go wrong if
-// any file were vouched for.
+// callerHasDiffBug reports whether the git that runs the hook would go wrong if it
+// were told that any file is unchanged.
 //
 // From 2.32 to 2.42, Git skips the lstat of such a file when it compares a commit
 // with the work tree, and then reads the result all the same. Depending on what is
 // on its stack, about one `git diff HEAD` in sixteen shows every file as deleted.
-func callerMistrustsHook() bool {
+func callerHasDiffBug() bool {
 	if args := callerArgs(); args != nil && !comparesCommitWithFiles(args) {
 		return false
 	}
-	found, _, err := gitVersion() // Git puts itself first on the hook's PATH.
-	return err != nil || found >= release(2, 32) && found <= release(2, 42)
+	found, _, err := gitversion.Installed() // Git puts itself first on the hook's PATH.
+	return err != nil || found >= gitversion.Of(2, 32) && found <= gitversion.Of(2, 42)
 }
 
 // callerArgs returns the parent's command line, or nil if that cannot be had.

@@ -1,0 +1,42 @@
+package client
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"vibefs/internal/gitodb"
+)
+
+// umask is read before main runs. It can be read only by setting it, which would
+// race with another goroutine that creates a file.
+var umask = func() uint32 {
+	mask := syscall.Umask(0)
+	syscall.Umask(mask)
+	return uint32(mask)
+}()
+
+// SessionEnvironment is the environment for a program that starts in dir, in the
+// mount of the session id: this process's, less what ties Git to another repository.
+func SessionEnvironment(id, dir string) []string {
+	env := slices.DeleteFunc(gitodb.Environment(), func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return name == "VIBE_ID" || name == "PWD"
+	})
+	return append(env, "VIBE_ID="+id, "PWD="+dir)
+}
+
+// committerEnvironment has the variables that say who commits, and give access to their keys.
+func committerEnvironment() []string {
+	var env []string
+	for _, name := range []string{
+		"GIT_AUTHOR_NAME", "GIT_AUTHOR_EMAIL", "GIT_AUTHOR_DATE", "GIT_COMMITTER_NAME", "GIT_COMMITTER_EMAIL", "GIT_COMMITTER_DATE",
+		"EMAIL", "TZ", "GNUPGHOME", "GPG_TTY", "SSH_AUTH_SOCK", "GIT_SSH", "GIT_SSH_COMMAND", "GIT_ASKPASS",
+	} {
+		if value, ok := os.LookupEnv(name); ok {
+			env = append(env, name+"="+value)
+		}
+	}
+	return env
+}

@@ -1,0 +1,100 @@
+package client
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"vibefs/internal/fsutil"
+	"vibefs/internal/gitodb"
+	"vibefs/internal/layout"
+)
+
+// Repository says which repository, and which session, a directory is in.
+type Repository struct {
+	// Layout is that of the user's repository, even from inside a mount.
+	Layout layout.Layout
+	// Location is what Git finds. Inside a mount, that is the session's private
+	// Git directory.
+	Location gitodb.Location
+	// SessionID names the session whose mount holds the directory, if any.
+	SessionID string
+}
+
+func findRepository(dir string) (Repository, error) {
+	mounted, inMount := repositoryOfMount(dir)
+	if inMount && !listening(mounted.Layout) {
+		return mounted, nil
+	}
+	location, err := gitodb.Discover(dir)
+	switch {
+	case err == nil:
+		return repositoryAt(location), nil
+	case inMount:
+		return mounted, nil // The session was mounted again, and the working directory is still in the old mount.
+	case errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ESTALE):
+		err = errors.New("you stand in a dead mount; run `vibe daemon start` in its repository, and then: cd \"$PWD\"")
+	}
+	return Repository{}, err
+}
+
+func repositoryAt(location gitodb.Location) Repository {
+	owner, id, ok := ownerOfGitDir(location.CommonDir)
+	if !ok {
+		return Repository{Layout: layout.New(location.CommonDir), Location: location}
+	}
+	if location.GitDir != location.CommonDir {
+		id = "" // A worktree that was added from a session is not that session.
+	}
+	return Repository{Layout: owner, Location: location, SessionID: id}
+}
+
+// ownerOfGitDir recognises a session's private Git directory by its path.
+func ownerOfGitDir(gitDir string) (owner layout.Layout, id string, ok bool) {
+	owner, id = layout.New(filepath.Join(gitDir, "..", "..", "..")), filepath.Base(gitDir)
+	if owner.GitDir(id) != gitDir {
+		return owner, "", false
+	}
+	_, err := os.Stat(owner.Meta(id))
+	return owner, id, err == nil
+}
+
+// SessionIDs lists the sessions without the daemon. It is for completion and
+// suggestions, and so reports no failure.
+func (r Repository) SessionIDs() []string {
+	entries, _ := os.ReadDir(r.Layout.MetaRoot())
+	var ids []string
+	for _, entry := range entries {
+		if layout.ValidateID(entry.Name()) == nil {
+			ids = append(ids, entry.Name())
+		}
+	}
+	return ids
+}
+
+// InLiveMount reports whether the directory is in the mount of the session id, and
+// Git could read it. It is false in a mount that has died or been replaced.
+func (r Repository) InLiveMount(id string) bool {
+	return r.SessionID == id && r.Location.WorkTree != ""
+}
+
+// inCheckout reports whether Git found the user's repository, and not a session's
+// private one.
+func (r Repository) inCheckout() bool { return r.Location.CommonDir == r.Layout.CommonDir() }
+
+// restoreLink puts .vibe back into the main checkout.
+func (r Repository) restoreLink() error {
+	if r.inCheckout() {
+		return r.Layout.EnsureLink(r.Location.MainWorkTree)
+	}
+	// From a mount, finding the main checkout takes Git again, and is seldom needed.
+	if fsutil.Exists(filepath.Join(r.Layout.CommonDir(), "..", ".vibe")) {
+		return nil
+	}
+	main, err := gitodb.Discover(r.Layout.CommonDir())
+	if err != nil || main.CommonDir != r.Layout.CommonDir() {
+		return err
+	}
+	return r.Layout.EnsureLink(main.MainWorkTree)
+}

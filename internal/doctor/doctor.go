@@ -1,0 +1,53 @@
+// Package doctor finds what a machine or a repository lacks for VibeFS to work,
+// and says how to mend it. It changes nothing, and starts no daemon.
+package doctor
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"vibefs/internal/client"
+)
+
+// timeout is how long a daemon or a mount may take before it counts as hung.
+const timeout = 5 * time.Second
+
+// A Status says how much a [Finding] matters.
+type Status string
+
+// The statuses. A Note is something missing that VibeFS can work without.
+const (
+	OK    Status = "ok"
+	Note  Status = "note"
+	Fault Status = "fault"
+)
+
+// A Finding is the result of one check.
+type Finding struct {
+	Name   string `json:"name"`
+	Status Status `json:"status"`
+	// Detail says what was found and, unless all is well, how to mend it.
+	Detail string `json:"detail"`
+}
+
+// A Report has the findings of every check.
+type Report struct {
+	Checks []Finding `json:"checks"`
+}
+
+// HasFault reports whether any finding is a [Fault].
+func (r Report) HasFault() bool {
+	return slices.ContainsFunc(r.Checks, func(f Finding) bool { return f.Status == Fault })
+}
+
+// Run checks the machine and, if c is in one, the repository.
+func Run(ctx context.Context, c *client.Client) Report {
+	findings := slices.Concat([]Finding{checkGit()}, checkTransports(), []Finding{checkPrivileges()})
+	if repo, err := c.Repository(); err != nil {
+		findings = append(findings, Finding{"repository", Note, err.Error()})
+	} else {
+		findings = append(findings, checkIdentity(repo.Layout), checkDaemon(ctx, c, repo.Layout), checkDisk(repo.Layout.CommonDir()))
+	}
+	return Report{append(findings, checkMounts()...)}
+}
