@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"vibefs/internal/gitodb"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 )
@@ -35,7 +35,7 @@ func repositoryOfMount(dir string) (Repository, bool) {
 	commonDir, id, ok := layout.OwnerOfMount(dir)
 	paths := layout.New(commonDir)
 	gitDir := paths.GitDir(id)
-	return Repository{Layout: paths, Location: gitodb.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id}, ok
+	return Repository{Layout: paths, Location: gitcmd.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id}, ok
 }
 
 // workingDirectory is os.Getwd without its stat of the directory.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"syscall"
 
-	"vibefs/internal/gitodb"
+	"vibefs/internal/gitcmd"
 )
 
 // umask is read before main runs. It can be read only by setting it, which would
@@ -20,7 +20,7 @@ var umask = func() uint32 {
 // SessionEnvironment is the environment for a program that starts in dir, in the
 // mount of the session id: this process's, less what ties Git to another repository.
 func SessionEnvironment(id, dir string) []string {
-	env := slices.DeleteFunc(gitodb.Environment(), func(pair string) bool {
+	env := slices.DeleteFunc(gitcmd.Environment(), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
 		return name == "VIBE_ID" || name == "PWD"
 	})

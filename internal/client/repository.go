@@ -7,7 +7,7 @@ import (
 	"syscall"
 
 	"vibefs/internal/fsutil"
-	"vibefs/internal/gitodb"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/layout"
 )
 
@@ -17,7 +17,7 @@ type Repository struct {
 	Layout layout.Layout
 	// Location is what Git finds. Inside a mount, that is the session's private
 	// Git directory.
-	Location gitodb.Location
+	Location gitcmd.Location
 	// SessionID names the session whose mount holds the directory, if any.
 	SessionID string
 }
@@ -27,7 +27,7 @@ func findRepository(dir string) (Repository, error) {
 	if inMount && !listening(mounted.Layout) {
 		return mounted, nil
 	}
-	location, err := gitodb.Discover(dir)
+	location, err := gitcmd.Discover(dir)
 	switch {
 	case err == nil:
 		return repositoryAt(location), nil
@@ -39,7 +39,7 @@ func findRepository(dir string) (Repository, error) {
 	return Repository{}, err
 }
 
-func repositoryAt(location gitodb.Location) Repository {
+func repositoryAt(location gitcmd.Location) Repository {
 	owner, id, ok := ownerOfGitDir(location.CommonDir)
 	if !ok {
 		return Repository{Layout: layout.New(location.CommonDir), Location: location}
@@ -92,7 +92,7 @@ func (r Repository) restoreLink() error {
 	if fsutil.Exists(filepath.Join(r.Layout.CommonDir(), "..", ".vibe")) {
 		return nil
 	}
-	main, err := gitodb.Discover(r.Layout.CommonDir())
+	main, err := gitcmd.Discover(r.Layout.CommonDir())
 	if err != nil || main.CommonDir != r.Layout.CommonDir() {
 		return err
 	}
