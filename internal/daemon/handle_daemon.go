@@ -38,9 +38,7 @@ func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 	}
 	welcome := ipc.Welcome{Notices: d.takeNotices()}
 	if config, err := d.sessions.Repo().Config(ctx); err == nil {
-		own, _ := config.Get("color.vibe")
-		general, _ := config.Get("color.ui")
-		welcome.Color = new(cmp.Or(own, general))
+		welcome.Color = new(ipc.ColorSetting(config.Get))
 	}
 	return welcome, nil
 }
