@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -48,11 +49,11 @@ func (a *app) printCheck(c ipc.Checked) {
 	for _, p := range c.Problems {
 		a.out.Printf("%s %s\n", terminal.Red.Of("problem:"), describeProblem(p))
 	}
-	verdict := "no problems"
+	summary := "no problems"
 	if len(c.Problems) > 0 {
-		verdict = count(len(c.Problems), "problem")
+		summary = english.Count(len(c.Problems), "problem")
 	}
-	a.out.Printf("Checked %s: %s.\n", count(c.Sessions, "session"), verdict)
+	a.out.Printf("Checked %s: %s.\n", english.Count(c.Sessions, "session"), summary)
 }
 
 func describeProblem(p ipc.Problem) string {

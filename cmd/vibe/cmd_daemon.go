@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/daemon"
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 )
 
@@ -39,7 +40,7 @@ func (a *app) daemonStartCommand() *cobra.Command {
 
 func (a *app) reportRunning(status ipc.DaemonStatus) error {
 	return a.report(status, func() {
-		a.out.Printf("The daemon is running as pid %d, with %s.\n", status.PID, count(status.SessionCount, "session"))
+		a.out.Printf("The daemon is running as pid %d, with %s.\n", status.PID, english.Count(status.SessionCount, "session"))
 	})
 }
 
@@ -111,8 +112,8 @@ kept, and the next start mounts the sessions again at the same paths.`,
 	}
 }
 
-// A supervisor may be older than the program that it starts, so the arguments
-// of these two commands can only ever be added to.
+// A supervisor may be older than the program that it starts, so supervise and
+// serve must go on accepting every argument that they have ever had.
 
 func superviseCommand() *cobra.Command {
 	return &cobra.Command{

@@ -26,7 +26,7 @@ and they share the disk space of every file that neither changes.`,
 			if request.MountOptions, err = mounting.options(); err != nil {
 				return err
 			}
-			id, newIDs, err := a.sessionIDAnd(args, 1)
+			id, newIDs, err := a.sessionIDAndOperands(args, 1)
 			if err != nil {
 				return err
 			}

@@ -80,7 +80,7 @@ sessions and snapshots with that content are mended too.`,
 		Args:              cobra.RangeArgs(2, 3),
 		ValidArgsFunction: completeArgs(a.completeSessions(), completeFiles, completeFiles),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			id, operands, err := a.sessionIDAnd(args, 2)
+			id, operands, err := a.sessionIDAndOperands(args, 2)
 			if err != nil {
 				return err
 			}

@@ -52,7 +52,7 @@ func (a *app) printSessions(sessions []ipc.ListedSession) {
 		if s.Summary != nil {
 			behind, changes, size = fmt.Sprint(s.Behind), fmt.Sprint(s.ChangeCount), humanize.IBytes(uint64(s.DiskBytes))
 		}
-		table.Row(s.VibeID, abbreviated(s.Base), behind, changes, size, age(s.UptimeSecs), mountCell(s))
+		table.Row(s.VibeID, shortCommit(s.Base), behind, changes, size, age(s.UptimeSecs), mountCell(s))
 	}
 	table.Print()
 	for _, s := range sessions {

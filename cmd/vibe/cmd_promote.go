@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/refusal"
 )
@@ -73,9 +74,9 @@ func (a *app) printPromoted(p ipc.Promoted) {
 	case !p.Moved:
 		a.out.Printf("Nothing to promote: %s has no changes.\n", p.VibeID)
 	case p.Files == 0:
-		a.out.Printf("Promoted the commits of %s to %s at %s.\n", p.VibeID, p.Ref, abbreviated(p.Commit))
+		a.out.Printf("Promoted the commits of %s to %s at %s.\n", p.VibeID, p.Ref, shortCommit(p.Commit))
 	default:
-		a.out.Printf("Promoted %s to %s at %s.\n", count(p.Files, "file"), p.Ref, abbreviated(p.Commit))
+		a.out.Printf("Promoted %s to %s at %s.\n", english.Count(p.Files, "file"), p.Ref, shortCommit(p.Commit))
 	}
 	if p.Pushed != "" {
 		a.out.Printf("Pushed %s to %s.\n", p.Ref, p.Pushed)

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
 )
@@ -31,10 +32,10 @@ those too, and refuses while one has commits that are on no branch or tag.`,
 				return err
 			}
 			err = a.report(reply, func() {
-				a.out.Printf("Closed %s, and removed VibeFS from this repository.\n", count(len(reply.Closed), "session"))
+				a.out.Printf("Closed %s, and removed VibeFS from this repository.\n", english.Count(len(reply.Closed), "session"))
 			})
 			if len(reply.KeptRefs) > 0 {
-				a.hint("kept %s under refs/vibes/; `vibe purge --refs` deletes what is merged", count(len(reply.KeptRefs), "promoted ref"))
+				a.hint("kept %s under refs/vibes/; `vibe purge --refs` deletes what is merged", english.Count(len(reply.KeptRefs), "promoted ref"))
 			}
 			return err
 		},

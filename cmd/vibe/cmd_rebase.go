@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 )
 
@@ -52,10 +53,10 @@ func (a *app) rebase(ctx context.Context, request ipc.Rebase) error {
 
 func (a *app) printRebased(r ipc.Rebased) {
 	if r.Base == r.OldBase {
-		a.out.Printf("%s is already on %s.\n", r.VibeID, abbreviated(r.Base))
+		a.out.Printf("%s is already on %s.\n", r.VibeID, shortCommit(r.Base))
 		return
 	}
 	a.out.Printf("Rebased %s from %s onto %s: %s updated, %s replayed.\n",
-		r.VibeID, abbreviated(r.OldBase), abbreviated(r.Base), count(r.Files, "file"), count(r.Commits, "commit"))
+		r.VibeID, shortCommit(r.OldBase), shortCommit(r.Base), english.Count(r.Files, "file"), english.Count(r.Commits, "commit"))
 	a.printConflicts(r.Conflicts)
 }

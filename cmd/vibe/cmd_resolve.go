@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 )
 
@@ -32,7 +33,7 @@ of its two files is, or its one file has been changed or deleted.`,
 			if err != nil {
 				return err
 			}
-			return a.report(reply, func() { a.out.Printf("Accepted %s in %s.\n", count(len(reply.Resolved), "conflict"), id) })
+			return a.report(reply, func() { a.out.Printf("Accepted %s in %s.\n", english.Count(len(reply.Resolved), "conflict"), id) })
 		},
 	}
 }

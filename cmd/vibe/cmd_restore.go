@@ -21,7 +21,7 @@ rebuilds just what changed. refs/vibes/ID does not move until the next promote.`
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: completeArgs(a.completeSessionOrSnapshot(), a.completeSnapshots()),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			id, names, err := a.sessionIDAnd(args, 1)
+			id, names, err := a.sessionIDAndOperands(args, 1)
 			if err != nil {
 				return err
 			}

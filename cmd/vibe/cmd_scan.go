@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -52,5 +53,5 @@ func (a *app) printScan(s ipc.Scanned) {
 		a.out.Printf("%s %s -> %s\n", terminal.Yellow.Of("R"), move.From, move.To)
 	}
 	edits := len(s.Added) + len(s.Modified) + len(s.Removed) + len(s.Moved)
-	a.out.Printf("Took in %s; hashed %s and skipped %d.\n", count(edits, "outside edit"), count(s.Hashed, "file"), s.Skipped)
+	a.out.Printf("Took in %s; hashed %s and skipped %d.\n", english.Count(edits, "outside edit"), english.Count(s.Hashed, "file"), s.Skipped)
 }

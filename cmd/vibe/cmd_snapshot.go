@@ -82,7 +82,7 @@ func (a *app) listSnapshots(ctx context.Context, args []string) error {
 			if s.ReplacedBy != "" {
 				note = "before restoring " + s.ReplacedBy
 			}
-			table.Row(s.Name, humanize.Time(s.Created), abbreviated(s.Base), note)
+			table.Row(s.Name, humanize.Time(s.Created), shortCommit(s.Base), note)
 		}
 		table.Print()
 	})

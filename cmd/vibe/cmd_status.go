@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -45,13 +46,13 @@ func (a *app) printStatus(status ipc.Changes) {
 		a.out.Printf("%s %s\n", changeStyles[change.Status].Of(change.Status), change.Path)
 	}
 	if status.Commits > 0 {
-		a.out.Printf("%s to promote, up to %s\n", count(status.Commits, "commit"), abbreviated(status.Head))
+		a.out.Printf("%s to promote, up to %s\n", english.Count(status.Commits, "commit"), shortCommit(status.Head))
 	} else if len(status.Changes) == 0 {
 		a.out.Printf("No changes in %s.\n", status.VibeID)
 	}
 	a.printConflicts(status.Conflicts)
 	for _, push := range status.Pushes {
-		a.out.Printf("Push of %s to %s: %s\n", abbreviated(push.Commit), push.Remote, terminal.Lines(pushState(push)))
+		a.out.Printf("Push of %s to %s: %s\n", shortCommit(push.Commit), push.Remote, terminal.Lines(pushState(push)))
 	}
 }
 
@@ -63,7 +64,7 @@ func pushState(push ipc.PendingPush) string {
 	case !push.NextTry.IsZero():
 		next = "next in " + max(time.Until(push.NextTry), 0).Round(time.Second).String()
 	}
-	return fmt.Sprintf("%s failed, %s: %s", count(push.Attempts, "attempt"), next, push.LastError)
+	return fmt.Sprintf("%s failed, %s: %s", english.Count(push.Attempts, "attempt"), next, push.LastError)
 }
 
 func (a *app) printConflicts(conflicts []ipc.Conflict) {

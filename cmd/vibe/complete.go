@@ -10,7 +10,7 @@ import (
 	"vibefs/internal/layout"
 )
 
-// A completer lists what may stand at one place of a command line.
+// A completer lists the candidates for one argument or flag value.
 type completer = cobra.CompletionFunc
 
 func addCompletionCommand(root *cobra.Command) {

@@ -19,7 +19,7 @@ const (
 	exitRefused = refusal.StatusRefused // to protect work; or finished, with conflicts
 )
 
-// exitStatus is the error of a command that has already said all it has to say.
+// exitStatus is the error of a command that has already printed its own report.
 type exitStatus int //nolint:errname // It reads best as what it is: return exitStatus(exitRefused).
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
@@ -29,25 +29,25 @@ func (a *app) finish(cmd *cobra.Command, err error) int {
 	if err == nil {
 		err = a.out.Err()
 	}
-	var said exitStatus
+	var status exitStatus
 	switch {
 	case err == nil:
 		return exitDone
-	case errors.As(err, &said):
-		return int(said)
+	case errors.As(err, &status):
+		return int(status)
 	case !a.running && a.out.Err() == nil:
-		a.complain(err)
+		a.printError(err)
 		a.errOut.Printf("Usage: %s\nRun `%s --help` for more.\n", synopsis(cmd), cmd.CommandPath())
 		return exitUsage
 	}
-	a.complain(err)
+	a.printError(err)
 	if names := a.similarSessions(); len(names) > 0 {
-		a.errOut.Printf("%s\n", question(names))
+		a.errOut.Printf("%s\n", didYouMean(names))
 	}
 	return statusOf(err)
 }
 
-func (a *app) complain(err error) {
+func (a *app) printError(err error) {
 	a.errOut.Printf("%s %s\n", terminal.Red.Of("error:"), terminal.Lines(err.Error()))
 }
 

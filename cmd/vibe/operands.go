@@ -37,9 +37,9 @@ func (a *app) session(ctx context.Context, args []string) (ipc.Session, error) {
 	return a.client.Session(ctx, id)
 }
 
-// sessionIDAnd serves a command of the form "[ID] X Y", whose ID is followed by
-// a fixed number of operands.
-func (a *app) sessionIDAnd(args []string, operands int) (id string, rest []string, err error) {
+// sessionIDAndOperands splits the arguments of a command of the form "[ID] X Y",
+// whose ID is followed by a fixed number of operands.
+func (a *app) sessionIDAndOperands(args []string, operands int) (id string, rest []string, err error) {
 	split := max(0, len(args)-operands)
 	if id, err = a.sessionID(args[:split]); errors.Is(err, errNoSession) {
 		err = refusal.Usagef("an argument is missing; outside a mount, the session's id comes first")
@@ -56,15 +56,15 @@ func (a *app) sessionIDs() []string {
 	return repo.SessionIDs()
 }
 
-// leadingSessionID serves a command whose ID is followed by up to most optional
-// operands. Inside a mount, the first word is the ID if a session has that id,
-// or if there are too many words for it not to be.
-func (a *app) leadingSessionID(args []string, most int) (id string, rest []string, err error) {
+// leadingSessionID splits the arguments of a command whose ID is followed by up to
+// maxOperands optional operands. Inside a mount, the first word is the ID if a session
+// has that id, or if there are too many words for it not to be.
+func (a *app) leadingSessionID(args []string, maxOperands int) (id string, rest []string, err error) {
 	repo, err := a.client.Repository()
 	if err != nil {
 		return "", nil, err
 	}
-	if len(args) > 0 && (len(args) > most || repo.SessionID == "" || slices.Contains(a.sessionIDs(), args[0])) {
+	if len(args) > 0 && (len(args) > maxOperands || repo.SessionID == "" || slices.Contains(a.sessionIDs(), args[0])) {
 		id, err = a.sessionID(args)
 		return id, args[1:], err
 	}

@@ -9,8 +9,6 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/dustin/go-humanize/english"
-
 	"vibefs/internal/terminal"
 )
 
@@ -68,13 +66,13 @@ func (a *app) page(write func() error) error {
 	return a.out.Page(a.pager(), write)
 }
 
-// abbreviated shows a commit as Git does.
-func abbreviated(commit string) terminal.Styled {
+// shortCommit abbreviates a commit's id as Git does.
+func shortCommit(commit string) terminal.Styled {
 	const digits = 12
 	return terminal.Yellow.Of(commit[:min(digits, len(commit))])
 }
 
-// age writes a span in its largest unit that gives at least two.
+// age formats a duration in the largest unit of which it has at least two.
 func age(seconds int64) string {
 	const day = 24 * time.Hour
 	switch span := time.Duration(seconds) * time.Second; {
@@ -87,6 +85,3 @@ func age(seconds int64) string {
 	}
 	return fmt.Sprintf("%ds", seconds)
 }
-
-// count writes a number with its noun: "1 file", "2 files".
-func count(n int, noun string) string { return english.Plural(n, noun, "") }

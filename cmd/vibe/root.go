@@ -49,7 +49,7 @@ mount, ID may be left out.`,
 	root.SetHelpCommand(helpCommand())
 	root.InitDefaultHelpCmd()
 	addCompletionCommand(root)
-	a.prepare(root)
+	a.addCommonBehaviour(root)
 	return root
 }
 
@@ -74,8 +74,8 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 	}
 }
 
-// prepare gives cmd, and every command below it, the behaviour that all share.
-func (a *app) prepare(cmd *cobra.Command) {
+// addCommonBehaviour gives cmd, and every command below it, the behaviour that all share.
+func (a *app) addCommonBehaviour(cmd *cobra.Command) {
 	if !cmd.Runnable() {
 		cmd.Args, cmd.RunE = cobra.ArbitraryArgs, a.requireSubcommand
 	}
@@ -93,7 +93,7 @@ func (a *app) prepare(cmd *cobra.Command) {
 		}
 	}
 	for _, child := range cmd.Commands() {
-		a.prepare(child)
+		a.addCommonBehaviour(child)
 	}
 }
 
@@ -112,8 +112,8 @@ func (a *app) enterDirectory(ctx context.Context) error {
 	return nil
 }
 
-// requireSubcommand stands in for a command that only holds others. Left to
-// itself, cobra would print help and exit 0 whatever followed.
+// requireSubcommand is the body of a command that only groups others. By
+// default, cobra would print help and exit 0 whatever followed.
 func (a *app) requireSubcommand(cmd *cobra.Command, args []string) error {
 	if len(args) > 0 {
 		return unknownCommand(cmd, args[0])
@@ -125,7 +125,7 @@ func (a *app) requireSubcommand(cmd *cobra.Command, args []string) error {
 func unknownCommand(parent *cobra.Command, name string) error {
 	path := parent.CommandPath()
 	if names := similarCommands(parent, name); len(names) > 0 {
-		return refusal.Usagef("%q is not a %s command\n%s", name, path, question(names))
+		return refusal.Usagef("%q is not a %s command\n%s", name, path, didYouMean(names))
 	}
 	return refusal.Usagef("%q is not a %s command; `%s --help` lists them", name, path, path)
 }

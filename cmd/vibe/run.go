@@ -31,10 +31,10 @@ func (a *app) runInSession(s ipc.Session, argv []string) error {
 	}
 	err = replaceProcess(argv, client.SessionEnvironment(s.VibeID, dir))
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		a.complain(fmt.Errorf("%s: no such command in PATH or in the session %s", argv[0], s.VibeID))
+		a.printError(fmt.Errorf("%s: no such command in PATH or in the session %s", argv[0], s.VibeID))
 		return exitStatus(exitNotFound)
 	}
-	a.complain(fmt.Errorf("cannot run %s: %w", argv[0], err))
+	a.printError(fmt.Errorf("cannot run %s: %w", argv[0], err))
 	return exitStatus(exitCannotRun)
 }
 

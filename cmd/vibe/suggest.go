@@ -46,7 +46,7 @@ func similar(typed string, names []string) []string {
 	least := min(2, len(typed)/2)
 	for _, name := range names {
 		lower := strings.ToLower(name)
-		d := distance(typed, lower)
+		d := editDistance(typed, lower)
 		if len(typed) > 1 && strings.HasPrefix(lower, typed) {
 			d = min(d, 1)
 		}
@@ -60,8 +60,8 @@ func similar(typed string, names []string) []string {
 	return closest
 }
 
-// distance counts the letters to add, drop, change or swap to turn a into b.
-func distance(a, b string) int {
+// editDistance counts the letters to add, drop, change or swap to turn a into b.
+func editDistance(a, b string) int {
 	var older, previous []int
 	for i := range len(a) + 1 {
 		row := make([]int, len(b)+1)
@@ -82,6 +82,6 @@ func distance(a, b string) int {
 	return previous[len(b)]
 }
 
-func question(names []string) string {
+func didYouMean(names []string) string {
 	return "Did you mean " + strings.Join(names, " or ") + "?"
 }

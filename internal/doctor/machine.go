@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize/english"
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
+	"vibefs/internal/english"
 	"vibefs/internal/gitversion"
 	"vibefs/internal/layout"
 	"vibefs/internal/mount/kernel"
@@ -94,7 +94,7 @@ func checkMounts() []Finding {
 		}
 	}
 	if dead == nil {
-		return []Finding{{name, OK, english.Plural(len(mounts), "mount", "") + ", none dead"}}
+		return []Finding{{name, OK, english.Count(len(mounts), "mount") + ", none dead"}}
 	}
 	return dead
 }

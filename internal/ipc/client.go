@@ -45,7 +45,7 @@ func Dial(path string) (*Client, error) {
 	return &Client{conn: conn, in: bufio.NewReader(conn)}, nil
 }
 
-// Close hangs up. A request that is under way still runs to its end.
+// Close closes the connection. A request that is under way still runs to its end.
 func (c *Client) Close() error { return c.conn.Close() }
 
 // Call sends a request and waits for its reply. A failure in the daemon is an
@@ -77,16 +77,16 @@ func Stream[E any](ctx context.Context, c *Client, request StreamRequest[E], rec
 	})
 }
 
-// An acceptor takes each message of an answer, and says if it was the last.
-type acceptor func(kind string, line []byte) (done bool, err error)
+// A messageHandler takes each message of an answer, and says if it was the last.
+type messageHandler func(kind string, line []byte) (done bool, err error)
 
-func (c *Client) exchange(ctx context.Context, request any, accept acceptor) error {
+func (c *Client) exchange(ctx context.Context, request any, handle messageHandler) error {
 	line, err := encode(request)
 	if err != nil {
 		return err
 	}
 	for {
-		unread, err := c.attempt(ctx, line, accept)
+		unread, err := c.attempt(ctx, line, handle)
 		if !unread || c.Redial == nil {
 			return err
 		}
@@ -102,10 +102,10 @@ func (c *Client) exchange(ctx context.Context, request any, accept acceptor) err
 // attempt sends a request once. unread is true if the daemon hung up without
 // having read it, which the kernel shows by failing the write or by resetting
 // the connection. A daemon that did read it leaves a plain end of file.
-func (c *Client) attempt(ctx context.Context, request []byte, accept acceptor) (unread bool, err error) {
+func (c *Client) attempt(ctx context.Context, request []byte, handle messageHandler) (unread bool, err error) {
 	conn := c.conn
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	// A daemon that turns a connection away says why and hangs up, so there may
+	// A daemon that rejects a connection says why and hangs up, so there may
 	// be something to read even if the write fails.
 	_, writeErr := conn.Write(request)
 	for {
@@ -120,7 +120,7 @@ func (c *Client) attempt(ctx context.Context, request []byte, accept acceptor) (
 		if err != nil {
 			return false, err
 		}
-		if done, err := accept(kind, line); done || err != nil {
+		if done, err := handle(kind, line); done || err != nil {
 			return false, err
 		}
 	}

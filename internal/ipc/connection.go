@@ -29,7 +29,7 @@ func (c *connection) serve(ctx context.Context) {
 	defer func() { _ = c.conn.Close() }()
 	defer context.AfterFunc(ctx, func() {
 		_ = c.conn.SetReadDeadline(time.Now())
-		_ = c.conn.SetWriteDeadline(time.Now().Add(lastWriteTime))
+		_ = c.conn.SetWriteDeadline(time.Now().Add(shutdownWriteTimeout))
 	})()
 	lines := newLineReader(c.conn, maxRequestLine)
 	for ctx.Err() == nil {
@@ -45,7 +45,7 @@ func (c *connection) serve(ctx context.Context) {
 			reply = c.answer(ctx, line)
 		}
 		if ctx.Err() != nil {
-			_ = c.conn.SetWriteDeadline(time.Now().Add(lastWriteTime))
+			_ = c.conn.SetWriteDeadline(time.Now().Add(shutdownWriteTimeout))
 		}
 		if c.send(reply) != nil {
 			return

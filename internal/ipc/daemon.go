@@ -34,7 +34,7 @@ type DaemonStatus struct {
 	Operations []Operation `json:"operations"`
 }
 
-// Memory is what the daemon takes of the machine's.
+// Memory says how much memory the daemon uses, and may use for caches.
 type Memory struct {
 	// AnonymousBytes leaves out mapped packs, which the kernel can take back.
 	AnonymousBytes   int64 `json:"anonymous_bytes"`
@@ -72,8 +72,8 @@ type ShuttingDown struct {
 	Warnings []string `json:"warnings,omitempty"`
 }
 
-// Hello opens a command's conversation. It fails if the daemon is another
-// build than the command.
+// Hello is a client's handshake. It fails if the daemon is another build than
+// the client.
 type Hello struct {
 	Returns[Welcome]
 	Version string `json:"version"`
@@ -81,7 +81,7 @@ type Hello struct {
 
 // Welcome answers [Hello].
 type Welcome struct {
-	// Notices are what the daemon has had nobody to tell. Each is given once.
+	// Notices are warnings that arose outside any request. Each is given once.
 	Notices []string `json:"notices,omitempty"`
 	// Color is the repository's [ColorSetting], so that a command need not run
 	// Git to learn it. It is nil if the settings cannot be read.

@@ -162,7 +162,7 @@ type Collision struct {
 	Kind string `json:"kind"`
 }
 
-// Monitor is Git's question to its fsmonitor hook.
+// Monitor is the query that Git makes of its fsmonitor hook.
 type Monitor struct {
 	Returns[Monitored]
 	VibeID string `json:"vibe_id"`

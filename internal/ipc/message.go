@@ -7,7 +7,7 @@
 //
 //	type Ping struct{ Returns[Pong] }
 //
-//	pong, err := ipc.Call(ctx, client, ipc.Ping{})  // in a command
+//	pong, err := ipc.Call(ctx, conn, ipc.Ping{})  // in package client
 //	route := ipc.Handle(func(context.Context, ipc.Ping) (ipc.Pong, error) { … })  // in the daemon
 //
 // Any request may be answered by an [Error] instead. File names are not always
@@ -59,12 +59,12 @@ func ErrorOf(err error) *Error {
 	return &Error{Message: err.Error(), ExitStatus: refusal.Status(err)}
 }
 
-// renamed is a message whose type on the wire is not its Go name.
-type renamed interface{ wireType() string }
+// A wireTyper is a message whose type on the wire is not its Go name.
+type wireTyper interface{ wireType() string }
 
 func typeOf(message any) string {
-	if r, ok := message.(renamed); ok {
-		return r.wireType()
+	if typer, ok := message.(wireTyper); ok {
+		return typer.wireType()
 	}
 	return reflect.Indirect(reflect.ValueOf(message)).Type().Name()
 }

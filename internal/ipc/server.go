@@ -15,10 +15,10 @@ const (
 	// a command. Replies have no limit.
 	maxRequestLine = 1 << 20
 	maxConnections = 1024
-	// acceptPause lets descriptors come free after accept has run out of them.
-	acceptPause = 50 * time.Millisecond
-	// lastWriteTime is how long a client that does not read can hold up a stop.
-	lastWriteTime = time.Second
+	// acceptRetryDelay lets descriptors come free after accept has run out of them.
+	acceptRetryDelay = 50 * time.Millisecond
+	// shutdownWriteTimeout is how long a client that does not read can hold up a stop.
+	shutdownWriteTimeout = time.Second
 )
 
 // A Server answers the requests that its routes know.
@@ -50,23 +50,23 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 		<-accepting.Done()
 		_ = listener.Close()
 	})
-	slots := make(chan struct{}, maxConnections)
+	semaphore := make(chan struct{}, maxConnections)
 	for {
 		conn, err := listener.AcceptUnix()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil {
-			time.Sleep(acceptPause)
+			time.Sleep(acceptRetryDelay)
 			continue
 		}
 		c := &connection{conn: conn, routes: routes, observe: s.Observe}
-		if err := admit(conn, slots); err != nil {
+		if err := admit(conn, semaphore); err != nil {
 			c.reject(err)
 			continue
 		}
 		connections.Go(func() {
-			defer func() { <-slots }()
+			defer func() { <-semaphore }()
 			if s.Connected != nil {
 				defer s.Connected()()
 			}
@@ -75,12 +75,12 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 	}
 }
 
-// Reject tells the clients that wait on a listener why no server will come,
-// and closes it.
+// Reject tells the clients in a listener's backlog why no server will answer,
+// and closes the listener.
 func Reject(listener *net.UnixListener, reason error) {
 	defer func() { _ = listener.Close() }()
 	for range maxConnections {
-		_ = listener.SetDeadline(time.Now().Add(acceptPause))
+		_ = listener.SetDeadline(time.Now().Add(acceptRetryDelay))
 		conn, err := listener.AcceptUnix()
 		if err != nil {
 			return
@@ -89,9 +89,9 @@ func Reject(listener *net.UnixListener, reason error) {
 	}
 }
 
-// admit takes a slot for conn, or says why it gets none. The socket's mode
-// keeps other users out already; this holds even if someone loosens it.
-func admit(conn *net.UnixConn, slots chan<- struct{}) error {
+// admit checks the user at the other end of conn, and acquires the semaphore. The
+// socket's mode keeps other users out already; this holds even if someone loosens it.
+func admit(conn *net.UnixConn, semaphore chan<- struct{}) error {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return err
@@ -105,9 +105,9 @@ func admit(conn *net.UnixConn, slots chan<- struct{}) error {
 		return fmt.Errorf("this daemon belongs to user %d; run vibe as that user, or in a clone of your own", os.Geteuid())
 	}
 	select {
-	case slots <- struct{}{}:
+	case semaphore <- struct{}{}:
 		return nil
 	default:
-		return fmt.Errorf("the daemon has %d connections, which is its limit; close some and try again", cap(slots))
+		return fmt.Errorf("the daemon has %d connections, which is its limit; close some and try again", cap(semaphore))
 	}
 }

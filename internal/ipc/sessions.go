@@ -3,7 +3,7 @@ package ipc
 // A Transport is a way to mount a session.
 type Transport string
 
-// The transports. Auto is only ever asked for, and never the result.
+// The transports. Auto appears only in requests, and None means not mounted.
 const (
 	TransportAuto Transport = "auto"
 	TransportNFS  Transport = "nfs"
@@ -47,7 +47,7 @@ func (s Session) Mounted() bool {
 type Spawn struct {
 	Returns[Session]
 	MountOptions
-	// VibeID is made up if it is empty.
+	// VibeID is generated if it is empty.
 	VibeID string `json:"vibe_id,omitempty"`
 	// From is a revision, HEAD by default.
 	From string `json:"from,omitempty"`

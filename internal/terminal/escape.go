@@ -21,7 +21,7 @@ func escape(text, keep string) string {
 	var out strings.Builder
 	for len(text) > 0 {
 		r, size := utf8.DecodeRuneInString(text)
-		if harmless(r, size) || strings.ContainsRune(keep, r) {
+		if printable(r, size) || strings.ContainsRune(keep, r) {
 			out.WriteString(text[:size])
 		} else {
 			writeEscapes(&out, text[:size])
@@ -31,7 +31,7 @@ func escape(text, keep string) string {
 	return out.String()
 }
 
-func harmless(r rune, size int) bool {
+func printable(r rune, size int) bool {
 	if r == utf8.RuneError && size == 1 {
 		return false
 	}

@@ -9,16 +9,16 @@ import (
 )
 
 const (
-	// patience is how long work may take before it is worth a word.
-	patience  = time.Second
-	frameTime = 100 * time.Millisecond
-	eraseLine = "\r\x1b[K"
+	// progressDelay is how long work may take before progress is shown.
+	progressDelay = time.Second
+	frameTime     = 100 * time.Millisecond
+	eraseLine     = "\r\x1b[K"
 )
 
-// Progress shows that work goes on, from its second second until done is
-// called, and then erases itself. Off a terminal it shows nothing.
+// Progress shows a spinner and a label, from one second on until done is called,
+// and then erases them. If the stream is not a terminal, it shows nothing.
 func (s *Stream) Progress(label string) (done func()) {
-	if s.terminal == nil || dumb() {
+	if s.terminal == nil || isDumbTerminal() {
 		return func() {}
 	}
 	stop := make(chan struct{})
@@ -35,7 +35,7 @@ func (s *Stream) spin(label string, stop <-chan struct{}) {
 	select {
 	case <-stop:
 		return
-	case <-time.After(patience):
+	case <-time.After(progressDelay):
 	}
 	defer fmt.Fprint(s, eraseLine)
 	const frames = `|/-\`

@@ -1,6 +1,6 @@
 // Package terminal writes for people: tables, colour, a pager and progress.
 //
-// A [Stream] knows whether it ends at a terminal, and adapts: a pipe gets plain
+// A [Stream] knows whether it is a terminal, and adapts: a pipe gets plain
 // text that is never cut or coloured. Much of what VibeFS prints was chosen by
 // an agent (file names, commit messages), so every formatted argument is
 // escaped, and only a [Styled] value can carry a control sequence.
@@ -19,7 +19,7 @@ import (
 // Stream is standard output or standard error.
 type Stream struct {
 	out      io.Writer
-	terminal *os.File    // nil if the stream ends elsewhere
+	terminal *os.File    // nil if the stream is not a terminal
 	colour   func() bool // asked only when something is styled, since it may run Git
 	failure  atomic.Pointer[error]
 }
@@ -58,7 +58,7 @@ func (s *Stream) Err() error {
 }
 
 // Printf formats as fmt does, with every argument escaped so that it stays on
-// one line and cannot steer the terminal.
+// one line and cannot control the terminal.
 func (s *Stream) Printf(format string, args ...any) {
 	safe := make([]any, len(args))
 	for i, arg := range args {
@@ -77,7 +77,7 @@ func (a argument) Format(state fmt.State, verb rune) {
 	format := fmt.FormatString(state, verb)
 	switch value := a.value.(type) {
 	case Styled:
-		fmt.Fprint(state, a.stream.paint(value.style, Escape(fmt.Sprintf(format, value.text))))
+		fmt.Fprint(state, a.stream.render(value.style, Escape(fmt.Sprintf(format, value.text))))
 	case Lines:
 		fmt.Fprint(state, escapeLines(string(value)))
 	default:

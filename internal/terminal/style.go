@@ -28,7 +28,7 @@ type Styled struct {
 // Of gives text this style.
 func (s Style) Of(text string) Styled { return Styled{text, s} }
 
-func (s *Stream) paint(style Style, text string) string {
+func (s *Stream) render(style Style, text string) string {
 	if style == Plain || text == "" || !s.colour() {
 		return text
 	}
@@ -44,10 +44,10 @@ func WantsColour(setting string, isTerminal bool) bool {
 	case "never", "false", "no", "off", "0":
 		return false
 	}
-	return isTerminal && os.Getenv("NO_COLOR") == "" && !dumb()
+	return isTerminal && os.Getenv("NO_COLOR") == "" && !isDumbTerminal()
 }
 
-func dumb() bool {
+func isDumbTerminal() bool {
 	name := os.Getenv("TERM")
 	return name == "" || name == "dumb"
 }

@@ -11,8 +11,8 @@ import (
 const (
 	gap      = "  "
 	ellipsis = "…"
-	// narrowest is the width below which a cut cell no longer says anything.
-	narrowest = 8
+	// minColumnWidth is the width below which a cut cell no longer says anything.
+	minColumnWidth = 8
 )
 
 // Table collects rows and prints them in aligned columns.
@@ -48,7 +48,7 @@ func (t *Table) Row(cells ...any) {
 }
 
 // Print writes the table. On a terminal that is too narrow for it, the widest
-// columns give way.
+// columns are cut.
 func (t *Table) Print() {
 	widths := t.widths()
 	fit(widths, t.stream.Width())
@@ -76,7 +76,7 @@ func (t *Table) line(row []Styled, widths []int) string {
 	var line strings.Builder
 	for i, cell := range row {
 		text := shorten(cell.text, widths[i])
-		line.WriteString(t.stream.paint(cell.style, text))
+		line.WriteString(t.stream.render(cell.style, text))
 		line.WriteString(strings.Repeat(" ", widths[i]-runewidth.StringWidth(text)) + gap)
 	}
 	return strings.TrimRight(line.String(), " ")
@@ -91,7 +91,7 @@ func fit(widths []int, limit int) {
 	for _, width := range widths {
 		total += width
 	}
-	for ; total > limit && slices.Max(widths) > narrowest; total-- {
+	for ; total > limit && slices.Max(widths) > minColumnWidth; total-- {
 		widths[slices.Index(widths, slices.Max(widths))]--
 	}
 }

@@ -45,12 +45,12 @@ type Checked struct {
 
 // A Problem is one fault in the stored state.
 type Problem struct {
-	// VibeID is empty if the fault is in no one session.
+	// VibeID is empty if the fault is not in a session.
 	VibeID  string `json:"vibe_id,omitempty"`
 	Message Path   `json:"message"`
 }
 
-// FlushMetastore writes the rows that are still owed, for a reader of the
+// FlushMetastore writes the rows that are still pending, for a reader of the
 // metastore to find.
 type FlushMetastore struct{ Returns[MetastoreFlushed] }
 
