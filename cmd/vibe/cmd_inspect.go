@@ -16,8 +16,8 @@ import (
 	"vibefs/internal/metastore"
 )
 
-// inspectedRow is a row as --json shows it. Its value is an object for an
-// inode, a number where one is stored, and else a string.
+// inspectedRow is a row as --json shows it. Its value is an object for an inode
+// or a result, a number where one is stored, and else a string.
 type inspectedRow struct {
 	Key   ipc.Path        `json:"key"`
 	Value json.RawMessage `json:"value"`
@@ -31,7 +31,9 @@ func (a *app) inspectCommand() *cobra.Command {
 metastore read-only, and works with or without a daemon.
 
 Keys are inode:ID:NUMBER, path:ID:PATH, dirty:ID:PATH, version:ID, counter:inode
-and meta:epoch. A directory's rows appear once it has been looked into.`,
+and meta:epoch. A directory's rows appear once it has been looked into. Cached
+hashes are at hash:ID:CACHE:KEY, where ID is * for those that all sessions share,
+and cached results at result:ID:NAME.`,
 		Example: `  vibe inspect dirty:fix-login:
   vibe inspect --json inode:`,
 		Args: cobra.MaximumNArgs(1),
@@ -85,7 +87,7 @@ func readRows(dir, prefix string) ([]inspectedRow, error) {
 func decodeValue(key string, value []byte) (json.RawMessage, error) {
 	const numberSize = 8
 	switch {
-	case strings.HasPrefix(key, "inode:") && json.Valid(value):
+	case (strings.HasPrefix(key, "inode:") || strings.HasPrefix(key, "result:")) && json.Valid(value):
 		return append(json.RawMessage(nil), value...), nil
 	case len(value) == numberSize:
 		return strconv.AppendUint(nil, binary.LittleEndian.Uint64(value), 10), nil
