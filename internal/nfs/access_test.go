@@ -51,7 +51,7 @@ func TestAPrivateMountAdmitsOnlyItsOwner(t *testing.T) {
 	owner, other := f.as(f.server.owner), f.as(f.server.owner+1)
 	root := owner.mount(path).ok().handle()
 	entries, _ := owner.list(root, 0, 8192)
-	for _, h := range []handle{root, owner.lookup(root, "file"), owner.create(root, "new", 0o666).made(), owner.lookup(root, "dir")} {
+	for _, h := range []handle{root, owner.lookup(root, "file"), owner.create(root, "new", 0o666).created(), owner.lookup(root, "dir")} {
 		owner.getAttr(h)
 		other.call("ACCESS", on(h).u32(accessRead)).is(statusAccess)
 	}
@@ -64,7 +64,7 @@ func TestAKernelsHandleIsUselessFromAnOrdinaryPort(t *testing.T) {
 	export := f.server.exports.named("work")
 	path, _ := f.server.issueTicket(export, kernelOnly)
 	f.mount(path).is(statusAccess)
-	root := target{export, kernelOnly, session.Root}.appendHandle(nil)
+	root := fileHandle{export, kernelOnly, session.Root}.appendHandle(nil)
 	f.call("GETATTR", on(root)).is(statusAccess)
 	for peer, want := range map[string]status{"127.0.0.1:1023": statusOK, "127.0.0.1:1024": statusAccess, "192.0.2.1:700": statusAccess} {
 		_, got := f.server.verify(netip.MustParseAddrPort(peer), root)

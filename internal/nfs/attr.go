@@ -59,8 +59,8 @@ func (r *request) putAttr(attr *session.Attr) {
 	e.Uint64(wireTime(attr.Atime), wireTime(attr.Mtime), wireTime(attr.Ctime))
 }
 
-// putOptionalAttr appends a post_op_attr, which is empty for the zero Attr.
-func (r *request) putOptionalAttr(attr *session.Attr) {
+// putPostOpAttr appends a post_op_attr, which is empty for the zero Attr.
+func (r *request) putPostOpAttr(attr *session.Attr) {
 	r.Reply.Bool(attr.ID != 0)
 	if attr.ID != 0 {
 		r.putAttr(attr)
@@ -70,29 +70,30 @@ func (r *request) putOptionalAttr(attr *session.Attr) {
 // putCurrentAttr appends a post_op_attr with a node's attributes as they are now.
 func (r *request) putCurrentAttr(id session.ID) {
 	if attr, errno := r.fs.GetAttr(id); errno == 0 {
-		r.putOptionalAttr(&attr)
+		r.putPostOpAttr(&attr)
 	} else {
 		r.Reply.Bool(false)
 	}
 }
 
-// putChange appends a wcc_data: a node's attributes before a change, and now.
-func (r *request) putChange(before *session.Attr) {
+// putWCC appends a wcc_data (weak cache consistency): a node's attributes before
+// a change, and now.
+func (r *request) putWCC(before *session.Attr) {
 	r.Reply.Bool(true)
 	r.Reply.Uint64(before.Size, wireTime(before.Mtime), wireTime(before.Ctime))
 	r.putCurrentAttr(before.ID)
 }
 
-// putDurableChange is putChange, and holds the reply until the change is on disk.
-func (r *request) putDurableChange(before *session.Attr) {
-	r.putChange(before)
-	r.unsynced = before.ID
+// putStableWCC is putWCC, and holds the reply until the change is on disk.
+func (r *request) putStableWCC(before *session.Attr) {
+	r.putWCC(before)
+	r.toSync = before.ID
 }
 
-// putHandle appends the handle of a node, with the grant of the request's own.
+// putHandle appends the handle of a node, with the restriction of the request's handle.
 func (r *request) putHandle(id session.ID) {
 	r.Reply.Uint32(handleSize)
-	r.Reply = target{export: r.export, grant: r.grant, id: id}.appendHandle(r.Reply)
+	r.Reply = fileHandle{export: r.export, restriction: r.restriction, id: id}.appendHandle(r.Reply)
 }
 
 // wireTime returns an nfstime3: seconds, then nanoseconds. The seconds are
@@ -108,11 +109,11 @@ func wireTime(t time.Time) uint64 {
 	}
 }
 
-// A wantedAttr is a sattr3: the attributes that a client asks to set.
-type wantedAttr struct {
+// An sattr is a decoded sattr3: the attributes that a client asks to set.
+type sattr struct {
 	session.AttrChange
-	// chosenTime is set if the client gave a time, and did not just ask for the present.
-	chosenTime bool
+	// explicitTime is set if the client gave a time, and did not ask for the server's.
+	explicitTime bool
 	// invalid is set if a value is well encoded but out of range.
 	invalid status
 }
@@ -124,38 +125,38 @@ const (
 	timeOfClient
 )
 
-func decodeWantedAttr(d *xdr.Decoder) wantedAttr {
-	var w wantedAttr
+func decodeSattr(d *xdr.Decoder) sattr {
+	var s sattr
 	if d.Bool() {
-		w.Mode = new(d.Uint32() & permissionBits)
+		s.Mode = new(d.Uint32() & permissionBits)
 	}
 	if d.Bool() {
-		w.UID = new(d.Uint32())
+		s.UID = new(d.Uint32())
 	}
 	if d.Bool() {
-		w.GID = new(d.Uint32())
+		s.GID = new(d.Uint32())
 	}
 	if d.Bool() {
-		if w.Size = new(d.Uint64()); *w.Size > maxFileSize {
-			w.invalid = statusFBig
+		if s.Size = new(d.Uint64()); *s.Size > maxFileSize {
+			s.invalid = statusFBig
 		}
 	}
 	now := time.Now()
-	w.Atime = w.decodeTime(d, now)
-	w.Mtime = w.decodeTime(d, now)
-	return w
+	s.Atime = s.decodeTime(d, now)
+	s.Mtime = s.decodeTime(d, now)
+	return s
 }
 
-func (w *wantedAttr) decodeTime(d *xdr.Decoder, now time.Time) *time.Time {
+func (s *sattr) decodeTime(d *xdr.Decoder, now time.Time) *time.Time {
 	switch d.AtMost(timeOfClient) {
 	case timeOfServer:
 		return &now
 	case timeOfClient:
 		seconds, nanoseconds := d.Uint32(), d.Uint32()
 		if nanoseconds >= uint32(time.Second) {
-			w.invalid = statusInval
+			s.invalid = statusInval
 		}
-		w.chosenTime = true
+		s.explicitTime = true
 		return new(time.Unix(int64(seconds), int64(nanoseconds)))
 	}
 	return nil

@@ -3,9 +3,9 @@ package nfs
 import (
 	"encoding/binary"
 	"io"
-	"math/rand/v2"
 	"net"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,8 +21,8 @@ import (
 // The tests speak RFC 1813 to a server on a real socket, which serves a real session.
 
 const (
-	testSecret = "0123456789abcdef0123456789abcdef"
-	patience   = time.Minute // only a hang reaches it
+	testSecret  = "0123456789abcdef0123456789abcdef"
+	hangTimeout = time.Minute // only a hang reaches it
 )
 
 func exportOf(name string, fs *session.FS) Export {
@@ -102,6 +102,9 @@ func (a *args) set(change session.AttrChange) *args {
 func mode(bits uint32) session.AttrChange { return session.AttrChange{Mode: &bits} }
 func size(n uint64) session.AttrChange    { return session.AttrChange{Size: &n} }
 
+// callCount gives each call an XID of its own, above those that tests choose.
+var callCount atomic.Uint32
+
 type client struct {
 	tb   testing.TB
 	conn net.Conn
@@ -124,12 +127,12 @@ func (c *client) exchange(program, version, procedure uint32, arguments []byte) 
 	c.tb.Helper()
 	xid := c.xid
 	if xid == 0 {
-		xid = rand.Uint32()
+		xid = 1<<16 + callCount.Add(1)
 	}
 	call := new(args).u32(0, xid, 0, 2, program, version, procedure).u32(1, 20, 0, 0, c.uid, c.uid, 0).u32(0, 0)
 	record := slices.Concat([]byte(call.Encoder), arguments)
 	binary.BigEndian.PutUint32(record, 1<<31|uint32(len(record)-4))
-	must.Succeed(c.tb, c.conn.SetDeadline(time.Now().Add(patience)))
+	must.Succeed(c.tb, c.conn.SetDeadline(time.Now().Add(hangTimeout)))
 	must.Get(c.conn.Write(record))(c.tb)
 
 	var mark uint32
@@ -146,8 +149,8 @@ func (c *client) exchange(program, version, procedure uint32, arguments []byte) 
 func (c *client) accepted(program, procedure uint32, a *args) *reply {
 	c.tb.Helper()
 	r := c.exchange(program, programVersion, procedure, a.Encoder)
-	if refusal := r.Uint32(); refusal != 0 {
-		c.tb.Fatalf("procedure %d of %d was refused with %d", procedure, program, refusal)
+	if acceptStat := r.Uint32(); acceptStat != 0 {
+		c.tb.Fatalf("procedure %d of %d failed with accept_stat %d", procedure, program, acceptStat)
 	}
 	r.status = status(r.Uint32())
 	return r
@@ -213,7 +216,7 @@ func (c *client) write(h handle, offset uint64, stable uint32, data string) *rep
 func (c *client) read(h handle, offset uint64, count uint32) (data string, end bool) {
 	c.tb.Helper()
 	r := c.call("READ", on(h).u64(offset).u32(count)).ok()
-	r.optionalAttr()
+	r.postOpAttr()
 	n, end := r.Uint32(), r.Bool()
 	data = string(r.Opaque(n))
 	r.end()
@@ -233,10 +236,10 @@ func (c *client) list(dir handle, cookie uint64, size uint32) (entries []dirEntr
 	if len(r.Rest()) > int(size) {
 		c.tb.Fatalf("READDIRPLUS returned %d bytes, and may return %d", len(r.Rest()), size)
 	}
-	r.optionalAttr()
+	r.postOpAttr()
 	r.Uint64()
 	for r.Bool() {
-		entry := dirEntry{id: r.Uint64(), name: string(r.Opaque(maxName)), cookie: r.Uint64(), attr: r.optionalAttr()}
+		entry := dirEntry{id: r.Uint64(), name: string(r.Opaque(maxName)), cookie: r.Uint64(), attr: r.postOpAttr()}
 		if r.Bool() {
 			entry.handle = r.handle()
 		}
@@ -286,8 +289,8 @@ func (r *reply) end() {
 
 func (r *reply) handle() handle { return r.Opaque(maxHandleSize) }
 
-// made returns the handle of a node that the call must have made.
-func (r *reply) made() handle {
+// created returns the handle of a node that the call must have made.
+func (r *reply) created() handle {
 	r.tb.Helper()
 	r.ok().Bool()
 	return r.handle()
@@ -300,19 +303,19 @@ func (r *reply) attr() fattr {
 	}
 }
 
-func (r *reply) optionalAttr() fattr {
+func (r *reply) postOpAttr() fattr {
 	if r.Bool() {
 		return r.attr()
 	}
 	return fattr{}
 }
 
-// change reads a wcc_data.
-func (r *reply) change() (before, after fattr) {
+// wcc reads a wcc_data.
+func (r *reply) wcc() (before, after fattr) {
 	if r.Bool() {
 		before = fattr{Size: r.Uint64(), Mtime: r.Uint64(), Ctime: r.Uint64()}
 	}
-	return before, r.optionalAttr()
+	return before, r.postOpAttr()
 }
 
 func equal[T comparable](tb testing.TB, what string, got, want T) {

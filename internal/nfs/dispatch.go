@@ -22,39 +22,41 @@ type procedure struct {
 	// status, what it has appended is dropped and failure appends the results.
 	serve   func(*request) status
 	failure func(*request)
-	// changes is set if running the call twice could do harm.
-	changes bool
+	// mutates is set if running the call twice could do harm, so that a
+	// retransmission must be answered from the reply cache.
+	mutates bool
 }
 
 // procedures is indexed by procedure number.
 var procedures = [...]procedure{
 	gonfs.NFSProcedureGetAttr:     {"GETATTR", (*request).getAttr, func(*request) {}, false},
-	gonfs.NFSProcedureSetAttr:     {"SETATTR", (*request).setAttr, (*request).failChange, true},
-	gonfs.NFSProcedureLookup:      {"LOOKUP", (*request).lookup, (*request).failRead, false},
-	gonfs.NFSProcedureAccess:      {"ACCESS", (*request).access, (*request).failRead, false},
-	gonfs.NFSProcedureReadlink:    {"READLINK", (*request).readLink, (*request).failRead, false},
-	gonfs.NFSProcedureRead:        {"READ", (*request).read, (*request).failRead, false},
-	gonfs.NFSProcedureWrite:       {"WRITE", (*request).write, (*request).failChange, true},
-	gonfs.NFSProcedureCreate:      {"CREATE", (*request).create, (*request).failChange, true},
-	gonfs.NFSProcedureMkDir:       {"MKDIR", (*request).mkdir, (*request).failChange, true},
-	gonfs.NFSProcedureSymlink:     {"SYMLINK", (*request).symlink, (*request).failChange, true},
-	gonfs.NFSProcedureMkNod:       {"MKNOD", (*request).mknod, (*request).failChange, true},
-	gonfs.NFSProcedureRemove:      {"REMOVE", (*request).remove, (*request).failChange, true},
-	gonfs.NFSProcedureRmDir:       {"RMDIR", (*request).rmdir, (*request).failChange, true},
+	gonfs.NFSProcedureSetAttr:     {"SETATTR", (*request).setAttr, (*request).failWCC, true},
+	gonfs.NFSProcedureLookup:      {"LOOKUP", (*request).lookup, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureAccess:      {"ACCESS", (*request).access, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureReadlink:    {"READLINK", (*request).readLink, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureRead:        {"READ", (*request).read, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureWrite:       {"WRITE", (*request).write, (*request).failWCC, true},
+	gonfs.NFSProcedureCreate:      {"CREATE", (*request).create, (*request).failWCC, true},
+	gonfs.NFSProcedureMkDir:       {"MKDIR", (*request).mkdir, (*request).failWCC, true},
+	gonfs.NFSProcedureSymlink:     {"SYMLINK", (*request).symlink, (*request).failWCC, true},
+	gonfs.NFSProcedureMkNod:       {"MKNOD", (*request).mknod, (*request).failWCC, true},
+	gonfs.NFSProcedureRemove:      {"REMOVE", (*request).remove, (*request).failWCC, true},
+	gonfs.NFSProcedureRmDir:       {"RMDIR", (*request).rmdir, (*request).failWCC, true},
 	gonfs.NFSProcedureRename:      {"RENAME", (*request).rename, (*request).failRename, true},
 	gonfs.NFSProcedureLink:        {"LINK", (*request).link, (*request).failLink, true},
-	gonfs.NFSProcedureReadDir:     {"READDIR", (*request).readDir, (*request).failRead, false},
-	gonfs.NFSProcedureReadDirPlus: {"READDIRPLUS", (*request).readDirPlus, (*request).failRead, false},
-	gonfs.NFSProcedureFSStat:      {"FSSTAT", (*request).fsStat, (*request).failRead, false},
-	gonfs.NFSProcedureFSInfo:      {"FSINFO", (*request).fsInfo, (*request).failRead, false},
-	gonfs.NFSProcedurePathConf:    {"PATHCONF", (*request).pathConf, (*request).failRead, false},
-	gonfs.NFSProcedureCommit:      {"COMMIT", (*request).commit, (*request).failChange, false},
+	gonfs.NFSProcedureReadDir:     {"READDIR", (*request).readDir, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureReadDirPlus: {"READDIRPLUS", (*request).readDirPlus, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureFSStat:      {"FSSTAT", (*request).fsStat, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureFSInfo:      {"FSINFO", (*request).fsInfo, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedurePathConf:    {"PATHCONF", (*request).pathConf, (*request).failPostOpAttr, false},
+	gonfs.NFSProcedureCommit:      {"COMMIT", (*request).commit, (*request).failWCC, false},
 }
 
-// A dispatcher is the server as package rpc sees it.
+// A dispatcher is the server's [rpc.Handler].
 type dispatcher struct{ *Server }
 
-func (d dispatcher) Vouches(call *rpc.Call) bool {
+// Authenticates accepts a call with a valid handle or a valid mount path.
+func (d dispatcher) Authenticates(call *rpc.Call) bool {
 	if call.Program == programNFS {
 		args := call.Args
 		_, st := d.verify(call.Peer, args.Opaque(maxHandleSize))
@@ -62,7 +64,7 @@ func (d dispatcher) Vouches(call *rpc.Call) bool {
 	}
 	path, ok := mountd.RequestedPath(call)
 	if ok {
-		_, _, ok = d.unlock(call.Peer, path, false)
+		_, _, ok = d.authorizeMount(call.Peer, path, false)
 	}
 	return ok
 }
@@ -70,15 +72,15 @@ func (d dispatcher) Vouches(call *rpc.Call) bool {
 func (d dispatcher) Serve(call *rpc.Call) {
 	switch {
 	case call.Program != programNFS && call.Program != mountd.Program:
-		call.Refuse(rpc.NoProgram)
+		call.Fail(rpc.ProgUnavail)
 	case call.Version != programVersion:
-		call.Refuse(rpc.NoVersion, programVersion, programVersion)
+		call.Fail(rpc.ProgMismatch, programVersion, programVersion)
 	case call.Program == mountd.Program:
 		d.mountd.Serve(call)
 	case gonfs.NFSProcedure(call.Procedure) == gonfs.NFSProcedureNull:
 		// NULL has no results.
 	case call.Procedure >= uint32(len(procedures)):
-		call.Refuse(rpc.NoProcedure)
+		call.Fail(rpc.ProcUnavail)
 	default:
 		start, proc := time.Now(), &procedures[call.Procedure]
 		d.serveNFS(call, proc)
@@ -87,18 +89,18 @@ func (d dispatcher) Serve(call *rpc.Call) {
 }
 
 func (s *Server) serveNFS(call *rpc.Call, proc *procedure) {
-	r := &request{Call: call, server: s, results: len(call.Reply)}
+	r := &request{Call: call, server: s, resultsStart: len(call.Reply)}
 	args := call.Args.Rest()
-	st := r.enter(call.Args.Opaque(maxHandleSize))
+	st := r.open(call.Args.Opaque(maxHandleSize))
 	if st != statusOK {
 		r.fail(proc, st)
 		return
 	}
-	defer r.export.leave()
-	if !proc.changes {
+	defer r.export.release()
+	if !proc.mutates {
 		r.run(proc)
 		return
 	}
 	r.token = tokenOf(call, args)
-	s.replays.once(r.token, &call.Reply, func() { r.run(proc) })
+	s.replies.once(r.token, &call.Reply, func() { r.run(proc) })
 }

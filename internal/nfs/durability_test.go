@@ -39,13 +39,13 @@ func TestTheVerifierChangesWhenDataMayBeLost(t *testing.T) {
 	file := f.lookup(f.root, "file")
 	write := func(stable uint32) uint64 {
 		r := f.write(file, 0, stable, "data").ok()
-		r.change()
+		r.wcc()
 		equal(t, "count and stability", [2]uint32{r.Uint32(), r.Uint32()}, [2]uint32{4, stable})
 		return r.Uint64()
 	}
 	first := write(writeUnstable)
 	committed := f.call("COMMIT", on(file).u64(0).u32(0)).ok()
-	committed.change()
+	committed.wcc()
 	equal(t, "COMMIT's verifier", committed.Uint64(), first)
 	equal(t, "a stable WRITE's verifier", write(writeFileSync), first)
 
@@ -106,12 +106,12 @@ func TestSixteenClientsAtOnce(t *testing.T) {
 			t.Run(fmt.Sprint(i), func(t *testing.T) {
 				c, own := dial(t, f.conn.RemoteAddr().String()), fmt.Sprint("client", i)
 				root := c.mount(f.server.Path("work")).ok().handle()
-				dir := c.mkdir(root, own, 0o755).made()
+				dir := c.mkdir(root, own, 0o755).created()
 				for round := range rounds {
 					if c.call("CREATE", on(root).text(fmt.Sprint("lock", round)).u32(createExclusive).u64(uint64(i))).status == statusOK {
 						winners[round].Add(1)
 					}
-					file := c.create(dir, "new", 0o644).made()
+					file := c.create(dir, "new", 0o644).created()
 					c.write(file, 0, writeUnstable, own).ok()
 					c.write(common, uint64(i), writeUnstable, string(rune('a'+i))).ok()
 					c.rename(dir, "new", root, own+".txt").ok()

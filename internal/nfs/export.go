@@ -19,22 +19,23 @@ type Export struct {
 	// Secret is at least 16 random characters, kept for as long as the session.
 	// The export's path and the key that signs its handles derive from it.
 	Secret string
-	// Epoch names the numbering of the session's nodes. Handles of any other are stale.
+	// Epoch goes into the key that signs handles, so changing it makes them all
+	// stale. It must change if an inode id can come to name another file.
 	Epoch string
-	// Open returns the session. Every call asks, so a session that nobody
-	// uses is never opened, and it must be cheap once it has been.
+	// Open returns the session's file system. It runs for every NFS call, so that
+	// an unused session is never opened. It must be cheap after the first time.
 	Open func() (*session.FS, error)
 }
 
 const minSecret = 16
 
-// An export is an Export with what derives from it.
+// An export is an Export with the keys that derive from its secret.
 type export struct {
 	Export
 	signer
-	password string // the secret part of the reusable path
+	pathSecret string // the secret part of the reusable path
 
-	inUse     sync.RWMutex // read-locked by each running call
+	inUse     sync.RWMutex // guards withdrawn; read-locked by each running call
 	withdrawn bool
 }
 
@@ -46,33 +47,34 @@ func newExport(config Export) (*export, error) {
 	derive := func(label string, size int) ([]byte, error) {
 		return hkdf.Key(sha256.New, []byte(config.Secret), []byte(config.Name), "vibefs nfs 1 "+label, size)
 	}
-	password, passwordErr := derive("path", 16)
+	pathSecret, pathErr := derive("path", 16)
 	id, idErr := derive("id", len(exportID{}))
 	key, keyErr := derive("handles "+config.Epoch, 16)
-	if err := errors.Join(passwordErr, idErr, keyErr); err != nil {
+	if err := errors.Join(pathErr, idErr, keyErr); err != nil {
 		return nil, fmt.Errorf("derive the keys of export %s: %w", config.Name, err)
 	}
 	signer, err := newSigner(exportID(id), key)
-	return &export{Export: config, signer: signer, password: hex.EncodeToString(password)}, err
+	return &export{Export: config, signer: signer, pathSecret: hex.EncodeToString(pathSecret)}, err
 }
 
-// enter returns the session, and keeps the export from being withdrawn until leave.
-func (s *Server) enter(e *export) (*session.FS, status) {
+// acquire returns an export's file system. After statusOK, Unexport waits until
+// the caller has called release.
+func (s *Server) acquire(e *export) (*session.FS, status) {
 	e.inUse.RLock()
 	if e.withdrawn {
-		e.leave()
+		e.release()
 		return nil, statusStale
 	}
 	fs, err := e.Open()
 	if err != nil {
-		e.leave()
+		e.release()
 		s.log.Error("cannot open a session for NFS", "session", e.Name, "error", err)
 		return nil, statusIO
 	}
 	return fs, statusOK
 }
 
-func (e *export) leave() { e.inUse.RUnlock() }
+func (e *export) release() { e.inUse.RUnlock() }
 
 // withdraw waits for the running calls, and lets no more in.
 func (e *export) withdraw() {
@@ -82,7 +84,7 @@ func (e *export) withdraw() {
 }
 
 type exportTable struct {
-	mu      sync.RWMutex // never held while waiting for a call
+	mu      sync.RWMutex // guards the maps; never held while waiting for a call
 	byName  map[string]*export
 	byID    map[exportID]*export
 	tickets map[ticketKey]ticket
@@ -127,7 +129,7 @@ func (s *Server) Export(config Export) error {
 	if other := t.byID[e.id]; other != nil && other.Name != e.Name {
 		return fmt.Errorf("cannot export %s: its handles would look like those of %s; fork it under another id", e.Name, other.Name)
 	}
-	if t.byName[e.Name] == nil { // or a concurrent call has been quicker
+	if t.byName[e.Name] == nil { // unless a concurrent Export got there first
 		t.byName[e.Name], t.byID[e.id] = e, e
 	}
 	return nil

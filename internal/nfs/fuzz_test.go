@@ -35,9 +35,9 @@ func FuzzProcedures(f *testing.F) {
 		c := &client{tb: t, conn: x.conn}
 		arguments := slices.Concat([]byte(on(handles[int(node)%len(handles)]).Encoder), rest[:min(len(rest), rpc.MaxData)])
 		r := c.exchange(programNFS, programVersion, uint32(number)%uint32(len(procedures)), arguments)
-		refusal, st := rpc.Refusal(r.Uint32()), status(r.Uint32())
-		if refusal != 0 && refusal != rpc.BadArgs || st == statusIO || r.size%4 != 0 {
-			t.Fatalf("refusal %d, status %d, in %d bytes", refusal, st, r.size)
+		acceptStat, st := rpc.AcceptStat(r.Uint32()), status(r.Uint32())
+		if acceptStat != 0 && acceptStat != rpc.GarbageArgs || st == statusIO || r.size%4 != 0 {
+			t.Fatalf("accept_stat %d, status %d, in %d bytes", acceptStat, st, r.size)
 		}
 		c.getAttr(x.root)
 	})

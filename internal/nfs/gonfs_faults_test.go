@@ -50,10 +50,10 @@ func TestWhyGoNFSServesOnlyMOUNT(t *testing.T) {
 	root := c.mount("/").ok().handle()
 	file, big := c.lookup(root, "file"), c.lookup(root, "big")
 
-	afterAttr := func(r *reply) *reply { r.ok().optionalAttr(); return r }
+	afterAttr := func(r *reply) *reply { r.ok().postOpAttr(); return r }
 	noBefore := func(r *reply) bool {
-		r.made()
-		r.optionalAttr()
+		r.created()
+		r.postOpAttr()
 		return !r.Bool()
 	}
 	needsSameListing := func(procedure string) bool {
@@ -75,7 +75,7 @@ func TestWhyGoNFSServesOnlyMOUNT(t *testing.T) {
 		}},
 		{"WRITE", "an unsynced one is called stable", func() bool {
 			r := c.write(file, 0, writeUnstable, "x").ok()
-			r.change()
+			r.wcc()
 			r.Uint32() // the count
 			return r.Uint32() == writeFileSync
 		}},
@@ -96,7 +96,7 @@ func TestWhyGoNFSServesOnlyMOUNT(t *testing.T) {
 		{"READDIR", "cookies hold for one listing only", func() bool { return needsSameListing("READDIR") }},
 		{"READDIRPLUS", "cookies hold for one listing only", func() bool { return needsSameListing("READDIRPLUS") }},
 		{"READLINK", "the ctime is the mtime", func() bool {
-			attr := c.call("READLINK", on(c.lookup(root, "symlink"))).ok().optionalAttr()
+			attr := c.call("READLINK", on(c.lookup(root, "symlink"))).ok().postOpAttr()
 			return attr.Ctime == 2<<32
 		}},
 		{"FSSTAT", "four bytes too many", func() bool { return len(afterAttr(c.call("FSSTAT", on(root))).Rest()) == 6*8+4+4 }},

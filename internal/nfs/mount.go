@@ -13,15 +13,15 @@ import (
 // directory below the root of an export, because libnfs's tools mount the
 // directory of the file that they want.
 func (s *Server) resolveMount(client netip.AddrPort, path string) (gonfs.FileHandle, gonfs.MountStatus) {
-	dir, rest, ok := s.unlock(client, path, true)
+	dir, rest, ok := s.authorizeMount(client, path, true)
 	if !ok {
 		return nil, gonfs.MountStatusErrAcces // whether or not there is such a session
 	}
-	fs, st := s.enter(dir.export)
+	fs, st := s.acquire(dir.export)
 	if st != statusOK {
 		return nil, gonfs.MountStatus(st) // a mountstat3 has the number of the same nfsstat3
 	}
-	defer dir.export.leave()
+	defer dir.export.release()
 	for name := range strings.SplitSeq(rest, "/") {
 		if dir.id, st = s.subdirectory(fs, dir, name); st != statusOK {
 			return nil, gonfs.MountStatus(st)
@@ -31,7 +31,7 @@ func (s *Server) resolveMount(client netip.AddrPort, path string) (gonfs.FileHan
 }
 
 // subdirectory resolves one component of a mount path. It follows no link.
-func (s *Server) subdirectory(fs *session.FS, dir target, name string) (session.ID, status) {
+func (s *Server) subdirectory(fs *session.FS, dir fileHandle, name string) (session.ID, status) {
 	switch name {
 	case "", ".":
 		return dir.id, statusOK

@@ -57,8 +57,8 @@ func checkDir(user *rpc.User, dir *session.Attr, wanted uint32) status {
 }
 
 // checkRemoval checks that the user may take a name out of dir, or replace it.
-// A name that is not there passes: the session reports that, or knows the call
-// as a repetition.
+// A name that is not there passes: the session reports that, or recognises the
+// call as a retransmission.
 func (r *request) checkRemoval(dir *session.Attr, name string) status {
 	if st := checkDir(&r.User, dir, mayWrite|mayExecute); st != statusOK {
 		return st
@@ -66,7 +66,7 @@ func (r *request) checkRemoval(dir *session.Attr, name string) status {
 	if dir.Mode&unix.S_ISVTX == 0 || owns(&r.User, dir) {
 		return statusOK
 	}
-	if victim, errno := r.fs.Lookup(dir.ID, name); errno == 0 && !owns(&r.User, &victim) {
+	if existing, errno := r.fs.Lookup(dir.ID, name); errno == 0 && !owns(&r.User, &existing) {
 		return statusPerm
 	}
 	return statusOK
@@ -85,25 +85,25 @@ func (r *request) checkAddition(dir *session.Attr, name string) status {
 }
 
 // checkAttrChange checks that the user may make the change to node.
-func checkAttrChange(user *rpc.User, node *session.Attr, w *wantedAttr) status {
+func checkAttrChange(user *rpc.User, node *session.Attr, wanted *sattr) status {
 	switch {
 	case user.UID == 0:
 		return statusOK
-	case !owns(user, node) && (w.Mode != nil || w.UID != nil || w.GID != nil || w.chosenTime):
+	case !owns(user, node) && (wanted.Mode != nil || wanted.UID != nil || wanted.GID != nil || wanted.explicitTime):
 		return statusPerm
-	case w.UID != nil && *w.UID != node.UID:
+	case wanted.UID != nil && *wanted.UID != node.UID:
 		return statusPerm
-	case w.GID != nil && *w.GID != node.GID && !user.InGroup(*w.GID):
+	case wanted.GID != nil && *wanted.GID != node.GID && !user.InGroup(*wanted.GID):
 		return statusPerm
-	case (w.Size != nil || w.Atime != nil || w.Mtime != nil) && !mayUseData(user, node, mayWrite):
+	case (wanted.Size != nil || wanted.Atime != nil || wanted.Mtime != nil) && !mayUseData(user, node, mayWrite):
 		return statusAccess
 	}
 	return statusOK
 }
 
-// withoutPrivileges returns the permissions that a file keeps when its content
+// withoutSetIDBits returns the permissions that a file keeps when its content
 // or its owner changes. Without group execute, the set-group-ID bit grants nothing.
-func withoutPrivileges(mode uint32) uint32 {
+func withoutSetIDBits(mode uint32) uint32 {
 	mode &= permissionBits &^ unix.S_ISUID
 	if mode&unix.S_IXGRP != 0 {
 		mode &^= unix.S_ISGID
@@ -111,8 +111,8 @@ func withoutPrivileges(mode uint32) uint32 {
 	return mode
 }
 
-// settleMode adds to a change what it implies for the set-ID bits of node.
-func settleMode(user *rpc.User, node *session.Attr, change *session.AttrChange) {
+// clearSetIDBits adds to a change the loss of any set-ID bits of node that it implies.
+func clearSetIDBits(user *rpc.User, node *session.Attr, change *session.AttrChange) {
 	group := node.GID
 	if change.GID != nil {
 		group = *change.GID
@@ -123,8 +123,8 @@ func settleMode(user *rpc.User, node *session.Attr, change *session.AttrChange) 
 		}
 		return
 	}
-	losesPrivileges := change.UID != nil || change.GID != nil || change.Size != nil && user.UID != 0
-	if mode := withoutPrivileges(node.Mode); losesPrivileges && !isDir(node) && mode != node.Mode&permissionBits {
+	losesSetID := change.UID != nil || change.GID != nil || change.Size != nil && user.UID != 0
+	if mode := withoutSetIDBits(node.Mode); losesSetID && !isDir(node) && mode != node.Mode&permissionBits {
 		change.Mode = &mode
 	}
 }

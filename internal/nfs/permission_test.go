@@ -9,16 +9,16 @@ import (
 
 const alice, bob = 4001, 4002
 
-// shared returns a fixture whose top anyone may write, with a file of alice's.
+// shared returns a fixture whose root anyone may write, with a file of alice's.
 func shared(t *testing.T, permissions uint32) (*fixture, handle) {
 	f := newFixture(t, sample)
 	f.setAttr(f.root, mode(0o1777)).ok()
-	return f, f.as(alice).create(f.root, "hers", permissions).made()
+	return f, f.as(alice).create(f.root, "hers", permissions).created()
 }
 
 func TestAccessFollowsTheMode(t *testing.T) {
 	f, file := shared(t, 0o604)
-	dir := f.as(alice).mkdir(f.root, "herdir", 0o701).made()
+	dir := f.as(alice).mkdir(f.root, "herdir", 0o701).created()
 	for _, test := range []struct {
 		uid  uint32
 		node handle
@@ -31,7 +31,7 @@ func TestAccessFollowsTheMode(t *testing.T) {
 		{bob, dir, accessLookup},
 	} {
 		r := f.as(test.uid).call("ACCESS", on(test.node).u32(0x3f)).ok()
-		r.optionalAttr()
+		r.postOpAttr()
 		equal(t, "rights", r.Uint32(), test.want)
 	}
 }
@@ -45,8 +45,8 @@ func TestTheOwnerWritesAFileThatIsReadOnly(t *testing.T) {
 
 func TestOthersAreHeldToTheMode(t *testing.T) {
 	f, file := shared(t, 0o600)
-	dir := f.as(alice).mkdir(f.root, "herdir", 0o755).made()
-	private := f.as(alice).mkdir(dir, "private", 0o700).made()
+	dir := f.as(alice).mkdir(f.root, "herdir", 0o755).created()
+	private := f.as(alice).mkdir(dir, "private", 0o700).created()
 	b := f.as(bob)
 	b.call("READ", on(file).u64(0).u32(1)).is(statusAccess)
 	b.write(file, 0, writeUnstable, "x").is(statusAccess)
@@ -54,7 +54,7 @@ func TestOthersAreHeldToTheMode(t *testing.T) {
 	b.setAttr(file, session.AttrChange{Mtime: &time.Time{}}).is(statusAccess)
 	b.setAttr(file, session.AttrChange{Mtime: new(time.Unix(1, 0))}).is(statusPerm)
 	b.setAttr(file, mode(0o777)).is(statusPerm)
-	b.call("REMOVE", on(f.root).text("hers")).is(statusPerm) // the top is sticky
+	b.call("REMOVE", on(f.root).text("hers")).is(statusPerm) // the root is sticky
 	b.rename(f.root, "hers", f.root, "his").is(statusPerm)
 	b.create(dir, "his", 0o644).is(statusAccess)
 	b.mkdir(dir, "private", 0o755).is(statusExist)

@@ -8,7 +8,7 @@ func (r *request) getAttr() status {
 }
 
 func (r *request) setAttr() status {
-	wanted := decodeWantedAttr(&r.Args)
+	wanted := decodeSattr(&r.Args)
 	guarded := r.Args.Bool()
 	var guard uint64
 	if guarded {
@@ -23,19 +23,19 @@ func (r *request) setAttr() status {
 	if _, st := r.changeAttr(r.call(), r.node, wanted); st != statusOK {
 		return st
 	}
-	r.putDurableChange(&r.node)
+	r.putStableWCC(&r.node)
 	return statusOK
 }
 
 // changeAttr sets the wanted attributes of node, if the caller may, and returns the result.
-func (r *request) changeAttr(call session.Call, node session.Attr, wanted wantedAttr) (session.Attr, status) {
+func (r *request) changeAttr(call session.Call, node session.Attr, wanted sattr) (session.Attr, status) {
 	if wanted.invalid != statusOK {
 		return node, wanted.invalid
 	}
 	if st := checkAttrChange(&r.User, &node, &wanted); st != statusOK {
 		return node, st
 	}
-	settleMode(&r.User, &node, &wanted.AttrChange)
+	clearSetIDBits(&r.User, &node, &wanted.AttrChange)
 	changed, errno := r.fs.SetAttr(call, node.ID, wanted.AttrChange)
 	return changed, r.statusOf(errno)
 }
@@ -69,7 +69,7 @@ func (r *request) access() status {
 		allow(accessExecute, mayExecute)
 		allow(accessModify|accessExtend, mayWrite)
 	}
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.Uint32(asked & rights)
 	return statusOK
 }

@@ -18,37 +18,37 @@ const (
 )
 
 func (r *request) create() status {
-	name := r.text()
+	name := r.decodeString()
 	switch r.Args.AtMost(createExclusive) {
 	case createGuarded:
-		return r.makeNode(name, session.Spec{Mode: unix.S_IFREG}, decodeWantedAttr(&r.Args))
+		return r.makeNode(name, session.Spec{Mode: unix.S_IFREG}, decodeSattr(&r.Args))
 	case createExclusive:
 		return r.createExclusive(name, r.Args.Fixed(8))
 	}
-	wanted := decodeWantedAttr(&r.Args)
+	wanted := decodeSattr(&r.Args)
 	if st := r.makeNode(name, session.Spec{Mode: unix.S_IFREG}, wanted); st != statusExist {
 		return st
 	}
 	// As open(2) without O_EXCL: the file stays as it is, but for O_TRUNC.
 	file, st := r.existingFile(name)
 	if st == statusOK && wanted.Size != nil {
-		file, st = r.changeAttr(r.call(), file, wantedAttr{AttrChange: session.AttrChange{Size: wanted.Size}})
+		file, st = r.changeAttr(r.call(), file, sattr{AttrChange: session.AttrChange{Size: wanted.Size}})
 	}
 	if st == statusOK {
-		r.putMade(&file)
-		r.unsynced = file.ID // the directory has not changed
+		r.putCreated(&file)
+		r.toSync = file.ID // the directory has not changed
 	}
 	return st
 }
 
 // createExclusive keeps the verifier in the new file's atime, which the client
 // sets next (RFC 1813, section 3.3.8). The verifier cannot serve as the call's
-// token: Linux makes it of the process id and the tick, so it is the same each
+// token: Linux derives it from the process id and jiffies, so it is the same each
 // time Git takes and drops one lock within a few milliseconds.
 func (r *request) createExclusive(name string, verifier []byte) status {
 	sum := xxhash.Sum64(verifier)
 	stamp := time.Unix(int64(sum>>33), int64(uint32(sum)%uint32(time.Second)))
-	wanted := wantedAttr{AttrChange: session.AttrChange{Atime: &stamp}}
+	wanted := sattr{AttrChange: session.AttrChange{Atime: &stamp}}
 	if st := r.makeNode(name, session.Spec{Mode: unix.S_IFREG}, wanted); st != statusExist {
 		return st
 	}
@@ -56,7 +56,7 @@ func (r *request) createExclusive(name string, verifier []byte) status {
 	if st != statusOK || !file.Atime.Equal(stamp) {
 		return statusExist
 	}
-	r.putMade(&file)
+	r.putCreated(&file)
 	return statusOK
 }
 
@@ -69,29 +69,29 @@ func (r *request) existingFile(name string) (session.Attr, status) {
 }
 
 func (r *request) mkdir() status {
-	return r.makeNode(r.text(), session.Spec{Mode: unix.S_IFDIR}, decodeWantedAttr(&r.Args))
+	return r.makeNode(r.decodeString(), session.Spec{Mode: unix.S_IFDIR}, decodeSattr(&r.Args))
 }
 
 func (r *request) symlink() status {
-	name, wanted := r.text(), decodeWantedAttr(&r.Args)
+	name, wanted := r.decodeString(), decodeSattr(&r.Args)
 	wanted.Mode = new(uint32(0o777))
-	return r.makeNode(name, session.Spec{Mode: unix.S_IFLNK, Target: r.text()}, wanted)
+	return r.makeNode(name, session.Spec{Mode: unix.S_IFLNK, Target: r.decodeString()}, wanted)
 }
 
 func (r *request) mknod() status {
-	name, fileType := r.text(), r.Args.AtMost(typeFIFO)
+	name, fileType := r.decodeString(), r.Args.AtMost(typeFIFO)
 	if r.Args.Failed() {
 		return statusGarbage
 	}
 	spec := session.Spec{Mode: formats[fileType]}
 	switch fileType {
 	case typeSocket, typeFIFO:
-		return r.makeNode(name, spec, decodeWantedAttr(&r.Args))
+		return r.makeNode(name, spec, decodeSattr(&r.Args))
 	case typeBlock, typeCharacter:
 		if r.User.UID != 0 {
 			return statusPerm
 		}
-		wanted := decodeWantedAttr(&r.Args)
+		wanted := decodeSattr(&r.Args)
 		spec.Rdev = unix.Mkdev(r.Args.Uint32(), r.Args.Uint32())
 		return r.makeNode(name, spec, wanted)
 	}
@@ -99,7 +99,7 @@ func (r *request) mknod() status {
 }
 
 // makeNode makes a node of the type in spec, and appends the results.
-func (r *request) makeNode(name string, spec session.Spec, wanted wantedAttr) status {
+func (r *request) makeNode(name string, spec session.Spec, wanted sattr) status {
 	if st := r.beginChange(); st != statusOK {
 		return st
 	}
@@ -109,7 +109,7 @@ func (r *request) makeNode(name string, spec session.Spec, wanted wantedAttr) st
 	if st := r.checkAddition(&r.node, name); st != statusOK {
 		return st
 	}
-	made, errno := r.fs.Make(r.call(), r.id, name, r.complete(spec, &wanted))
+	made, errno := r.fs.Make(r.call(), r.id, name, r.withModeAndOwner(spec, &wanted))
 	if errno != 0 {
 		return r.statusOf(errno)
 	}
@@ -122,13 +122,13 @@ func (r *request) makeNode(name string, spec session.Spec, wanted wantedAttr) st
 			return r.statusOf(errno)
 		}
 	}
-	r.putMade(&made)
+	r.putCreated(&made)
 	return statusOK
 }
 
-// complete gives spec the permissions and the owners of a node that is made in
-// the request's directory. An owner that the caller may not choose is ignored.
-func (r *request) complete(spec session.Spec, wanted *wantedAttr) session.Spec {
+// withModeAndOwner gives spec the permissions and the owners of a node that is
+// made in the request's directory. An owner that the caller may not choose is ignored.
+func (r *request) withModeAndOwner(spec session.Spec, wanted *sattr) session.Spec {
 	user, dir, makesDir := &r.User, &r.node, spec.Mode == unix.S_IFDIR
 	switch {
 	case wanted.Mode != nil:
@@ -156,9 +156,9 @@ func (r *request) complete(spec session.Spec, wanted *wantedAttr) session.Spec {
 	return spec
 }
 
-func (r *request) putMade(made *session.Attr) {
+func (r *request) putCreated(made *session.Attr) {
 	r.Reply.Bool(true)
 	r.putHandle(made.ID)
-	r.putOptionalAttr(made)
-	r.putDurableChange(&r.node)
+	r.putPostOpAttr(made)
+	r.putStableWCC(&r.node)
 }

@@ -33,7 +33,7 @@ func (r *request) readLink() status {
 	if errno != 0 {
 		return r.statusOf(errno)
 	}
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.String(target)
 	return statusOK
 }
@@ -56,7 +56,7 @@ func (r *request) read() status {
 	// These attributes are from before the read. If a write comes between, the
 	// client sees newer ones later and drops the data; the other way round, it
 	// would keep old data under new attributes.
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	const countEndAndLength = 3 * 4
 	n, errno := r.fs.Read(r.id, r.Reply.Space(countEndAndLength, room), int64(offset))
 	if errno != 0 {
@@ -84,10 +84,10 @@ func (r *request) write() status {
 		return st
 	}
 	if stable == writeUnstable {
-		r.putChange(&r.node)
+		r.putWCC(&r.node)
 	} else {
 		stable = writeFileSync
-		r.putDurableChange(&r.node)
+		r.putStableWCC(&r.node)
 	}
 	r.Reply.Uint32(uint32(n), stable)
 	r.Reply.Uint64(verifier)
@@ -106,13 +106,13 @@ func (r *request) checkWrite(offset uint64, count uint32, data []byte) status {
 	return checkRegular(&r.node)
 }
 
-// writeData gives the session no token: after a restart, writing the same
-// bytes again is just what the client wants.
+// writeData passes the session no token. A client that resends a WRITE after a
+// restart needs it applied again, since uncommitted data may have been lost.
 func (r *request) writeData(data []byte, offset int64) (int, status) {
 	if len(data) == 0 {
 		return 0, statusOK // and the mtime stays, says RFC 1813
 	}
-	if mode := withoutPrivileges(r.node.Mode); r.User.UID != 0 && mode != r.node.Mode&permissionBits {
+	if mode := withoutSetIDBits(r.node.Mode); r.User.UID != 0 && mode != r.node.Mode&permissionBits {
 		if _, errno := r.fs.SetAttr(session.Call{}, r.id, session.AttrChange{Mode: &mode}); errno != 0 {
 			return 0, r.statusOf(errno)
 		}

@@ -14,7 +14,7 @@ const (
 )
 
 func (r *request) fsInfo() status {
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.Uint32(rpc.MaxData, rpc.MaxData, pageSize) // READ: largest, preferred, unit
 	r.Reply.Uint32(rpc.MaxData, rpc.MaxData, pageSize) // WRITE
 	r.Reply.Uint32(rpc.MaxData)                        // READDIR: preferred
@@ -25,10 +25,10 @@ func (r *request) fsInfo() status {
 }
 
 func (r *request) pathConf() status {
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.Uint32(math.MaxInt32, maxName) // links to one file; bytes in a name
 	r.Reply.Bool(true)                     // a longer name is refused, not cut
-	r.Reply.Bool(true)                     // only root gives files away
+	r.Reply.Bool(true)                     // only root may change an owner
 	r.Reply.Bool(false)                    // case is not folded,
 	r.Reply.Bool(true)                     // and is kept
 	return statusOK
@@ -39,7 +39,7 @@ func (r *request) fsStat() status {
 	if errno != 0 {
 		return r.statusOf(errno)
 	}
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.Uint64(space.Blocks*space.BlockSize, space.Free*space.BlockSize, space.Available*space.BlockSize)
 	r.Reply.Uint64(space.Files, space.FreeFiles, space.FreeFiles) // in all, free, available to the caller
 	r.Reply.Uint32(0)                                             // invarsec: these figures may change at any time

@@ -27,7 +27,7 @@ var sample = map[string]string{"file": "content", "dir/inner": "inside", "link":
 func TestLinkMakesOneFileWithTwoNames(t *testing.T) {
 	f := newFixture(t, sample)
 	file, dir := f.lookup(f.root, "file"), f.lookup(f.root, "dir")
-	equal(t, "links", f.call("LINK", on(file).bytes(dir).text("twin")).ok().optionalAttr().Nlink, 2)
+	equal(t, "links", f.call("LINK", on(file).bytes(dir).text("twin")).ok().postOpAttr().Nlink, 2)
 	f.write(f.lookup(dir, "twin"), 0, writeUnstable, "CON").ok()
 	equal(t, "content", f.content(file), "CONtent")
 	f.call("LINK", on(file).bytes(dir).text("inner")).is(statusExist)
@@ -39,17 +39,17 @@ func TestExclusiveCreate(t *testing.T) {
 	create := func(name string, verifier uint64) *reply {
 		return f.call("CREATE", on(f.root).text(name).u32(createExclusive).u64(verifier))
 	}
-	lock := create("lock", 1).made()
+	lock := create("lock", 1).created()
 	create("lock", 2).is(statusExist)
 	create("file", 1).is(statusExist)
 	f.restart(t)
-	equal(t, "the handle for the same verifier", string(create("lock", 1).made()), string(lock))
+	equal(t, "the handle for the same verifier", string(create("lock", 1).created()), string(lock))
 
 	// Linux repeats a verifier within one tick, and Git takes a lock twice in less.
 	f.setAttr(lock, session.AttrChange{Atime: &time.Time{}}).ok()
 	create("lock", 1).is(statusExist)
 	f.rename(f.root, "lock", f.root, "done").ok()
-	if string(create("lock", 1).made()) == string(lock) {
+	if string(create("lock", 1).created()) == string(lock) {
 		t.Fatal("a second create with the same verifier made no file")
 	}
 }
@@ -60,11 +60,11 @@ func TestUncheckedCreateTruncatesOnlyIfAsked(t *testing.T) {
 		return f.call("CREATE", on(f.root).text(name).u32(createUnchecked).set(change))
 	}
 	permissions := f.getAttr(f.lookup(f.root, "file")).Mode
-	file := create("file", mode(0o400)).made()
+	file := create("file", mode(0o400)).created()
 	equal(t, "content", f.content(file), "content")
 	equal(t, "mode", f.getAttr(file).Mode, permissions)
-	equal(t, "truncated content", f.content(create("file", size(0)).made()), "")
-	equal(t, "a new file's mode", f.getAttr(create("new", mode(0o640)).made()).Mode, 0o640)
+	equal(t, "truncated content", f.content(create("file", size(0)).created()), "")
+	equal(t, "a new file's mode", f.getAttr(create("new", mode(0o640)).created()).Mode, 0o640)
 	create("dir", size(0)).is(statusExist)
 	f.create(f.root, "file", 0o644).is(statusExist)
 }
@@ -118,13 +118,13 @@ func TestAttributesAreTheSameInEveryReply(t *testing.T) {
 	f.setAttr(link, session.AttrChange{Atime: new(time.Unix(1, 2)), Mtime: new(time.Unix(3, 4)), UID: new(uint32(5))}).ok()
 	want := f.getAttr(link)
 	for _, name := range []string{"READLINK", "FSSTAT", "FSINFO", "PATHCONF", "ACCESS"} {
-		equal(t, name, f.call(name, on(link).u32(0)).ok().optionalAttr(), want)
+		equal(t, name, f.call(name, on(link).u32(0)).ok().postOpAttr(), want)
 	}
 	found := f.call("LOOKUP", on(f.root).text("link")).ok()
 	found.handle()
-	equal(t, "LOOKUP", found.optionalAttr(), want)
-	equal(t, "LOOKUP's directory", found.optionalAttr(), f.getAttr(f.root))
-	equal(t, "a failed LOOKUP's directory", f.call("LOOKUP", on(f.root).text("absent")).is(statusNoEnt).optionalAttr(), f.getAttr(f.root))
+	equal(t, "LOOKUP", found.postOpAttr(), want)
+	equal(t, "LOOKUP's directory", found.postOpAttr(), f.getAttr(f.root))
+	equal(t, "a failed LOOKUP's directory", f.call("LOOKUP", on(f.root).text("absent")).is(statusNoEnt).postOpAttr(), f.getAttr(f.root))
 	entries, _ := f.list(f.root, 0, 8192)
 	for _, entry := range entries {
 		equal(t, "READDIRPLUS of "+entry.name, entry.attr, f.getAttr(f.lookup(f.root, entry.name)))
@@ -134,7 +134,7 @@ func TestAttributesAreTheSameInEveryReply(t *testing.T) {
 func TestChangesReportBeforeAndAfter(t *testing.T) {
 	f := newFixture(t, sample)
 	file := f.lookup(f.root, "file")
-	skipNode := func(r *reply) *reply { r.made(); r.optionalAttr(); return r }
+	skipNode := func(r *reply) *reply { r.created(); r.postOpAttr(); return r }
 	for _, test := range []struct {
 		node handle
 		call func() *reply
@@ -147,7 +147,7 @@ func TestChangesReportBeforeAndAfter(t *testing.T) {
 		{f.root, func() *reply { return f.call("REMOVE", on(f.root).text("newer")) }},
 	} {
 		was := f.getAttr(test.node)
-		before, after := test.call().ok().change()
+		before, after := test.call().ok().wcc()
 		equal(t, "before", before, fattr{Size: was.Size, Mtime: was.Mtime, Ctime: was.Ctime})
 		equal(t, "after", after, f.getAttr(test.node))
 		if after.Ctime == before.Ctime {
@@ -191,7 +191,7 @@ func TestListingsAreFullAndSurviveChanges(t *testing.T) {
 func TestPlainListing(t *testing.T) {
 	f := newFixture(t, sample)
 	r := f.call("READDIR", on(f.lookup(f.root, "dir")).u64(0, 0).u32(4096)).ok()
-	r.optionalAttr()
+	r.postOpAttr()
 	r.Uint64()
 	var names []string
 	for r.Bool() {
@@ -227,15 +227,15 @@ func TestNamesAreSingleEntries(t *testing.T) {
 			}
 		}
 	}
-	equal(t, "the top's parent", string(f.lookup(f.root, "..")), string(f.root))
+	equal(t, "the root's parent", string(f.lookup(f.root, "..")), string(f.root))
 	anyBytes := "\xff\n" + strings.Repeat("é", 126) + "."
-	equal(t, "a name of any bytes", string(f.create(f.root, anyBytes, 0o644).made()), string(f.lookup(f.root, anyBytes)))
+	equal(t, "a name of any bytes", string(f.create(f.root, anyBytes, 0o644).created()), string(f.lookup(f.root, anyBytes)))
 }
 
 func TestTransfersOfTheAdvertisedSize(t *testing.T) {
 	f := newFixture(t, sample)
 	info := f.call("FSINFO", on(f.root)).ok()
-	info.optionalAttr()
+	info.postOpAttr()
 	readMax, _, _, writeMax := info.Uint32(), info.Uint32(), info.Uint32(), info.Uint32()
 	equal(t, "the largest READ and WRITE", [2]uint32{readMax, writeMax}, [2]uint32{1 << 20, 1 << 20})
 
@@ -267,15 +267,15 @@ func TestTransfersOfTheAdvertisedSize(t *testing.T) {
 func TestLinksAndSpecialFiles(t *testing.T) {
 	f := newFixture(t, sample)
 	target := strings.Repeat("../\xff", 255) + "x"
-	r := f.call("READLINK", on(f.call("SYMLINK", on(f.root).text("new").set(mode(0)).text(target)).made())).ok()
-	r.optionalAttr()
-	equal(t, "target", string(r.Opaque(maxText)), target)
+	r := f.call("READLINK", on(f.call("SYMLINK", on(f.root).text("new").set(mode(0)).text(target)).created())).ok()
+	r.postOpAttr()
+	equal(t, "target", string(r.Opaque(maxString)), target)
 	r.end()
 	f.call("READLINK", on(f.root)).is(statusInval)
 
-	device := f.getAttr(f.call("MKNOD", on(f.root).text("tty").u32(typeCharacter).set(mode(0o620)).u32(5, 300)).made())
+	device := f.getAttr(f.call("MKNOD", on(f.root).text("tty").u32(typeCharacter).set(mode(0o620)).u32(5, 300)).created())
 	equal(t, "device", [3]uint64{uint64(device.Type), uint64(device.Mode), device.Rdev}, [3]uint64{uint64(typeCharacter), 0o620, 5<<32 | 300})
-	equal(t, "type", f.getAttr(f.call("MKNOD", on(f.root).text("pipe").u32(typeFIFO).set(mode(0o600))).made()).Type, typeFIFO)
+	equal(t, "type", f.getAttr(f.call("MKNOD", on(f.root).text("pipe").u32(typeFIFO).set(mode(0o600))).created()).Type, typeFIFO)
 	f.call("MKNOD", on(f.root).text("plain").u32(typeRegular)).is(statusBadType)
 }
 
@@ -283,7 +283,7 @@ func TestSpaceIsTheDisks(t *testing.T) {
 	f := newFixture(t, sample)
 	space, _ := f.fs.StatFS()
 	r := f.call("FSSTAT", on(f.root)).ok()
-	r.optionalAttr()
+	r.postOpAttr()
 	equal(t, "total bytes", r.Uint64(), space.Blocks*space.BlockSize)
 	if free, available := r.Uint64(), r.Uint64(); free > space.Blocks*space.BlockSize || available == 0 {
 		t.Errorf("%d bytes are free, and %d available", free, available)
@@ -294,7 +294,7 @@ func TestSpaceIsTheDisks(t *testing.T) {
 	r.end()
 }
 
-func TestUnknownCallsGetTheRightRefusal(t *testing.T) {
+func TestUnknownCallsGetTheRightAcceptStat(t *testing.T) {
 	f := newFixture(t, sample)
 	for _, test := range []struct {
 		program, version, procedure uint32

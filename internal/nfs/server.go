@@ -1,16 +1,16 @@
 // Package nfs serves sessions over NFSv3 and its MOUNT protocol (RFC 1813).
 //
-// One [Server] serves every session of a daemon on one port. A client shows an
-// export's secret path to MOUNT and gets a file handle; every later call shows
+// One [Server] serves every session of a daemon on one port. A client sends an
+// export's secret path to MOUNT and gets a file handle; every later call carries
 // a handle. A handle names the export and the node, and is signed, so the
 // server keeps nothing about its clients. A new server with the same port and
-// secrets therefore carries on every mount of the last.
+// secrets therefore continues to serve the mounts of the previous one.
 //
 // A call passes through these stages:
 //
 //	internal/rpc   reads the record, within limits, and runs calls concurrently
 //	dispatch.go    checks the handle, and finds the session and the node
-//	replay.go      answers a repeated call from memory
+//	replycache.go  answers a retransmitted call from memory
 //	proc_*.go      check permissions, ask the session, and encode the results
 //
 // A MOUNT call goes from dispatch.go to internal/mountd instead, where go-nfs
@@ -44,12 +44,12 @@ type Options struct {
 type Server struct {
 	log      *slog.Logger
 	observe  func(string, time.Duration)
-	owner    uint32 // the user whose private mounts these are
+	owner    uint32 // the daemon's user, whom ownerOnly admits
 	loopback *net.TCPListener
 	rpc      *rpc.Server
 	mountd   *mountd.Server
 	exports  exportTable
-	replays  *replayCache
+	replies  *replyCache
 	locks    nodeLocks
 
 	// verifier changes whenever data that was written but not committed may have
@@ -69,7 +69,7 @@ func NewServer(loopback *net.TCPListener, options Options) *Server {
 		owner:    uint32(os.Geteuid()),
 		loopback: loopback,
 		exports:  newExportTable(),
-		replays:  newReplayCache(),
+		replies:  newReplyCache(),
 	}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
@@ -83,7 +83,7 @@ func NewServer(loopback *net.TCPListener, options Options) *Server {
 	return s
 }
 
-// Start begins to answer calls. Export the sessions of the last server first:
+// Start begins to answer calls. Export the sessions of the previous server first:
 // their clients are waiting, and would be told that their handles are stale.
 func (s *Server) Start() { s.rpc.Serve(s.loopback) }
 

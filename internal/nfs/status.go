@@ -27,7 +27,7 @@ const (
 	statusTooSmall  = gonfs.NFSStatusTooSmall
 	statusBadType   = gonfs.NFSStatusBadType
 
-	// statusGarbage is never sent. The call is refused as GARBAGE_ARGS instead.
+	// statusGarbage is never sent. The call fails with GARBAGE_ARGS instead.
 	statusGarbage status = 1<<32 - 1
 )
 

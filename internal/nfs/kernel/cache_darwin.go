@@ -33,9 +33,9 @@ func Flush(mountPoint string) error {
 	return nil
 }
 
-// Refresh makes the client look again at the given paths of an NFS mount.
+// Refresh makes the client revalidate the given paths of an NFS mount.
 //
-// macOS has no call that forces a fresh look, so this outwaits the cache. A
+// macOS has no call that forces that, so this waits for the cache to expire. A
 // chmod to the mode that a file has would be quicker, but that mode comes from
 // the stale cache, and the chmod would undo a change of mode.
 func Refresh(_ string, paths []string) error {

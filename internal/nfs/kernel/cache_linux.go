@@ -30,19 +30,19 @@ func Flush(mountPoint string) error {
 	return nil
 }
 
-// Refresh makes the client look again at the given paths of an NFS mount,
-// which are relative to it, and at the directories above them.
+// Refresh makes the client revalidate the given paths of an NFS mount,
+// which are relative to it, and the directories above them.
 //
-// A directory whose times have moved loses its cached names, negative ones
+// A directory whose times have changed loses its cached names, negative ones
 // too. So this fetches the attributes of each path, parents first.
 func Refresh(mountPoint string, paths []string) error {
 	start := time.Now()
 	for _, name := range withParents(paths) {
-		if time.Since(start) > cacheTime {
+		if time.Since(start) > cacheTimeout {
 			sleepUntilExpired(start) // the rest has expired by itself
 			return nil
 		}
-		if err := lookAgain(path.Join(mountPoint, name)); err != nil {
+		if err := revalidate(path.Join(mountPoint, name)); err != nil {
 			return fmt.Errorf("refresh %s in %s: %w", name, mountPoint, err)
 		}
 	}
@@ -50,7 +50,7 @@ func Refresh(mountPoint string, paths []string) error {
 }
 
 // withParents returns the paths and all directories above them, each once and
-// before what it holds. The top is "/".
+// before its children. The root is "/".
 func withParents(paths []string) []string {
 	set := make(map[string]bool)
 	for _, name := range paths {
@@ -61,13 +61,13 @@ func withParents(paths []string) []string {
 	return slices.Sorted(maps.Keys(set))
 }
 
-func lookAgain(name string) error {
+func revalidate(name string) error {
 	var attributes unix.Statx_t
 	err := unix.Statx(unix.AT_FDCWD, name, unix.AT_STATX_FORCE_SYNC|unix.AT_SYMLINK_NOFOLLOW, unix.STATX_BASIC_STATS, &attributes)
 	if err == nil && attributes.Mode&unix.S_IFMT == unix.S_IFREG {
 		err = dropPages(name)
 	}
-	// A path that is gone, or out of reach, is as fresh as it can be.
+	// A path that is gone, or out of reach, has nothing to revalidate.
 	for _, gone := range []error{unix.ENOENT, unix.ENOTDIR, unix.ESTALE, unix.ELOOP, unix.EACCES, unix.ENAMETOOLONG} {
 		if errors.Is(err, gone) {
 			return nil

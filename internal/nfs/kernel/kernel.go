@@ -14,9 +14,9 @@ import (
 	"time"
 )
 
-// cacheTime is how long the client trusts what it has cached, and so how long
+// cacheTimeout is how long the client trusts what it has cached, and so how long
 // a change made by another client can go unseen.
-const cacheTime = 3 * time.Second
+const cacheTimeout = 3 * time.Second
 
 // Warnings for whoever gives an export to a client that VibeFS does not control.
 const (
@@ -58,7 +58,7 @@ func (s Source) Command() string {
 // would fail the call and could drop written data.
 func (s Source) options() string {
 	return fmt.Sprintf("vers=3,tcp,port=%[1]d,mountport=%[1]d,hard,actimeo=%[2]d,%[3]s",
-		s.Server.Port(), int(cacheTime.Seconds()), platformOptions)
+		s.Server.Port(), int(cacheTimeout.Seconds()), platformOptions)
 }
 
 // RefreshAll returns once the client has stopped trusting all that it had
@@ -67,8 +67,8 @@ func RefreshAll() {
 	sleepUntilExpired(time.Now())
 }
 
-// sleepUntilExpired outwaits what the client cached before the given time.
+// sleepUntilExpired waits until what the client cached before the given time has expired.
 // The margin covers a client that counts in whole seconds or in ticks.
 func sleepUntilExpired(cached time.Time) {
-	time.Sleep(time.Until(cached.Add(cacheTime + expiryMargin)))
+	time.Sleep(time.Until(cached.Add(cacheTimeout + expiryMargin)))
 }

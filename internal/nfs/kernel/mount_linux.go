@@ -51,7 +51,7 @@ func Mount(ctx context.Context, source Source, dir string) error {
 		return err
 	}
 	// Without nosharecache, a new mount would inherit the cache and the handles
-	// of a detached one that some process still stands in.
+	// of a detached one that some process still uses.
 	options := fmt.Sprintf("%s,addr=%s,resvport,nosharecache", source.options(), source.Server.Addr())
 	if err := unix.Mount(source.String(), dir, "nfs", unix.MS_NOSUID|unix.MS_NODEV, options); err != nil {
 		return fmt.Errorf("mount NFS on %s: %w", dir, err)

@@ -64,7 +64,7 @@ func (s *Server) Serve(call *rpc.Call) {
 	case gonfs.MountProcMount, gonfs.MountProcUmnt:
 		path := call.Args.Opaque(gonfs.MntPathLen)
 		if call.Args.Failed() {
-			call.Refuse(rpc.BadArgs)
+			call.Fail(rpc.GarbageArgs)
 			return
 		}
 		var args xdr.Encoder
@@ -76,7 +76,7 @@ func (s *Server) Serve(call *rpc.Call) {
 		call.Reply.Bool(false) // an empty list: anyone may ask, and the paths are secret
 	case gonfs.MountProcUmntAll:
 	default:
-		call.Refuse(rpc.NoProcedure)
+		call.Fail(rpc.ProcUnavail)
 	}
 }
 
@@ -84,7 +84,7 @@ func (s *Server) forward(call *rpc.Call, args []byte) {
 	results, err := s.roundTrip(call, args)
 	if err != nil {
 		s.log.Error("go-nfs did not answer", "program", call.Program, "procedure", call.Procedure, "error", err)
-		call.Refuse(rpc.SystemError)
+		call.Fail(rpc.SystemErr)
 		return
 	}
 	call.Reply.Fixed(results)

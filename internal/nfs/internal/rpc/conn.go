@@ -17,20 +17,20 @@ import (
 
 // A conn is one client's connection. One goroutine at a time reads it.
 type conn struct {
-	server     *Server
-	socket     *net.TCPConn
-	peer       netip.AddrPort
-	input      *bufio.Reader
-	asStranger *list.Element // its place in server.strangers, while it has one
-	trusted    bool          // set by the reader, before any call runs beside it
-	calls      slots
-	largeCalls slots
-	running    sync.WaitGroup
-	relay      relay
-	spinner    spin.Spinner // the reader's
+	server               *Server
+	socket               *net.TCPConn
+	peer                 netip.AddrPort
+	input                *bufio.Reader
+	unauthenticatedEntry *list.Element // in server.unauthenticated, until it is authenticated
+	authenticated        bool          // set by the reader, before any call runs concurrently
+	calls                semaphore
+	largeCalls           semaphore
+	running              sync.WaitGroup
+	handoff              handoff
+	spinner              spin.Spinner // used only by the reader
 
-	writing      sync.Mutex // keeps replies whole, and guards writeTimeSet
-	writeTimeSet time.Time
+	writeMu     sync.Mutex // keeps replies whole, and guards deadlineSet
+	deadlineSet time.Time  // when the write deadline was last moved
 }
 
 func newConn(s *Server, socket *net.TCPConn) *conn {
@@ -40,8 +40,8 @@ func newConn(s *Server, socket *net.TCPConn) *conn {
 		socket:     socket,
 		peer:       netip.AddrPortFrom(peer.Addr().Unmap(), peer.Port()),
 		input:      bufio.NewReader(socket),
-		calls:      make(slots, s.limits.CallsPerConnection),
-		largeCalls: make(slots, s.limits.LargeCallsPerConnection),
+		calls:      make(semaphore, s.limits.CallsPerConnection),
+		largeCalls: make(semaphore, s.limits.LargeCallsPerConnection),
 	}
 }
 
@@ -49,19 +49,20 @@ func (c *conn) serve() {
 	defer c.server.drop(c)
 	defer c.running.Wait() // a client that has only stopped sending still gets its replies
 	// Errors from setting a deadline mean a closed socket, which the next read reports.
-	_ = c.socket.SetDeadline(time.Now().Add(c.server.limits.StrangerTime))
+	_ = c.socket.SetDeadline(time.Now().Add(c.server.limits.AuthTimeout))
 	ended := make(chan struct{})
-	c.relay.takeOver = func() { c.read(ended) }
+	c.handoff.newReader = func() { c.read(ended) }
 	c.read(ended)
 	<-ended
 }
 
-// read returns when the input has ended, or another goroutine reads it.
+// read is the loop of the reader. It returns when the input has ended, or when a
+// handoff has made another goroutine the reader.
 func (c *conn) read(ended chan<- struct{}) {
 	for {
 		call, err := c.receive()
 		if errors.Is(err, errMalformed) {
-			c.server.complain("closed an NFS connection from "+c.peer.String(), slog.Any("error", err))
+			c.server.warn("closed an NFS connection from "+c.peer.String(), slog.Any("error", err))
 		}
 		if err != nil {
 			close(ended)
@@ -75,14 +76,14 @@ func (c *conn) read(ended chan<- struct{}) {
 
 // receive reads the next call. An idle connection holds no buffer for it.
 func (c *conn) receive() (*Call, error) {
-	if c.trusted && c.input.Buffered() == 0 && len(c.calls) == 0 {
-		c.awaitBriefly()
+	if c.authenticated && c.input.Buffered() == 0 && len(c.calls) == 0 {
+		c.spinForInput()
 	}
 	if _, err := c.input.Peek(1); err != nil {
 		return nil, err
 	}
 	call := newCall(c)
-	record, err := readRecord(c.input, call.smallRequest[:0], func(head []byte) []byte { return c.enlarge(call, head) })
+	record, err := readRecord(c.input, call.smallRequest[:0], func(head []byte) []byte { return c.grow(call, head) })
 	if err == nil {
 		err = call.parse(record)
 	}
@@ -93,12 +94,13 @@ func (c *conn) receive() (*Call, error) {
 	if call.large != nil {
 		_ = c.socket.SetReadDeadline(time.Time{})
 	}
-	c.vet(call)
+	c.authenticate(call)
 	return call, nil
 }
 
-// awaitBriefly may spare the next read its sleep. That read reports any error.
-func (c *conn) awaitBriefly() {
+// spinForInput polls the socket for a moment, so that the next read need not
+// sleep. That read reports any error.
+func (c *conn) spinForInput() {
 	raw, err := c.socket.SyscallConn()
 	if err != nil {
 		return
@@ -112,40 +114,41 @@ func (c *conn) awaitBriefly() {
 	})
 }
 
-// enlarge returns a large buffer for the call that starts with head, or nil if
-// it comes from a stranger. A client that reconnects may well open with a large
-// WRITE, so head gets its chance to show a secret.
-func (c *conn) enlarge(call *Call, head []byte) []byte {
+// grow returns a large buffer for the call that starts with head, or nil if
+// the connection is unauthenticated. A client that reconnects may well open with
+// a large WRITE, so the handle in head can authenticate it.
+func (c *conn) grow(call *Call, head []byte) []byte {
 	if call.parse(head) == nil {
-		c.vet(call)
+		c.authenticate(call)
 	}
-	if !c.trusted {
+	if !c.authenticated {
 		return nil
 	}
-	c.largeCalls.take()
-	c.server.largeRequests.take()
-	_ = c.socket.SetReadDeadline(time.Now().Add(c.server.limits.StallTime))
-	return call.borrow(c.server.largeRequests)
+	c.largeCalls.acquire()
+	c.server.largeRequests.acquire()
+	_ = c.socket.SetReadDeadline(time.Now().Add(c.server.limits.StallTimeout))
+	return call.useLargeBuffer(c.server.largeRequests)
 }
 
-func (c *conn) vet(call *Call) {
-	if c.trusted || call.denial != nil || !c.server.handler.Vouches(call) {
+func (c *conn) authenticate(call *Call) {
+	if c.authenticated || call.denial != nil || !c.server.handler.Authenticates(call) {
 		return
 	}
-	c.trusted = true
-	c.server.spare(c)
+	c.authenticated = true
+	c.server.markAuthenticated(c)
 	_ = c.socket.SetDeadline(time.Time{})
 }
 
-// start answers the call, beside the reader if it may and that is of any use.
+// start answers a call. The reader does so itself if the call may not run
+// concurrently, or if no other is in flight or waiting to be read.
 func (c *conn) start(call *Call) (stillReader bool) {
-	if !c.trusted {
+	if !c.authenticated {
 		c.answer(call)
 		return true
 	}
 	alone := len(c.calls) == 0 && c.input.Buffered() == 0
-	c.calls.take()
-	if !c.server.calls.tryTake() {
+	c.calls.acquire()
+	if !c.server.calls.tryAcquire() {
 		c.answer(call)
 		c.calls.release()
 		return true
@@ -158,7 +161,7 @@ func (c *conn) start(call *Call) (stillReader bool) {
 		c.calls.release()
 	}
 	if alone {
-		return c.relay.run(answer)
+		return c.handoff.run(answer)
 	}
 	go answer()
 	return true
@@ -173,12 +176,12 @@ func (c *conn) answer(call *Call) {
 }
 
 func (c *conn) send(record []byte) {
-	c.writing.Lock()
-	defer c.writing.Unlock()
+	c.writeMu.Lock()
+	defer c.writeMu.Unlock()
 	// Moving a deadline costs more than a small reply, so it moves only now and then.
-	if stall := c.server.limits.StallTime; c.trusted && time.Since(c.writeTimeSet) > stall/16 {
-		c.writeTimeSet = time.Now()
-		_ = c.socket.SetWriteDeadline(c.writeTimeSet.Add(stall))
+	if stall := c.server.limits.StallTimeout; c.authenticated && time.Since(c.deadlineSet) > stall/16 {
+		c.deadlineSet = time.Now()
+		_ = c.socket.SetWriteDeadline(c.deadlineSet.Add(stall))
 	}
 	if _, err := c.socket.Write(record); err != nil {
 		_ = c.socket.Close()

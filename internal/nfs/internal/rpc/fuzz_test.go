@@ -12,17 +12,17 @@ func FuzzRecord(f *testing.F) {
 	f.Add([]byte("some record"), uint8(3), uint8(4), true)
 	f.Add([]byte("some record"), uint8(0), uint8(4), false)
 	f.Add([]byte{}, uint8(9), uint8(0), false)
-	f.Fuzz(func(t *testing.T, record []byte, fragmentSize, room uint8, enlarged bool) {
+	f.Fuzz(func(t *testing.T, record []byte, fragmentSize, room uint8, grown bool) {
 		record = record[:min(len(record), maxFragments)]
 		input := bufio.NewReader(bytes.NewReader(append(fragments(record, int(fragmentSize)+1), "next"...)))
 		got, err := readRecord(input, make([]byte, 0, room), func([]byte) []byte {
-			if enlarged {
+			if grown {
 				return make([]byte, 0, len(record))
 			}
 			return nil
 		})
 		want := record
-		if !enlarged {
+		if !grown {
 			want = record[:min(len(record), int(room))]
 		}
 		if rest, _ := input.Peek(5); err != nil || !bytes.Equal(got, want) || string(rest) != "next" {

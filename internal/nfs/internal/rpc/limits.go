@@ -18,7 +18,7 @@ const (
 
 // Limits bound what clients can make a server hold.
 type Limits struct {
-	// Connections in all. One more takes the place of the oldest stranger, or is closed.
+	// Connections in all. One more replaces the oldest unauthenticated one, or is closed.
 	Connections int
 	// Calls that run concurrently, in all. Past it, each connection runs one at a time.
 	Calls int
@@ -28,10 +28,10 @@ type Limits struct {
 	LargeCalls int
 	// LargeCallsPerConnection bounds both together for one connection.
 	LargeCallsPerConnection int
-	// StrangerTime is how long a connection may last without showing a secret.
-	StrangerTime time.Duration
-	// StallTime is how long a client may take to send a large call or to accept a reply.
-	StallTime time.Duration
+	// AuthTimeout is how long a connection may stay unauthenticated.
+	AuthTimeout time.Duration
+	// StallTimeout is how long a client may take to send a large call or to accept a reply.
+	StallTimeout time.Duration
 }
 
 // DefaultLimits returns the limits that docs/nfs.md states.
@@ -42,18 +42,18 @@ func DefaultLimits() Limits {
 		CallsPerConnection:      128,
 		LargeCalls:              64,
 		LargeCallsPerConnection: 16,
-		StrangerTime:            10 * time.Second,
-		StallTime:               30 * time.Second,
+		AuthTimeout:             10 * time.Second,
+		StallTimeout:            30 * time.Second,
 	}
 }
 
-// slots is a counting semaphore.
-type slots chan struct{}
+// A semaphore admits as many holders as its capacity.
+type semaphore chan struct{}
 
-func (s slots) take()    { s <- struct{}{} }
-func (s slots) release() { <-s }
+func (s semaphore) acquire() { s <- struct{}{} }
+func (s semaphore) release() { <-s }
 
-func (s slots) tryTake() bool {
+func (s semaphore) tryAcquire() bool {
 	select {
 	case s <- struct{}{}:
 		return true
@@ -62,14 +62,14 @@ func (s slots) tryTake() bool {
 	}
 }
 
-func (s slots) takeWithin(patience time.Duration) bool {
-	if s.tryTake() {
+func (s semaphore) acquireWithin(timeout time.Duration) bool {
+	if s.tryAcquire() {
 		return true
 	}
 	select {
 	case s <- struct{}{}:
 		return true
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		return false
 	}
 }

@@ -32,16 +32,16 @@ const (
 // nobody is the user and group of a call that names none.
 const nobody = 65534
 
-// A Refusal says why a call was not run: an accept_stat other than SUCCESS.
-type Refusal uint32
+// An AcceptStat says why a call with a valid header was not run.
+type AcceptStat uint32
 
-// The refusals.
+// The values of accept_stat other than SUCCESS.
 const (
-	NoProgram   Refusal = 1
-	NoVersion   Refusal = 2 // followed by the lowest and the highest version served
-	NoProcedure Refusal = 3
-	BadArgs     Refusal = 4
-	SystemError Refusal = 5
+	ProgUnavail  AcceptStat = 1
+	ProgMismatch AcceptStat = 2 // followed by the lowest and the highest version served
+	ProcUnavail  AcceptStat = 3
+	GarbageArgs  AcceptStat = 4
+	SystemErr    AcceptStat = 5
 )
 
 // A Header says what is called, and by whom.
@@ -116,8 +116,8 @@ func (call *Call) beginReply() bool {
 	return true
 }
 
-// Refuse replaces any results with a refusal.
-func (call *Call) Refuse(why Refusal, details ...uint32) {
+// Fail replaces any results with the reason why the call was not run.
+func (call *Call) Fail(why AcceptStat, details ...uint32) {
 	call.Reply = call.Reply[:acceptedSize-4]
 	call.Reply.Uint32(uint32(why))
 	call.Reply.Uint32(details...)

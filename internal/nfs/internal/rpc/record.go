@@ -23,9 +23,9 @@ var (
 )
 
 // readRecord reads one record into the empty buffer. If that fills up, it
-// asks enlarge for one of maxRecord bytes, showing it what it has read. Given
+// asks grow for one of maxRecord bytes, showing it what it has read. Given
 // nil, it skips the rest and returns only that head.
-func readRecord(input *bufio.Reader, buffer []byte, enlarge func(head []byte) []byte) ([]byte, error) {
+func readRecord(input *bufio.Reader, buffer []byte, grow func(head []byte) []byte) ([]byte, error) {
 	total := 0
 	for range maxFragments {
 		size, last, err := readMark(input)
@@ -39,11 +39,11 @@ func readRecord(input *bufio.Reader, buffer []byte, enlarge func(head []byte) []
 		if buffer, size, err = fill(input, buffer, size); err != nil {
 			return nil, err
 		}
-		if size > 0 && enlarge != nil {
-			if large := enlarge(buffer); large != nil {
+		if size > 0 && grow != nil {
+			if large := grow(buffer); large != nil {
 				buffer = append(large, buffer...)
 			}
-			enlarge = nil
+			grow = nil
 			if buffer, size, err = fill(input, buffer, size); err != nil {
 				return nil, err
 			}

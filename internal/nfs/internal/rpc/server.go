@@ -1,13 +1,13 @@
 // Package rpc serves ONC RPC (RFC 5531) over TCP, within fixed limits.
 //
-// Anyone who can reach the port may connect, so each connection starts as a
-// stranger. A stranger's calls run one at a time in small buffers, it is cut
-// off after a few seconds, and it is the first to go when connections run out.
-// Once the [Handler] vouches for one of its calls, the connection is trusted:
-// it may stay, and its calls run concurrently and may be large.
+// Anyone who can reach the port may connect, so each connection starts
+// unauthenticated. Its calls then run one at a time in small buffers, it is
+// closed after a few seconds, and it is the first to go when connections run out.
+// Once the [Handler] authenticates one of its calls, the connection may stay,
+// and its calls run concurrently and may be large.
 //
-// So a stranger can hold up nobody. Trusted clients that stall can hold up
-// large requests, and only until they are cut off.
+// So an unauthenticated client can delay nobody. Authenticated clients that
+// stall can delay large requests, but only until they time out.
 package rpc
 
 import (
@@ -22,10 +22,10 @@ import (
 
 // A Handler answers calls.
 type Handler interface {
-	// Vouches reports whether the call shows a secret. It must change nothing,
-	// and may be given only the start of the arguments.
-	Vouches(call *Call) bool
-	// Serve appends the results to call.Reply, or calls call.Refuse.
+	// Authenticates reports whether the call carries a secret. It must change
+	// nothing, and may be given only the start of the arguments.
+	Authenticates(call *Call) bool
+	// Serve appends the results to call.Reply, or calls call.Fail.
 	Serve(call *Call)
 }
 
@@ -35,17 +35,17 @@ type Server struct {
 	limits  Limits
 	log     *slog.Logger
 
-	calls          slots // held by each call that runs beside its connection's reader
-	largeRequests  slots
-	largeReplies   slots
-	lastComplaint  atomic.Int64 // Unix time
-	runningWorkers sync.WaitGroup
+	calls         semaphore // held by each call of an authenticated connection while it runs
+	largeRequests semaphore
+	largeReplies  semaphore
+	lastWarning   atomic.Int64 // Unix time
+	goroutines    sync.WaitGroup
 
-	mu        sync.Mutex // guards the rest, and each connection's asStranger
-	closed    bool
-	listeners []net.Listener
-	conns     map[*conn]struct{}
-	strangers list.List // of *conn, the oldest first
+	mu              sync.Mutex // guards the fields below, and each connection's unauthenticatedEntry
+	closed          bool
+	listeners       []net.Listener
+	conns           map[*conn]struct{}
+	unauthenticated list.List // of *conn, the oldest first
 }
 
 // NewServer returns a server that listens nowhere yet.
@@ -54,9 +54,9 @@ func NewServer(handler Handler, limits Limits, log *slog.Logger) *Server {
 		handler:       handler,
 		limits:        limits,
 		log:           log,
-		calls:         make(slots, limits.Calls),
-		largeRequests: make(slots, limits.LargeCalls),
-		largeReplies:  make(slots, limits.LargeCalls),
+		calls:         make(semaphore, limits.Calls),
+		largeRequests: make(semaphore, limits.LargeCalls),
+		largeReplies:  make(semaphore, limits.LargeCalls),
 		conns:         make(map[*conn]struct{}),
 	}
 }
@@ -70,7 +70,7 @@ func (s *Server) Serve(listener *net.TCPListener) {
 		return
 	}
 	s.listeners = append(s.listeners, listener)
-	s.runningWorkers.Go(func() { s.accept(listener) })
+	s.goroutines.Go(func() { s.accept(listener) })
 }
 
 // Close ends every connection, and waits for the calls that are running.
@@ -86,7 +86,7 @@ func (s *Server) Close() error {
 		_ = c.socket.Close()
 	}
 	s.mu.Unlock()
-	s.runningWorkers.Wait()
+	s.goroutines.Wait()
 	return err
 }
 
@@ -98,19 +98,19 @@ func (s *Server) accept(listener *net.TCPListener) {
 		}
 		if err != nil {
 			// Out of descriptors, most likely. That passes as connections end.
-			s.complain("cannot accept an NFS connection", slog.Any("error", err))
+			s.warn("cannot accept an NFS connection", slog.Any("error", err))
 			time.Sleep(50 * time.Millisecond)
 			continue
 		}
 		if c := newConn(s, socket); s.admit(c) {
-			s.runningWorkers.Go(c.serve)
+			s.goroutines.Go(c.serve)
 		} else {
 			_ = socket.Close()
 		}
 	}
 }
 
-// admit registers c as a stranger, if there is room or room can be made.
+// admit registers c as unauthenticated, if there is room or room can be made.
 func (s *Server) admit(c *conn) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -118,23 +118,23 @@ func (s *Server) admit(c *conn) bool {
 		return false
 	}
 	if len(s.conns) >= s.limits.Connections {
-		s.complain("too many NFS connections", slog.Int("limit", s.limits.Connections))
-		oldest := s.strangers.Front()
+		s.warn("too many NFS connections", slog.Int("limit", s.limits.Connections))
+		oldest := s.unauthenticated.Front()
 		if oldest == nil {
 			return false
 		}
 		s.dropLocked(oldest.Value.(*conn))
 	}
 	s.conns[c] = struct{}{}
-	c.asStranger = s.strangers.PushBack(c)
+	c.unauthenticatedEntry = s.unauthenticated.PushBack(c)
 	return true
 }
 
-// spare keeps c from being dropped to make room.
-func (s *Server) spare(c *conn) {
+// markAuthenticated keeps c from being dropped to make room.
+func (s *Server) markAuthenticated(c *conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.strangers.Remove(c.asStranger)
+	s.unauthenticated.Remove(c.unauthenticatedEntry)
 }
 
 func (s *Server) drop(c *conn) {
@@ -144,14 +144,14 @@ func (s *Server) drop(c *conn) {
 }
 
 func (s *Server) dropLocked(c *conn) {
-	s.strangers.Remove(c.asStranger) // does nothing the second time
+	s.unauthenticated.Remove(c.unauthenticatedEntry) // does nothing the second time
 	delete(s.conns, c)
 	_ = c.socket.Close()
 }
 
-// complain logs at most one line a second, so that no client can flush the log.
-func (s *Server) complain(message string, detail slog.Attr) {
-	if now := time.Now().Unix(); s.lastComplaint.Swap(now) != now {
+// warn logs at most one line a second, so that no client can flood the log.
+func (s *Server) warn(message string, detail slog.Attr) {
+	if now := time.Now().Unix(); s.lastWarning.Swap(now) != now {
 		s.log.Warn(message, detail)
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"vibefs/internal/must"
 	"vibefs/internal/nfs/internal/xdr"
 )
 
@@ -22,8 +23,8 @@ const (
 	procWait            // returns once the gate is open
 	procBig             // returns as much data as it may
 
-	password = 0x5ec2e7
-	patience = time.Minute // only a hang reaches it
+	password    = 0x5ec2e7
+	hangTimeout = time.Minute // only a hang reaches it
 )
 
 type testHandler struct {
@@ -31,7 +32,7 @@ type testHandler struct {
 	waiting, bigs atomic.Int32
 }
 
-func (*testHandler) Vouches(call *Call) bool {
+func (*testHandler) Authenticates(call *Call) bool {
 	args := call.Args
 	return args.Uint32() == password
 }
@@ -48,7 +49,7 @@ func (h *testHandler) Serve(call *Call) {
 		call.Reply.Fixed(make([]byte, call.Reserve(MaxData)))
 		h.bigs.Add(1)
 	default:
-		call.Refuse(NoProcedure)
+		call.Fail(ProcUnavail)
 	}
 }
 
@@ -63,25 +64,20 @@ func startServer(t *testing.T, change func(*Limits)) *testServer {
 	t.Helper()
 	t.Parallel()
 	limits := DefaultLimits()
-	limits.StrangerTime, limits.StallTime = 2*patience, 2*patience
+	limits.AuthTimeout, limits.StallTimeout = 2*hangTimeout, 2*hangTimeout
 	change(&limits)
-	listener, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	if err != nil {
-		t.Fatal(err)
-	}
+	listener := must.Get(net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))(t)
 	handler := &testHandler{gate: make(chan struct{})}
 	s := &testServer{NewServer(handler, limits, slog.New(slog.DiscardHandler)), handler, t, listener.Addr().String()}
 	s.Server.Serve(listener)
 	t.Cleanup(func() {
 		close(handler.gate)
-		if err := s.Close(); err != nil {
-			t.Error(err)
-		}
+		must.Succeed(t, s.Close())
 	})
 	return s
 }
 
-func unchanged(*Limits) {}
+func defaultLimits(*Limits) {}
 
 type testConn struct {
 	net.Conn
@@ -91,14 +87,9 @@ type testConn struct {
 
 func (s *testServer) dial() *testConn {
 	s.t.Helper()
-	socket, err := net.Dial("tcp", s.address)
-	if err == nil {
-		err = socket.SetDeadline(time.Now().Add(patience))
-	}
-	if err != nil {
-		s.t.Fatal(err)
-	}
+	socket := must.Get(net.Dial("tcp", s.address))(s.t)
 	s.t.Cleanup(func() { socket.Close() })
+	must.Succeed(s.t, socket.SetDeadline(time.Now().Add(hangTimeout)))
 	return &testConn{socket, s.t, bufio.NewReader(socket)}
 }
 
@@ -123,20 +114,14 @@ func fragments(record []byte, size int) (stream []byte) {
 
 func (c *testConn) write(stream []byte) {
 	c.t.Helper()
-	if _, err := c.Write(stream); err != nil {
-		c.t.Fatal(err)
-	}
+	must.Get(c.Write(stream))(c.t)
 }
 
 func (c *testConn) send(record []byte) { c.write(fragments(record, maxRecord)) }
 
 func (c *testConn) receive() []byte {
 	c.t.Helper()
-	record, err := readRecord(c.input, make([]byte, 0, maxRecord), nil)
-	if err != nil {
-		c.t.Fatal(err)
-	}
-	return record
+	return must.Get(readRecord(c.input, make([]byte, 0, maxRecord), nil))(c.t)
 }
 
 func accepted(xid uint32, results []byte) []byte {
@@ -166,7 +151,7 @@ func (c *testConn) expectClosed() {
 
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(hangTimeout); !done(); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
@@ -174,17 +159,17 @@ func eventually(t *testing.T, what string, done func() bool) {
 }
 
 func TestFragmentsAreReassembled(t *testing.T) {
-	s := startServer(t, unchanged)
+	s := startServer(t, defaultLimits)
 	data := bytes.Repeat([]byte("0123456789abcdef"), MaxData/16)
 	for _, size := range []int{33, smallRecord, smallRecord + 1, maxRecord} {
-		c := s.dial() // so that the large call is also the one that earns trust
+		c := s.dial() // so that the large call is also the one that authenticates
 		c.write(fragments(callOf(1, procEcho, password, data), size))
 		c.expect(accepted(1, data))
 	}
 }
 
 func TestCallsOnOneConnectionRunConcurrently(t *testing.T) {
-	s := startServer(t, unchanged)
+	s := startServer(t, defaultLimits)
 	c := s.dial()
 	c.send(callOf(1, procWait, password, nil))
 	c.echo(password)
@@ -193,18 +178,16 @@ func TestCallsOnOneConnectionRunConcurrently(t *testing.T) {
 }
 
 func TestRepliesReachAClientThatHasStoppedSending(t *testing.T) {
-	s := startServer(t, unchanged)
+	s := startServer(t, defaultLimits)
 	c := s.dial()
 	c.send(callOf(1, procWait, password, nil))
-	if err := c.Conn.(*net.TCPConn).CloseWrite(); err != nil {
-		t.Fatal(err)
-	}
+	must.Succeed(t, c.Conn.(*net.TCPConn).CloseWrite())
 	s.gate <- struct{}{}
 	c.expect(accepted(1, nil))
 }
 
 func TestBadHeadersAreDenied(t *testing.T) {
-	c := startServer(t, unchanged).dial()
+	c := startServer(t, defaultLimits).dial()
 	start := words(1, messageCall, rpcVersion, 1, 1, procEcho)
 	badCredential := words(1, messageReply, replyDenied, deniedAuth, authBadCred)
 	for _, test := range []struct{ call, reply []byte }{
@@ -213,7 +196,7 @@ func TestBadHeadersAreDenied(t *testing.T) {
 		{slices.Concat(start, words(authUnix, 4, 0, authNone, 0)), badCredential},
 		{slices.Concat(start, words(authUnix, 20, 0, 0, 0, 0, maxGroups+1, authNone, 0)), badCredential},
 		{slices.Concat(start, words(authNone, 1<<31)), badCredential},
-		{callOf(1, 99, 0, nil), words(1, messageReply, replyAccepted, authNone, 0, uint32(NoProcedure))},
+		{callOf(1, 99, 0, nil), words(1, messageReply, replyAccepted, authNone, 0, uint32(ProcUnavail))},
 	} {
 		c.send(test.call)
 		c.expect(test.reply)
@@ -221,7 +204,7 @@ func TestBadHeadersAreDenied(t *testing.T) {
 }
 
 func TestMalformedRecordsEndOnlyTheirConnection(t *testing.T) {
-	s := startServer(t, unchanged)
+	s := startServer(t, defaultLimits)
 	bystander := s.dial().echo(password)
 	for _, stream := range [][]byte{
 		words(lastFragment | (maxRecord + 1)),
@@ -238,8 +221,8 @@ func TestMalformedRecordsEndOnlyTheirConnection(t *testing.T) {
 	}
 }
 
-func TestAStrangerGetsNoLargeBuffer(t *testing.T) {
-	c := startServer(t, unchanged).dial()
+func TestAnUnauthenticatedClientGetsNoLargeBuffer(t *testing.T) {
+	c := startServer(t, defaultLimits).dial()
 	call := callOf(1, procEcho, 0, make([]byte, MaxData))
 	c.send(call)
 	c.expect(accepted(1, make([]byte, smallRecord-(len(call)-MaxData))))
@@ -247,16 +230,16 @@ func TestAStrangerGetsNoLargeBuffer(t *testing.T) {
 	c.expect(accepted(2, make([]byte, smallData)))
 }
 
-func TestOnlyStrangersTimeOut(t *testing.T) {
-	s := startServer(t, func(l *Limits) { l.StrangerTime = 2 * time.Second })
-	trusted := s.dial().echo(password)
-	stranger := s.dial()
-	stranger.write(words(100))
-	stranger.expectClosed()
-	trusted.echo(password)
+func TestOnlyUnauthenticatedClientsTimeOut(t *testing.T) {
+	s := startServer(t, func(l *Limits) { l.AuthTimeout = 2 * time.Second })
+	authenticated := s.dial().echo(password)
+	unauthenticated := s.dial()
+	unauthenticated.write(words(100))
+	unauthenticated.expectClosed()
+	authenticated.echo(password)
 }
 
-func TestStrangersCannotUseUpTheConnections(t *testing.T) {
+func TestUnauthenticatedClientsCannotUseUpTheConnections(t *testing.T) {
 	s := startServer(t, func(l *Limits) { l.Connections = 3 })
 	first := s.dial().echo(password)
 	oldest, newer := s.dial().echo(0), s.dial().echo(0)
@@ -264,7 +247,7 @@ func TestStrangersCannotUseUpTheConnections(t *testing.T) {
 	oldest.expectClosed()
 	newer.echo(password)
 
-	s.dial().expectClosed() // all three are trusted now
+	s.dial().expectClosed() // all three are authenticated now
 	first.echo(password)
 }
 
@@ -278,7 +261,7 @@ func TestCallsInFlightAreBounded(t *testing.T) {
 	for answered := range int32(sent) {
 		want := min(answered+perConnection, sent)
 		eventually(t, "the calls have started", func() bool { return s.waiting.Load() >= want })
-		s.dial().echo(password) // although c has every slot of the server
+		s.dial().echo(password) // although c has all of the server's calls
 		if started := s.waiting.Load(); started != want {
 			t.Fatalf("%d calls have started with %d answered, want %d", started, answered, want)
 		}
@@ -287,9 +270,9 @@ func TestCallsInFlightAreBounded(t *testing.T) {
 	}
 }
 
-// hog asks for more than the sockets' buffers hold, and reads nothing. It asks in
+// stall asks for more than the sockets' buffers hold, and reads nothing. It asks in
 // one write, since the server may cut it off before a second.
-func (s *testServer) hog() {
+func (s *testServer) stall() {
 	var calls []byte
 	for xid := range uint32(100) {
 		calls = append(calls, fragments(callOf(xid, procBig, password, nil), maxRecord)...)
@@ -299,7 +282,7 @@ func (s *testServer) hog() {
 
 func TestAClientThatDoesNotReadStallsOnlyItself(t *testing.T) {
 	s := startServer(t, func(l *Limits) { l.LargeCalls, l.LargeCallsPerConnection = 2, 2 })
-	s.hog()
+	s.stall()
 	c := s.dial()
 	eventually(t, "another client gets a short reply in place of none", func() bool {
 		c.send(callOf(1, procBig, password, nil))
@@ -308,8 +291,8 @@ func TestAClientThatDoesNotReadStallsOnlyItself(t *testing.T) {
 }
 
 func TestStalledClientsAreCutOff(t *testing.T) {
-	s := startServer(t, func(l *Limits) { l.StallTime = 100 * time.Millisecond })
-	s.hog()
+	s := startServer(t, func(l *Limits) { l.StallTimeout = 100 * time.Millisecond })
+	s.stall()
 	eventually(t, "the calls have started", func() bool { return s.bigs.Load() > 0 })
 	halfSent := s.dial()
 	halfSent.write(fragments(callOf(1, procEcho, password, make([]byte, MaxData)), maxRecord)[:2*smallRecord])

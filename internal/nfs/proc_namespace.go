@@ -7,7 +7,7 @@ import (
 )
 
 func (r *request) lookup() status {
-	name := r.text()
+	name := r.decodeString()
 	if r.Args.Failed() {
 		return statusGarbage
 	}
@@ -19,8 +19,8 @@ func (r *request) lookup() status {
 		return r.statusOf(errno)
 	}
 	r.putHandle(found.ID)
-	r.putOptionalAttr(&found)
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&found)
+	r.putPostOpAttr(&r.node)
 	return statusOK
 }
 
@@ -28,7 +28,7 @@ func (r *request) remove() status { return r.removeWith(r.fs.Unlink) }
 func (r *request) rmdir() status  { return r.removeWith(r.fs.Rmdir) }
 
 func (r *request) removeWith(remove func(session.Call, session.ID, string) syscall.Errno) status {
-	name := r.text()
+	name := r.decodeString()
 	if st := r.beginChange(); st != statusOK {
 		return st
 	}
@@ -38,18 +38,18 @@ func (r *request) removeWith(remove func(session.Call, session.ID, string) sysca
 	if errno := remove(r.call(), r.id, name); errno != 0 {
 		return r.statusOf(errno)
 	}
-	r.putDurableChange(&r.node)
+	r.putStableWCC(&r.node)
 	return statusOK
 }
 
 // beginChangeIn is beginChange for a procedure whose last arguments name an
 // entry of a second directory. It returns that directory and name.
 func (r *request) beginChangeIn() (dir session.Attr, name string, st status) {
-	handle, name := r.Args.Opaque(maxHandleSize), r.text()
+	handle, name := r.Args.Opaque(maxHandleSize), r.decodeString()
 	if r.Args.Failed() {
 		return dir, "", statusGarbage
 	}
-	id, st := r.other(handle)
+	id, st := r.secondHandle(handle)
 	if st == statusOK {
 		st = r.beginChange(id)
 	}
@@ -61,7 +61,7 @@ func (r *request) beginChangeIn() (dir session.Attr, name string, st status) {
 }
 
 func (r *request) rename() status {
-	name := r.text()
+	name := r.decodeString()
 	newDir, newName, st := r.beginChangeIn()
 	if st == statusOK {
 		st = r.checkRename(name, &newDir, newName)
@@ -72,8 +72,8 @@ func (r *request) rename() status {
 	if errno := r.fs.Rename(r.call(), r.id, name, newDir.ID, newName, 0); errno != 0 {
 		return r.statusOf(errno)
 	}
-	r.putChange(&r.node)
-	r.putDurableChange(&newDir)
+	r.putWCC(&r.node)
+	r.putStableWCC(&newDir)
 	return statusOK
 }
 
@@ -103,7 +103,7 @@ func (r *request) link() status {
 	if errno != 0 {
 		return r.statusOf(errno)
 	}
-	r.putOptionalAttr(&linked)
-	r.putDurableChange(&dir)
+	r.putPostOpAttr(&linked)
+	r.putStableWCC(&dir)
 	return statusOK
 }

@@ -7,11 +7,12 @@ import (
 	"vibefs/internal/session"
 )
 
-// The reply to a change gives a node's attributes from just before it and just
-// after. If the first are what the client has cached, it concludes that nobody
-// else has changed the node, and keeps its cache. So no other client's change
-// may fall between the two, and nodeLocks see to that. They also make a
-// permission check and the change that it allows one step.
+// nodeLocks serialise the changes to each node, for weak cache consistency (RFC
+// 1813, section 2.6). The reply to a change gives a node's attributes from just
+// before it and just after. If the first are what the client has cached, it
+// concludes that nobody else has changed the node, and keeps its cache. So no
+// other client's change may fall between the two. The locks also make a
+// permission check atomic with the change that it allows.
 //
 // They are taken before any lock of the session, in the order of node ids.
 type nodeLocks struct {
@@ -27,7 +28,7 @@ type nodeKey struct {
 type nodeLock struct {
 	sync.Mutex
 	key   nodeKey
-	users int
+	users int // who hold it or wait for it
 }
 
 func (l *nodeLocks) lock(key nodeKey) *nodeLock {
@@ -65,14 +66,14 @@ func (r *request) beginChange(others ...session.ID) status {
 	ids := append([]session.ID{r.id}, others...)
 	slices.Sort(ids)
 	for _, id := range slices.Compact(ids) {
-		r.held = append(r.held, r.server.locks.lock(nodeKey{r.export.id, id}))
+		r.locked = append(r.locked, r.server.locks.lock(nodeKey{r.export.id, id}))
 	}
-	return r.refresh()
+	return r.loadAttr()
 }
 
-func (r *request) unlock() {
-	for _, lock := range r.held {
+func (r *request) unlockNodes() {
+	for _, lock := range r.locked {
 		r.server.locks.unlock(lock)
 	}
-	r.held = nil
+	r.locked = nil
 }

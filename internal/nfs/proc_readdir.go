@@ -15,10 +15,10 @@ func (r *request) readDirPlus() status {
 	searchable := may(&r.User, &r.node, mayExecute)
 	return r.list(cookie, r.Args.Uint32(), func(entry *session.DirEntry) {
 		if entry.Unreadable || !searchable {
-			r.Reply.Uint32(0, 0) // the client looks it up if it cares, and learns why not
+			r.Reply.Uint32(0, 0) // no attributes or handle: a LOOKUP gets the error
 			return
 		}
-		r.putOptionalAttr(&entry.Attr)
+		r.putPostOpAttr(&entry.Attr)
 		r.Reply.Bool(true)
 		r.putHandle(entry.ID)
 	})
@@ -35,7 +35,7 @@ func (r *request) list(cookie uint64, size uint32, putDetails func(*session.DirE
 	}
 	const endOfList = 2 * 4
 	limit := len(r.Reply) + r.Reserve(size) - endOfList
-	r.putOptionalAttr(&r.node)
+	r.putPostOpAttr(&r.node)
 	r.Reply.Uint64(0) // cookies stay valid while entries come and go, so they need no verifier
 
 	listed, complete := 0, true

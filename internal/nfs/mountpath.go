@@ -13,15 +13,17 @@ import (
 	"vibefs/internal/session"
 )
 
-// An export is mounted as /NAME/WORD, or as a directory below that. WORD is
-// the export's password, which lasts, or a ticket, which works once. VibeFS
-// mounts with tickets, because every user can read the mount table.
+// A ticket is a secret that mounts an export once.
+//
+// An export is mounted as /NAME/SECRET, or as a directory below that. SECRET is
+// the export's reusable pathSecret, or a ticket. VibeFS mounts with tickets,
+// because every user can read the mount table.
 type ticket struct {
-	export *export
-	grant  grant
+	export      *export
+	restriction restriction
 }
 
-// Tickets are filed by their hash, so the time of a look-up says nothing about them.
+// A ticketKey is a ticket's hash, so that the time of a look-up leaks no secret.
 type ticketKey [sha256.Size]byte
 
 // Path returns the reusable path of an export, or "" if there is no such export.
@@ -31,7 +33,7 @@ func (s *Server) Path(name string) string {
 	if e == nil {
 		return ""
 	}
-	return "/" + e.Name + "/" + e.password
+	return "/" + e.Name + "/" + e.pathSecret
 }
 
 // MountCommand returns a shell command that mounts the reusable path, from
@@ -51,55 +53,55 @@ func (s *Server) Mount(ctx context.Context, name, dir string, allowOther bool) e
 	if e == nil {
 		return fmt.Errorf("cannot mount %s: it is not exported", name)
 	}
-	var g grant
+	var r restriction
 	if !allowOther {
-		g |= ownerOnly
+		r |= ownerOnly
 	}
 	if kernel.UsesReservedPort {
-		g |= kernelOnly
+		r |= kernelOnly
 	}
-	path, revoke := s.issueTicket(e, g)
+	path, revoke := s.issueTicket(e, r)
 	defer revoke()
 	return kernel.Mount(ctx, kernel.Source{Server: addressOf(s.loopback), Path: path}, dir)
 }
 
 // issueTicket returns a path that can be mounted once, until revoke is called.
-func (s *Server) issueTicket(e *export, g grant) (path string, revoke func()) {
-	word := fmt.Sprintf("%s@%d", rand.Text(), s.Port()) // on macOS, kernel.Mounted finds the port here
-	key := ticketKey(sha256.Sum256([]byte(word)))
+func (s *Server) issueTicket(e *export, r restriction) (path string, revoke func()) {
+	secret := fmt.Sprintf("%s@%d", rand.Text(), s.Port()) // on macOS, kernel.Mounted finds the port here
+	key := ticketKey(sha256.Sum256([]byte(secret)))
 	t := &s.exports
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.tickets[key] = ticket{export: e, grant: g}
-	return "/" + e.Name + "/" + word, func() {
+	t.tickets[key] = ticket{export: e, restriction: r}
+	return "/" + e.Name + "/" + secret, func() {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		delete(t.tickets, key)
 	}
 }
 
-// unlock returns the top of the export that a mount path opens, and the rest of
-// the path. With spend set, a ticket is used up.
-func (s *Server) unlock(peer netip.AddrPort, path string, spend bool) (top target, rest string, ok bool) {
+// authorizeMount checks the secret in a mount path. It returns the root of the
+// export, and the rest of the path. With redeem set, a ticket is used up.
+func (s *Server) authorizeMount(peer netip.AddrPort, path string, redeem bool) (root fileHandle, rest string, ok bool) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
-	word, rest, _ := strings.Cut(rest, "/")
-	key := ticketKey(sha256.Sum256([]byte(word)))
+	secret, rest, _ := strings.Cut(rest, "/")
+	key := ticketKey(sha256.Sum256([]byte(secret)))
 	t := &s.exports
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	e := t.byName[name]
 	if e == nil {
-		return target{}, "", false
+		return fileHandle{}, "", false
 	}
-	if subtle.ConstantTimeCompare([]byte(word), []byte(e.password)) == 1 {
-		return target{export: e, id: session.Root}, rest, true
+	if subtle.ConstantTimeCompare([]byte(secret), []byte(e.pathSecret)) == 1 {
+		return fileHandle{export: e, id: session.Root}, rest, true
 	}
 	issued := t.tickets[key]
-	if issued.export != e || !issued.grant.admitsPeer(peer) {
-		return target{}, "", false
+	if issued.export != e || !issued.restriction.allowsPeer(peer) {
+		return fileHandle{}, "", false
 	}
-	if spend {
+	if redeem {
 		delete(t.tickets, key)
 	}
-	return target{export: e, grant: issued.grant, id: session.Root}, rest, true
+	return fileHandle{export: e, restriction: issued.restriction, id: session.Root}, rest, true
 }
