@@ -98,7 +98,7 @@ func raceChange(i int) error {
 }
 
 // raceWithScan reads the files in order, and has others change each directory's
-// files just as the reader enters it, which is when they are pushed.
+// files just as the reader enters it, which is when they are filled.
 func raceWithScan(string) error {
 	for first := 0; first < raceFiles; first += 30 {
 		var racers errgroup.Group

@@ -27,7 +27,7 @@ const (
 type Conn struct {
 	// Device carries the kernel's requests.
 	Device *os.File
-	// Memory holds what one server must leave for the next.
+	// Memory is a memfd with the state that one server leaves for the next.
 	Memory *os.File
 }
 
@@ -40,30 +40,31 @@ func Mount(dir string, options MountOptions) (Conn, error) {
 	if err != nil {
 		return Conn{}, err
 	}
-	memory, err := greetKernel(file)
+	memory, err := answerInit(file)
 	if err != nil {
 		return Conn{}, errors.Join(fmt.Errorf("mount FUSE on %s: %w", dir, err), file.Close(), kernel.Detach(dir))
 	}
 	return Conn{Device: file, Memory: memory}, nil
 }
 
-// greetKernel answers INIT, and returns a new memory file that holds it.
-func greetKernel(file *os.File) (*os.File, error) {
+// answerInit answers INIT, and returns the mount's shared memory, which keeps the
+// request for later servers.
+func answerInit(file *os.File) (*os.File, error) {
 	dev, err := newDevice(file)
 	if err != nil {
 		return nil, err
 	}
-	b := borrowBuffers()
+	b := getBuffers()
 	defer b.release()
-	greeting, err := dev.read(b.request)
+	initRequest, err := dev.read(b.request)
 	if err != nil {
 		return nil, fmt.Errorf("read INIT: %w", err)
 	}
-	_, reply := newProtocol(gofuse.NewDefaultRawFileSystem(), greeting, nil)
+	_, reply := newProtocol(gofuse.NewDefaultRawFileSystem(), initRequest, nil)
 	if err := dev.write(reply); err != nil {
 		return nil, fmt.Errorf("answer INIT: %w", err)
 	}
-	return createMemory(greeting)
+	return createSharedMemory(initRequest)
 }
 
 // Close closes this process's copies of the files.

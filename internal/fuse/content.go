@@ -19,8 +19,8 @@ func (fs *fileSystem) Flush(<-chan struct{}, *gofuse.FlushIn) gofuse.Status {
 
 func (fs *fileSystem) Read(_ <-chan struct{}, in *gofuse.ReadIn, buf []byte) (gofuse.ReadResult, gofuse.Status) {
 	id := node(in.NodeId)
-	if first := fs.pusher.beforeRead(id); first && in.Offset == 0 {
-		defer fs.pusher.pushAfter(id)()
+	if first := fs.filler.beforeRead(id); first && in.Offset == 0 {
+		defer fs.filler.fillAfter(id)()
 	}
 	n, errno := fs.files.Read(id, buf, int64(in.Offset))
 	if errno != 0 {
@@ -32,7 +32,7 @@ func (fs *fileSystem) Read(_ <-chan struct{}, in *gofuse.ReadIn, buf []byte) (go
 func (fs *fileSystem) Write(_ <-chan struct{}, in *gofuse.WriteIn, data []byte) (uint32, gofuse.Status) {
 	id := node(in.NodeId)
 	if in.WriteFlags&gofuse.WRITE_KILL_SUIDGID != 0 {
-		// This step needs no token: done once, it finds nothing left to do.
+		// This needs no token: a resent request finds the bits already clear.
 		if mode := fs.modeWithoutSetID(id); mode != nil {
 			if _, errno := fs.files.SetAttr(session.Call{From: fs.cache}, id, session.AttrChange{Mode: mode}); errno != 0 {
 				return 0, gofuse.Status(errno)
@@ -41,7 +41,7 @@ func (fs *fileSystem) Write(_ <-chan struct{}, in *gofuse.WriteIn, data []byte) 
 	}
 	n, errno := fs.files.Write(fs.call(&in.InHeader), id, data, int64(in.Offset))
 	if n > 0 {
-		return uint32(n), gofuse.OK // the writer meets the error with the rest
+		return uint32(n), gofuse.OK // a short write: the caller gets the error when it writes the rest
 	}
 	return 0, gofuse.Status(errno)
 }
@@ -52,7 +52,7 @@ func (fs *fileSystem) Fsync(_ <-chan struct{}, in *gofuse.FsyncIn) gofuse.Status
 
 func (fs *fileSystem) Fallocate(_ <-chan struct{}, in *gofuse.FallocateIn) gofuse.Status {
 	id := node(in.NodeId)
-	fs.pusher.beforeChange(id)
+	fs.filler.beforeChange(id)
 	return gofuse.Status(fs.files.Allocate(fs.call(&in.InHeader), id, in.Mode, int64(in.Offset), int64(in.Length)))
 }
 

@@ -12,7 +12,7 @@ import (
 	"vibefs/internal/session"
 )
 
-// A device is the descriptor of a mount. It stays in blocking mode: Go would
+// A device is a mount's /dev/fuse descriptor. It stays in blocking mode: Go would
 // add a non-blocking one to its poller, in every process that holds a copy, and
 // each request would then wake them all.
 type device struct {
@@ -24,8 +24,8 @@ func newDevice(file *os.File) (device, error) {
 	return device{raw}, err
 }
 
-// use runs a system call, again if a signal interrupts it.
-func (d device) use(call func(fd int) error) error {
+// control runs a system call, again if a signal interrupts it.
+func (d device) control(call func(fd int) error) error {
 	var err error
 	closed := d.raw.Control(func(fd uintptr) {
 		for err = call(int(fd)); errors.Is(err, unix.EINTR); {
@@ -41,7 +41,7 @@ func (d device) use(call func(fd int) error) error {
 // read waits for a request. The error is ENODEV once the mount is gone.
 func (d device) read(buf []byte) (request, error) {
 	var n int
-	err := d.use(func(fd int) (err error) {
+	err := d.control(func(fd int) (err error) {
 		n, err = unix.Read(fd, buf)
 		return err
 	})
@@ -56,16 +56,16 @@ func (d device) read(buf []byte) (request, error) {
 
 // write sends one message.
 func (d device) write(parts ...[]byte) error {
-	return d.use(func(fd int) error {
+	return d.control(func(fd int) error {
 		_, err := unix.Writev(fd, parts)
 		return err
 	})
 }
 
-// poll returns the device's events. It waits for one, or for the descriptor
-// cancel to have one, unless cancel is noWait.
+// poll returns the device's events. Unless cancel is noWait, it blocks until the
+// device or the descriptor cancel has an event.
 func (d device) poll(cancel int) (events int16) {
-	err := d.use(func(fd int) error {
+	err := d.control(func(fd int) error {
 		fds := [2]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(cancel), Events: unix.POLLIN}}
 		timeout := -1
 		if cancel == noWait {
@@ -89,7 +89,7 @@ func (d device) ready() bool { return d.poll(noWait) != 0 }
 // gone reports whether the kernel has ended the connection.
 func (d device) gone() bool { return d.poll(noWait)&unix.POLLERR != 0 }
 
-// notify tells the kernel something that it did not ask. The error is ENOENT
+// notify sends the kernel an unsolicited message. The error is ENOENT
 // if the kernel has nothing cached of the node or name.
 //
 // Most notifications wait for locks that the kernel holds on behalf of
@@ -106,19 +106,19 @@ func (d device) resend() error {
 	return d.notify(gofuse.NOTIFY_RESEND, nil, nil)
 }
 
-// dropNode discards a node's attributes and content.
-func (d device) dropNode(id session.ID) error {
+// invalidateNode discards a node's attributes and content.
+func (d device) invalidateNode(id session.ID) error {
 	return d.notify(gofuse.NOTIFY_INVAL_INODE, bytesOf(&gofuse.NotifyInvalInodeOut{Ino: uint64(id)}), nil)
 }
 
-// dropAttributes discards only a node's attributes, and so waits for no lock.
-func (d device) dropAttributes(id session.ID) error {
+// invalidateAttributes discards only a node's attributes, and so waits for no lock.
+func (d device) invalidateAttributes(id session.ID) error {
 	return d.notify(gofuse.NOTIFY_INVAL_INODE, bytesOf(&gofuse.NotifyInvalInodeOut{Ino: uint64(id), Off: -1}), nil)
 }
 
-// dropEntry discards a name. With the flag EXPIRE_ONLY, it only makes the
-// kernel ask again, which does not disturb a process that stands below it.
-func (d device) dropEntry(dir session.ID, name string, flags uint32) error {
+// invalidateEntry discards a name. With EXPIRE_ONLY, it only makes the
+// kernel look the name up again, which keeps working directories below it valid.
+func (d device) invalidateEntry(dir session.ID, name string, flags uint32) error {
 	body := gofuse.NotifyInvalEntryOut{Parent: uint64(dir), NameLen: uint32(len(name)), Flags: flags}
 	return d.notify(gofuse.NOTIFY_INVAL_ENTRY, bytesOf(&body), append([]byte(name), 0))
 }

@@ -13,16 +13,19 @@
 // # Few round trips
 //
 // Round trips set the speed, so the kernel may cache everything: names, absent
-// names, attributes, listings, link targets and content. When the session
-// changes by another road, it says so, and those caches are invalidated. Writes
-// are not cached: when write(2) returns, the session has the data. A reader
-// that is going through a directory has the files that come next pushed into
-// the page cache before it asks; see pusher. One that is going through the tree
-// has them unpacked before that; see scout.
+// names, attributes, listings, link targets and content. When the session is
+// changed other than through this mount, kernelCache invalidates those caches.
+// Writes are not cached: when write(2) returns, the session has the data.
+//
+// Three parts read ahead of a program that reads many files:
+//
+//	predictor    says which files of the directory will be read next
+//	cacheFiller  stores those in the kernel's page cache before they are read
+//	prefetcher   has the session inflate the files of the directories after that
 //
 // # Threads
 //
 // go-fuse decodes requests and encodes replies, but the loop around it is ours
-// (see workers). go-fuse's own cannot stop without unmounting, cannot begin
+// (see workerPool). go-fuse's own cannot stop without unmounting, cannot begin
 // after INIT, and parks several threads on every mount, each with a buffer.
 package fuse

@@ -13,13 +13,13 @@ const (
 	// cacheSeconds is how long the kernel may trust a name or attributes. It is
 	// told of every change, so this could be for ever.
 	cacheSeconds = 24 * 60 * 60
-	// ioSize is the st_blksize that stdio and its kind size their writes by.
+	// ioSize is the st_blksize that programs size their writes by.
 	// Each write is a round trip.
 	ioSize  = 64 << 10
 	nameMax = 255
 
-	// rootAlias stands for the root while go-fuse has a request. It would
-	// otherwise keep one name in the root, .go-fuse-epoll-hack, for itself.
+	// rootAlias replaces the root's id in requests given to go-fuse, which would
+	// otherwise reserve one name in the root: .go-fuse-epoll-hack.
 	rootAlias = 0
 	// resentBit is set in the number of a request that is sent again.
 	resentBit = 1 << 63
@@ -29,12 +29,12 @@ const (
 // to the embedded default is answered ENOSYS, and is not asked again.
 type fileSystem struct {
 	gofuse.RawFileSystem
-	files   *session.FS
-	offered uint64 // the kernel's capabilities
-	salt    uint64
-	cache   *kernelCache
-	pusher  *pusher
-	workers *workers
+	files        *session.FS
+	capabilities uint64 // what the kernel offered in INIT
+	salt         uint64 // see memoryHeader
+	cache        *kernelCache
+	filler       *cacheFiller
+	workers      *workerPool
 }
 
 func node(id uint64) session.ID {
@@ -44,7 +44,8 @@ func node(id uint64) session.ID {
 	return session.ID(id)
 }
 
-// call names a request, the same way when it is sent again to another server.
+// call identifies a request to the session. A resent request gets the same token,
+// in this server or a later one.
 func (fs *fileSystem) call(header *gofuse.InHeader) session.Call {
 	// Request numbers are even and the low bit is set, so tokens differ and none is 0.
 	return session.Call{Token: (header.Unique&^resentBit ^ fs.salt) | 1, From: fs.cache}
@@ -58,9 +59,9 @@ func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *gofuse.GetAttrIn, out *gofu
 func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *gofuse.SetAttrIn, out *gofuse.AttrOut) gofuse.Status {
 	id, change := node(in.NodeId), attrChange(in)
 	if change.Size != nil {
-		fs.pusher.beforeChange(id)
+		fs.filler.beforeChange(id)
 	}
-	// An empty change is how the kernel asks for the set-id bits to go before
+	// An empty change is how the kernel asks to clear the set-id bits before
 	// fallocate(2), or a write through the page cache.
 	if change.Mode == nil && (in.Valid&gofuse.FATTR_KILL_SUIDGID != 0 || change == session.AttrChange{}) {
 		change.Mode = fs.modeWithoutSetID(id)
@@ -99,21 +100,22 @@ func (fs *fileSystem) modeWithoutSetID(id session.ID) *uint32 {
 }
 
 // GetXAttr does not answer ENOSYS, although no file has extended attributes,
-// because the pusher relies on being asked. The kernel looks for file
+// because the cacheFiller relies on this request: the kernel looks for file
 // capabilities before it lets the first write to a file into the page cache.
 func (fs *fileSystem) GetXAttr(_ <-chan struct{}, header *gofuse.InHeader, name string, _ []byte) (uint32, gofuse.Status) {
-	if fs.offered&capKillPriv == 0 {
-		return 0, gofuse.ENOSYS // it would ask before every write
+	if fs.capabilities&capKillPriv == 0 {
+		return 0, gofuse.ENOSYS // such a kernel would ask before every write
 	}
 	if name == "security.capability" {
-		fs.pusher.beforeChange(node(header.NodeId))
+		fs.filler.beforeChange(node(header.NodeId))
 	}
 	return 0, gofuse.ENOTSUP
 }
 
-// StatFs doubles as the way to wait for writeback; see settle.
+// StatFs first waits for writeback. syncfs(2) does not on FUSE, so a command that
+// flushes the mount calls statfs(2) after it.
 func (fs *fileSystem) StatFs(_ <-chan struct{}, _ *gofuse.InHeader, out *gofuse.StatfsOut) gofuse.Status {
-	fs.workers.settle()
+	fs.workers.awaitWriteback()
 	space, errno := fs.files.StatFS()
 	*out = gofuse.StatfsOut{
 		Blocks: space.Blocks, Bfree: space.Free, Bavail: space.Available,

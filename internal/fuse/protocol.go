@@ -61,10 +61,10 @@ func bytesOf[T any](message *T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(message)), unsafe.Sizeof(*message))
 }
 
-// newProtocol returns a decoder that has seen the kernel's INIT, and its reply.
-// Every server of a mount must come to the same terms here: to change them is
-// to change memoryVersion.
-func newProtocol(fs gofuse.RawFileSystem, greeting request, log *slog.Logger) (*gofuse.ProtocolServer, []byte) {
+// newProtocol returns a go-fuse server that has processed the kernel's INIT
+// request, and the reply to it. The kernel gets that reply only once, so every
+// server of a mount must negotiate the same options. Raise memoryVersion if they change.
+func newProtocol(fs gofuse.RawFileSystem, initRequest request, log *slog.Logger) (*gofuse.ProtocolServer, []byte) {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
@@ -84,6 +84,6 @@ func newProtocol(fs gofuse.RawFileSystem, greeting request, log *slog.Logger) (*
 		},
 	})
 	reply := make([]byte, unsafe.Sizeof(gofuse.OutHeader{})+unsafe.Sizeof(gofuse.InitOut{}))
-	n, _ := protocol.HandleRequest([][]byte{greeting}, [][]byte{reply})
+	n, _ := protocol.HandleRequest([][]byte{initRequest}, [][]byte{reply})
 	return protocol, reply[:n]
 }

@@ -13,15 +13,15 @@ import (
 	"vibefs/internal/session"
 )
 
-// errCannotResume means that a mount is beyond serving. It has to be detached,
-// and the session mounted again.
+// errCannotResume means that no server can take a mount over. It has to be
+// detached, and the session mounted again.
 var errCannotResume = errors.New("the mount cannot be resumed")
 
 // Options say where a server reports. The zero value reports nothing.
 type Options struct {
 	Log *slog.Logger
-	// Observe is told of every request that was answered, and of every file that
-	// was pushed or unpacked ahead of its reader, as PUSH and PRELOAD.
+	// Observe is called for every request that was answered. A file that was stored
+	// in the page cache counts as PUSH, and one that was prefetched as PRELOAD.
 	Observe func(op string, took time.Duration)
 }
 
@@ -30,10 +30,10 @@ type Server struct {
 	options  Options
 	conn     Conn
 	device   device
-	memory   memory
+	memory   sharedMemory
 	protocol *gofuse.ProtocolServer
-	workers  *workers
-	pusher   *pusher
+	workers  *workerPool
+	filler   *cacheFiller
 	cache    *kernelCache
 	close    func() error
 }
@@ -53,7 +53,7 @@ func Serve(conn Conn, files *session.FS, options Options) (*Server, error) {
 	if s.device, err = newDevice(conn.Device); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	if s.memory, err = mapMemory(conn.Memory); err != nil {
+	if s.memory, err = mapSharedMemory(conn.Memory); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	if err := s.start(files); err != nil {
@@ -63,46 +63,47 @@ func Serve(conn Conn, files *session.FS, options Options) (*Server, error) {
 }
 
 func (s *Server) start(files *session.FS) (err error) {
-	offered := s.memory.savedGreeting().capabilities()
-	if err := s.takeOver(offered); err != nil {
+	capabilities := s.memory.savedInit().capabilities()
+	if err := s.resume(capabilities); err != nil {
 		return err
 	}
-	if s.workers, err = newWorkers(s.device, s.answer, s.options.Log); err != nil {
+	if s.workers, err = newWorkerPool(s.device, s.answer, s.options.Log); err != nil {
 		return err
 	}
-	s.pusher = newPusher(files, s.device, s.memory, s.options.Observe, offered&capKillPriv != 0)
-	s.cache = attachCache(files, s.device, s.pusher)
+	s.filler = newCacheFiller(files, s.device, s.memory, s.options.Observe, capabilities&capKillPriv != 0)
+	s.cache = attachCache(files, s.device, s.filler)
 	s.protocol, _ = newProtocol(&fileSystem{
 		RawFileSystem: gofuse.NewDefaultRawFileSystem(),
 		files:         files,
-		offered:       offered,
+		capabilities:  capabilities,
 		salt:          s.memory.salt,
 		cache:         s.cache,
-		pusher:        s.pusher,
+		filler:        s.filler,
 		workers:       s.workers,
-	}, s.memory.savedGreeting(), s.options.Log)
+	}, s.memory.savedInit(), s.options.Log)
 
 	if s.memory.phase != phaseNew {
-		s.cache.refreshInBackground(offered&gofuse.CAP_HAS_EXPIRE_ONLY != 0)
+		s.cache.revalidateInBackground(capabilities&gofuse.CAP_HAS_EXPIRE_ONLY != 0)
 	}
 	s.memory.phase = phaseServing
 	s.workers.start()
 	return nil
 }
 
-// takeOver picks up what a server that was killed left undone.
-func (s *Server) takeOver(offered uint64) error {
+// resume checks that the mount can be served. If its last server was killed, it
+// has the kernel resend the requests that were never answered.
+func (s *Server) resume(capabilities uint64) error {
 	switch {
 	case s.device.gone():
 		return fmt.Errorf("%w: it has been unmounted", errCannotResume)
 	case s.memory.phase != phaseServing:
 		return nil
-	case offered&gofuse.CAP_HAS_RESEND == 0:
+	case capabilities&gofuse.CAP_HAS_RESEND == 0:
 		return fmt.Errorf("%w: its server was killed, and only Linux 6.9 and later can send requests again", errCannotResume)
 	}
-	// The dead server may still have a thread in a push, waiting for a page that
-	// one of those requests has locked. Without its slot, that push fails.
-	if err := errors.Join(discardPages(s.memory.mapped[slotsStart:]), s.device.resend()); err != nil {
+	// The dead server may still have a thread in a NOTIFY_STORE, waiting for a page
+	// that one of those requests has locked. Discarding its buffer makes it fail.
+	if err := errors.Join(discardPages(s.memory.mapped[fillBuffersStart:]), s.device.resend()); err != nil {
 		return fmt.Errorf("%w: %w", errCannotResume, err)
 	}
 	return nil
@@ -121,7 +122,7 @@ func (s *Server) answer(r request, reply []byte) {
 	}
 	s.options.Observe(r.name(), time.Since(began))
 	if n == 0 {
-		return // FORGET and its kind get no reply
+		return // such as FORGET, which gets no reply
 	}
 	// ENOENT and ENODEV mean that nobody waits for the reply any more.
 	if err := s.device.write(reply[:n]); err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENODEV) {
@@ -133,15 +134,15 @@ func (s *Server) answer(r request, reply []byte) {
 // the connection, or Close was called.
 func (s *Server) Done() <-chan struct{} { return s.workers.done }
 
-// Close answers the requests that the server has taken, lets go of the session
-// and closes the files of the [Conn]. It does not unmount: if another process
+// Close answers the requests that the server has taken, detaches from the
+// session and closes the files of the [Conn]. It does not unmount: if another process
 // holds those files, the mount waits for its next server.
 func (s *Server) Close() error { return s.close() }
 
 func (s *Server) stop() error {
 	// These two may be waiting in the kernel for a request to be answered, so
 	// the workers must outlast them.
-	s.pusher.stop()
+	s.filler.stop()
 	s.cache.stop()
 	if s.workers.stop() {
 		s.memory.phase = phaseClosed

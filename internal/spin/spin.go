@@ -15,42 +15,48 @@ import (
 const (
 	// spinTime is how long a Spinner looks for the next request.
 	spinTime = 120 * time.Microsecond
-	// maxRest is the most waits that go without a spin, after spins were in vain.
-	maxRest = 64
+	// maxBackoff is the most waits that skip spinning, after spins that found nothing.
+	maxBackoff = 64
 )
 
-// occupied counts the cores that this process is using on speculation.
-var occupied atomic.Int32
+// claimedCores counts the cores that this process is using to spin or prefetch.
+var claimedCores atomic.Int32
 
-// spareCores leaves each of those a core for its caller.
+// spareCores is the limit of claimedCores for spinning. It leaves each spinner a
+// core for the program that it waits for.
 var spareCores = int32(runtime.GOMAXPROCS(0) / 2)
 
-// Occupy says that other speculative work has a core, which spinning must not take.
-func Occupy() (release func()) {
-	occupied.Add(1)
-	return func() { occupied.Add(-1) }
+// ClaimCore counts a core as busy with speculative work until release is called,
+// so that spinners do not compete for it.
+func ClaimCore() (release func()) {
+	claimedCores.Add(1)
+	return func() { claimedCores.Add(-1) }
 }
 
 // A Spinner learns whether spinning pays for one source of requests. The zero
 // value is ready. It is not safe for parallel use.
-type Spinner struct{ rest, nextRest int }
+type Spinner struct {
+	skip    int // waits that will not spin
+	backoff int // the next value of skip, if a spin finds nothing
+}
 
-// Until reports whether ready did so soon. If not, the caller should sleep.
+// Until spins until ready returns true, for at most spinTime, and reports whether
+// it did. If not, the caller should block.
 func (s *Spinner) Until(ready func() bool) bool {
-	if s.rest > 0 {
-		s.rest--
+	if s.skip > 0 {
+		s.skip--
 		return false
 	}
-	defer Occupy()()
-	if occupied.Load() > spareCores {
+	defer ClaimCore()()
+	if claimedCores.Load() > spareCores {
 		return false
 	}
 	for began := time.Now(); time.Since(began) < spinTime; {
 		if ready() {
-			s.nextRest = 0
+			s.backoff = 0
 			return true
 		}
 	}
-	s.rest, s.nextRest = s.nextRest, min(2*s.nextRest+1, maxRest)
+	s.skip, s.backoff = s.backoff, min(2*s.backoff+1, maxBackoff)
 	return false
 }

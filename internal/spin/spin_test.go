@@ -16,12 +16,12 @@ func spins(s *Spinner, waits int) (count int) {
 
 func TestSpinningStopsWhereItDoesNotPay(t *testing.T) {
 	spareCores = 1
-	release := Occupy()
+	release := ClaimCore()
 	if got := spins(new(Spinner), 100); got != 0 {
 		t.Errorf("with no core to spare, %d waits spun", got)
 	}
 	release()
-	if got := spins(new(Spinner), 100*maxRest); got == 0 || got > 110 {
-		t.Errorf("with no request ever, %d of %d waits spun", got, 100*maxRest)
+	if got := spins(new(Spinner), 100*maxBackoff); got == 0 || got > 110 {
+		t.Errorf("with no request ever, %d of %d waits spun", got, 100*maxBackoff)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"vibefs/internal/session"
 )
 
-// kernelCache keeps what the kernel has cached true to the session. It is the
+// kernelCache invalidates the kernel's caches when the session changes. It is the
 // mount's [session.Cache].
 //
 // Errors of the device are dropped here. Each means that there is nothing to
@@ -18,21 +18,21 @@ import (
 type kernelCache struct {
 	files  *session.FS
 	device device
-	pusher *pusher
+	filler *cacheFiller
 	detach func()
 
 	stopped atomic.Bool
-	busy    sync.RWMutex // held for reading by whoever is telling the kernel something
+	busy    sync.RWMutex // read-locked during each invalidation, so that stop can wait for them
 }
 
-func attachCache(files *session.FS, dev device, pusher *pusher) *kernelCache {
-	c := &kernelCache{files: files, device: dev, pusher: pusher}
+func attachCache(files *session.FS, dev device, filler *cacheFiller) *kernelCache {
+	c := &kernelCache{files: files, device: dev, filler: filler}
 	c.detach = files.Attach(c)
 	return c
 }
 
-// unlessStopped runs tell, and keeps stop from returning meanwhile.
-func (c *kernelCache) unlessStopped(tell func()) {
+// unlessStopped runs invalidate, and keeps stop from returning meanwhile.
+func (c *kernelCache) unlessStopped(invalidate func()) {
 	// Only stop makes TryRLock fail, and it must not be waited for: it may
 	// itself be waiting for this caller's request to be answered.
 	if !c.busy.TryRLock() {
@@ -40,7 +40,7 @@ func (c *kernelCache) unlessStopped(tell func()) {
 	}
 	defer c.busy.RUnlock()
 	if !c.stopped.Load() {
-		tell()
+		invalidate()
 	}
 }
 
@@ -55,16 +55,16 @@ func (c *kernelCache) stop() {
 // InvalidateNode implements [session.Cache].
 func (c *kernelCache) InvalidateNode(id session.ID) {
 	c.unlessStopped(func() {
-		c.pusher.beforeChange(id)
-		if !errors.Is(c.device.dropNode(id), unix.ENOENT) {
+		c.filler.beforeChange(id)
+		if !errors.Is(c.device.invalidateNode(id), unix.ENOENT) {
 			return
 		}
 		// The kernel may be just about to make the node, from a reply that predates
-		// the change. It does so under the directory's lock, and dropping a name,
+		// the change. It does so under the directory's lock, and invalidating a name,
 		// even one that cannot exist, waits for that lock.
 		if dir, errno := c.files.Parent(id); errno == 0 {
-			_ = c.device.dropEntry(dir, "/", 0)
-			_ = c.device.dropNode(id)
+			_ = c.device.invalidateEntry(dir, "/", 0)
+			_ = c.device.invalidateNode(id)
 		}
 		c.releaseIfUnused(id)
 	})
@@ -73,8 +73,8 @@ func (c *kernelCache) InvalidateNode(id session.ID) {
 // InvalidateEntry implements [session.Cache].
 func (c *kernelCache) InvalidateEntry(dir session.ID, name string) {
 	c.unlessStopped(func() {
-		_ = c.device.dropEntry(dir, name, 0)
-		_ = c.device.dropNode(dir) // its content is its listing
+		_ = c.device.invalidateEntry(dir, name, 0)
+		_ = c.device.invalidateNode(dir) // its content is its listing
 	})
 }
 
@@ -86,7 +86,7 @@ func (c *kernelCache) InvalidateEntry(dir session.ID, name string) {
 // another FORGET will follow.
 func (c *kernelCache) releaseIfUnused(id session.ID) {
 	attr, errno := c.files.GetAttr(id)
-	if errno == 0 && attr.Nlink == 0 && errors.Is(c.device.dropAttributes(id), unix.ENOENT) {
+	if errno == 0 && attr.Nlink == 0 && errors.Is(c.device.invalidateAttributes(id), unix.ENOENT) {
 		c.files.Release(id)
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func createFileInRAM(name string) (*os.File, error) {
+func createMemfd(name string) (*os.File, error) {
 	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("memfd_create", err)

@@ -7,6 +7,6 @@ import (
 
 // Neither is reached: on macOS, mounting fails first.
 
-func createFileInRAM(string) (*os.File, error) { return nil, errors.ErrUnsupported }
+func createMemfd(string) (*os.File, error) { return nil, errors.ErrUnsupported }
 
 func discardPages([]byte) error { return errors.ErrUnsupported }

@@ -7,8 +7,9 @@ import (
 	"vibefs/internal/spin"
 )
 
-// A waiter waits for a device to have a request.
-type waiter struct {
+// A poller waits for a device to have a request. Unlike a blocked read(2), the
+// wait can be cancelled.
+type poller struct {
 	device device
 	// The two ends of a pipe. Closing the second wakes whoever polls the first.
 	cancelled, canceller *os.File
@@ -17,27 +18,27 @@ type waiter struct {
 	spinner spin.Spinner
 }
 
-func newWaiter(dev device) (*waiter, error) {
+func newPoller(dev device) (*poller, error) {
 	r, w, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	raw, err := r.SyscallConn()
-	return &waiter{device: dev, cancelled: r, canceller: w, raw: raw}, err
+	return &poller{device: dev, cancelled: r, canceller: w, raw: raw}, err
 }
 
 // wait returns when the device is ready, or cancel has been called.
-func (w *waiter) wait() {
-	if w.device.ready() || w.spinner.Until(w.device.ready) {
+func (p *poller) wait() {
+	if p.device.ready() || p.spinner.Until(p.device.ready) {
 		return
 	}
 	for again := true; again; {
 		again = false
 		// Control fails, and so ends the loop, once cancel has closed the pipe.
-		_ = w.raw.Control(func(fd uintptr) { again = w.device.poll(int(fd)) == 0 })
+		_ = p.raw.Control(func(fd uintptr) { again = p.device.poll(int(fd)) == 0 })
 	}
 }
 
-func (w *waiter) cancel() {
-	_, _ = w.canceller.Close(), w.cancelled.Close()
+func (p *poller) cancel() {
+	_, _ = p.canceller.Close(), p.cancelled.Close()
 }

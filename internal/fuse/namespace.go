@@ -17,7 +17,7 @@ const (
 func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name string, out *gofuse.EntryOut) gofuse.Status {
 	attr, errno := fs.files.Lookup(node(header.NodeId), name)
 	if errno == syscall.ENOENT {
-		// An entry without a node is an absence that the kernel may cache.
+		// An entry without a node is a negative entry, which the kernel may cache.
 		// Compilers and module loaders mostly ask for what is not there.
 		out.EntryValid = cacheSeconds
 		return gofuse.OK
@@ -89,10 +89,10 @@ func (fs *fileSystem) Rename(_ <-chan struct{}, in *gofuse.RenameIn, name, newNa
 	return gofuse.Status(fs.files.Rename(fs.call(&in.InHeader), node(in.NodeId), name, node(in.Newdir), newName, flags))
 }
 
-// OpenDir answers ENOSYS where the kernel takes that as leave to cache listings
+// OpenDir answers ENOSYS where the kernel takes that as permission to cache listings
 // and to stop asking, which is since Linux 5.1.
 func (fs *fileSystem) OpenDir(<-chan struct{}, *gofuse.OpenIn, *gofuse.OpenOut) gofuse.Status {
-	if fs.offered&capNoOpendir == 0 {
+	if fs.capabilities&capNoOpendir == 0 {
 		return gofuse.OK
 	}
 	return gofuse.ENOSYS
@@ -111,7 +111,7 @@ func (fs *fileSystem) ReadDirPlus(_ <-chan struct{}, in *gofuse.ReadIn, list *go
 		}
 		return out != nil
 	})
-	fs.pusher.listed(dir)
+	fs.filler.listed(dir)
 	return gofuse.Status(errno)
 }
 
