@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"strings"
 	"syscall"
@@ -17,14 +16,15 @@ import (
 type Edit struct {
 	Path   string
 	Remove bool
-	// Mode has the type and the permissions. If it is 0, a Git backing gets
-	// what a checkout would, a Target is a link, and the rest are plain files.
+	// Mode has the type and the permissions. If it is 0, a Git backing gets the mode
+	// of a checkout, a Target makes a symbolic link, and anything else a regular file.
 	Mode uint32
-	// Content is a Git, Stored or Loose backing, or a Target. A directory with
-	// no backing leaves one that exists as it is.
+	// Content is a Git, Stored or Loose backing, or a Target. An edit that makes a
+	// directory with no backing leaves an existing directory unchanged.
 	Content Content
-	// Data, if set, is the content instead, for the session directory.
-	Data     io.Reader
+	// Data, if set, is copied into a backing file, and Content is not used.
+	Data io.Reader
+	// Volatile marks the node as ignored by Git.
 	Volatile bool
 	// Mtime is now if it is zero.
 	Mtime time.Time
@@ -36,43 +36,45 @@ type Edit struct {
 // Apply makes all the edits or none, in order. It makes the directories that
 // they need, and replaces what is in the way. A file that stays a file keeps its
 // id. SyncAll makes the result durable.
-func (s *FS) Apply(edits []Edit) error {
+func (fs *FS) Apply(edits []Edit) error {
 	now := time.Now().UnixNano()
-	plans := make([]plan, len(edits))
+	plans := make([]nodePlan, len(edits))
 	defer func() {
 		for _, p := range plans {
 			if p.staged != nil {
-				_ = s.disk.Remove(*p.staged) // gone if all went well, and else at the next start
+				_ = fs.disk.Remove(*p.staged) // gone after a success; Open sweeps up any that stay
 			}
 		}
 	}()
 	for i, edit := range edits {
-		if err := s.plan(&plans[i], edit, now); err != nil {
-			return &fs.PathError{Op: "prepare", Path: edit.Path, Err: err}
+		if err := fs.prepareEdit(&plans[i], edit, now); err != nil {
+			return &os.PathError{Op: "prepare", Path: edit.Path, Err: err}
 		}
 	}
-	return s.exclusively(func(t *tx) error {
+	return fs.updateExclusive(func(t *tx) error {
 		for _, edit := range edits {
-			if edit.Was != nil && !t.stillIs(edit.Path, *edit.Was) {
+			if edit.Was != nil && !t.unchangedAt(edit.Path, *edit.Was) {
 				return fmt.Errorf("%q: %w", edit.Path, ErrChanged)
 			}
 		}
 		for i, edit := range edits {
 			if err := t.apply(edit, plans[i]); err != nil {
-				return &fs.PathError{Op: "change", Path: edit.Path, Err: err}
+				return &os.PathError{Op: "change", Path: edit.Path, Err: err}
 			}
 		}
 		return nil
 	})
 }
 
-// plan is a node to be.
-type plan struct {
+// nodePlan is the state for a node that is about to be put in the tree.
+type nodePlan struct {
 	state
-	staged *disk.Location
+	staged *disk.Location // its backing file in the staging area, if it has one
 }
 
-func (s *FS) plan(p *plan, edit Edit, now int64) (err error) {
+// prepareEdit validates an edit and fills in its plan. It runs before the lock is
+// taken, since it may copy data.
+func (fs *FS) prepareEdit(p *nodePlan, edit Edit, now int64) (err error) {
 	for name := range strings.SplitSeq(edit.Path, "/") {
 		if err := checkName(name); err != nil {
 			return err
@@ -83,7 +85,7 @@ func (s *FS) plan(p *plan, edit Edit, now int64) (err error) {
 	}
 	spec := Spec{Mode: edit.Mode, UID: ownUID, GID: ownGID, Target: edit.Content.Target}
 	if spec.Mode == 0 {
-		if spec.Mode, err = s.defaultMode(edit); err != nil {
+		if spec.Mode, err = fs.defaultMode(edit); err != nil {
 			return err
 		}
 	} else if spec.Mode&syscall.S_IFMT == 0 {
@@ -103,40 +105,42 @@ func (s *FS) plan(p *plan, edit Edit, now int64) (err error) {
 	if err := spec.check(); err != nil || !p.isRegular() {
 		return err
 	}
-	return s.planBytes(p, edit)
+	return fs.prepareContent(p, edit)
 }
 
-func (s *FS) defaultMode(edit Edit) (uint32, error) {
+func (fs *FS) defaultMode(edit Edit) (uint32, error) {
 	switch {
 	case edit.Content.Backing == Git:
-		origin, err := s.placed(edit.Content.Place)
-		return s.checkoutMode(origin.Mode), err
+		gitEntry, err := fs.gitEntryAt(edit.Content.Place)
+		return fs.checkoutMode(gitEntry.Mode), err
 	case edit.Content.Target != "":
 		return syscall.S_IFLNK, nil
 	}
-	return syscall.S_IFREG | 0o666&^s.umask, nil
+	return syscall.S_IFREG | 0o666&^fs.umask, nil
 }
 
-func (s *FS) planBytes(p *plan, edit Edit) (err error) {
+// prepareContent sets the content of a regular file that Git does not back.
+func (fs *FS) prepareContent(p *nodePlan, edit Edit) (err error) {
 	switch {
-	case s.readOnly:
+	case fs.readOnly:
 		return syscall.EROFS
 	case edit.Data != nil:
-		at, err := s.disk.Stage(p.mode, p.mtime, func(file *os.File) (int64, error) { return io.Copy(file, edit.Data) })
+		at, err := fs.disk.Stage(p.mode, p.mtime, func(file *os.File) (int64, error) { return io.Copy(file, edit.Data) })
 		p.staged = &at
 		return err
 	case edit.Content.Backing == Loose:
 		p.content = content{backing: Loose, loose: new(edit.Content.Loose), size: edit.Content.Loose.Size}
 		return nil
 	case edit.Content.Backing == Stored:
-		p.content, err = s.stored(edit.Content.Hash)
+		p.content, err = fs.storedContent(edit.Content.Hash)
 		return err
 	}
 	return errors.New("a file needs content")
 }
 
-func (t *tx) stillIs(path string, was Attr) bool {
-	l, err := t.descend(path, false)
+// unchangedAt reports whether a path still holds the node that was describes.
+func (t *tx) unchangedAt(path string, was Attr) bool {
+	l, err := t.resolveParent(path, false)
 	var n *node
 	if err == nil && l.dir != nil {
 		n, err = t.child(l.dir, l.name)
@@ -144,13 +148,13 @@ func (t *tx) stillIs(path string, was Attr) bool {
 	if n == nil || err != nil {
 		return err == nil && was.ID == 0
 	}
-	d, err := t.describe(n)
-	return err == nil && d.ID == was.ID && d.Mtime.Equal(was.Mtime) && d.Ctime.Equal(was.Ctime) &&
-		(n.backing != Disk || d.Size == was.Size)
+	partial, err := t.currentAttr(n)
+	return err == nil && partial.ID == was.ID && partial.Mtime.Equal(was.Mtime) && partial.Ctime.Equal(was.Ctime) &&
+		(n.backing != Disk || partial.Size == was.Size)
 }
 
-func (t *tx) apply(edit Edit, p plan) error {
-	l, err := t.descend(edit.Path, !edit.Remove)
+func (t *tx) apply(edit Edit, p nodePlan) error {
+	l, err := t.resolveParent(edit.Path, !edit.Remove)
 	if err != nil || l.dir == nil {
 		return err
 	}
@@ -161,12 +165,13 @@ func (t *tx) apply(edit Edit, p plan) error {
 	if n, err := t.child(l.dir, l.name); n == nil {
 		return err
 	}
-	return t.assign(l.dir, l.name, nil)
+	return t.replaceEntry(l.dir, l.name, nil)
 }
 
-// descend returns the listed directory that holds a path. If there is none, it
-// is made, or else left nil.
-func (t *tx) descend(path string, build bool) (link, error) {
+// resolveParent returns the directory and last name of a path. If create is set it
+// makes the directories, in place of any files in the way. Otherwise the link is
+// zero when one of them is missing.
+func (t *tx) resolveParent(path string, create bool) (link, error) {
 	dir, err := t.directory(Root)
 	for err == nil {
 		name, rest, deeper := strings.Cut(path, "/")
@@ -175,13 +180,13 @@ func (t *tx) descend(path string, build bool) (link, error) {
 		}
 		var next *node
 		if next, err = t.child(dir, name); err == nil && (next == nil || !next.isDir()) {
-			if !build {
+			if !create {
 				break
 			}
-			next, err = t.put(link{dir, name}, plan{state: t.newDir()})
+			next, err = t.put(link{dir, name}, nodePlan{state: t.newDir()})
 		}
 		if err == nil {
-			dir, err = t.open(next)
+			dir, err = t.visitDir(next)
 		}
 		path = rest
 	}

@@ -39,77 +39,79 @@ func (a *Attr) setSize(size int64) {
 	a.Blocks = (a.Size + blockUnit - 1) / blockUnit
 }
 
-// draft is an Attr that lacks what only Git can tell. Git may have to fetch or
-// to run a filter for that, so a draft is made under the lock and finished
-// outside it.
-type draft struct {
+// partialAttr is an Attr that lacks what only Git can tell: a file's size, or a
+// directory's link count. Git may have to fetch or to run a filter for that, so a
+// partialAttr is made under FS.mu and completed outside it.
+type partialAttr struct {
 	Attr
-	base  *gitodb.Listing // nil if nothing is lacking
-	index int
+	listing *gitodb.Listing // has the node's Git entry at index; nil if Attr is complete
+	index   int
 }
 
-func (d draft) finish() (Attr, error) {
+// complete asks Git for what is lacking. The caller must not hold FS.mu.
+func (partial partialAttr) complete() (Attr, error) {
 	switch {
-	case d.base == nil:
-	case d.IsDir():
-		d.Nlink += uint32(d.base.Subdirs(d.index))
+	case partial.listing == nil:
+	case partial.IsDir():
+		partial.Nlink += uint32(partial.listing.Subdirs(partial.index))
 	default:
-		size, err := d.base.Size(d.index)
+		size, err := partial.listing.Size(partial.index)
 		if err != nil {
-			return d.Attr, err
+			return partial.Attr, err
 		}
-		d.setSize(size)
+		partial.setSize(size)
 	}
-	return d.Attr, nil
+	return partial.Attr, nil
 }
 
-// peek finishes a draft as far as that costs nothing.
-func (d draft) peek() Attr {
-	if d.base != nil && !d.IsDir() {
-		size, _ := d.base.PeekSize(d.index)
-		d.setSize(size)
+// peek is complete without waiting: it fills in a size only if that is at hand.
+func (partial partialAttr) peek() Attr {
+	if partial.listing != nil && !partial.IsDir() {
+		size, _ := partial.listing.PeekSize(partial.index)
+		partial.setSize(size)
 	}
-	return d.Attr
+	return partial.Attr
 }
 
-// describe drafts a node's attributes, asking the disk about a backing file.
-func (s *FS) describe(n *node) (draft, error) {
+// currentAttr returns a node's attributes, with a fresh stat of its backing file.
+func (fs *FS) currentAttr(n *node) (partialAttr, error) {
 	if n.backing != Disk {
-		return s.recall(n)
+		return fs.cachedAttr(n)
 	}
-	info, err := s.disk.Stat(s.location(n))
+	info, err := fs.disk.Stat(fs.location(n))
 	if err == nil && info.Type() != syscall.S_IFREG {
 		err = errNotRegular
 	}
 	if err != nil {
-		return draft{Attr: n.attr(n.stamp)}, blame(n, err)
+		return partialAttr{Attr: n.attr(n.stat)}, nodeError(n, err)
 	}
-	return draft{Attr: n.backedAttr(info)}, nil
+	return partialAttr{Attr: n.backedAttr(info)}, nil
 }
 
+// backedAttr returns the attributes of a node whose backing file info describes.
 func (n *node) backedAttr(info disk.Info) Attr {
-	attr := n.attr(info.Stamp)
+	attr := n.attr(info.StatData)
 	attr.Blocks = uint64(info.Blocks)
 	return attr
 }
 
-// recall drafts a node's attributes as the session last saw them.
-func (s *FS) recall(n *node) (draft, error) {
-	d := draft{Attr: n.attr(n.stamp)}
+// cachedAttr is currentAttr with the node's recorded stat data, and no system call.
+func (fs *FS) cachedAttr(n *node) (partialAttr, error) {
+	partial := partialAttr{Attr: n.attr(n.stat)}
 	var err error
 	switch {
 	case n.backing == GitLink:
-		d.setSize(int64(len(s.config.GitLink)))
-	case n.backing == Git && !n.has(listed):
-		d.base, d.index, err = s.origin(n)
+		partial.setSize(int64(len(fs.config.GitLink)))
+	case n.backing == Git && !n.has(idsAssigned):
+		partial.listing, partial.index, err = fs.listingEntry(n)
 	}
-	return d, blame(n, err)
+	return partial, nodeError(n, err)
 }
 
-func (n *node) attr(stamp disk.Stamp) Attr {
+func (n *node) attr(stat disk.StatData) Attr {
 	size, mtime, ctime := n.size, n.mtime, n.ctime
 	if n.backing == Disk {
-		size, mtime, ctime = stamp.Size, stamp.Mtime, max(ctime, stamp.Ctime)
+		size, mtime, ctime = stat.Size, stat.Mtime, max(ctime, stat.Ctime)
 	}
 	attr := Attr{
 		ID: n.id, Mode: n.mode, Nlink: uint32(len(n.links)), UID: n.uid, GID: n.gid, Rdev: n.rdev,

@@ -6,77 +6,80 @@ import (
 	"vibefs/internal/store"
 )
 
-// capture is the last snapshot that was taken, and when.
-type capture struct {
+// captureMemo lets Capture return its last result if nothing has changed since.
+type captureMemo struct {
 	manifest store.Hash
-	seq      uint64
-	losses   uint64 // of the store, which may keep a manifest and free what it names
+	seq      uint64 // the position in the change ring
+	losses   uint64 // Store.Losses: the store may keep a manifest but lose objects that it names
 }
 
-// Capture durably puts the whole state of one instant in the store, and returns
-// the hash of its manifest. A file is read only if it changed since it was last
-// captured. The caller has a hold on the store.
-func (s *FS) Capture() (store.Hash, error) {
-	if _, err := s.Scan(Quick); err != nil {
+// Capture durably puts the whole state of one instant in the store, and returns the
+// hash of its manifest. A file is read only if it changed since it was last
+// captured. The caller must keep the store from collecting garbage meanwhile.
+func (fs *FS) Capture() (store.Hash, error) {
+	if _, err := fs.Scan(Quick); err != nil {
 		return store.Hash{}, err
 	}
-	if last := s.unchangedSince(); !last.IsZero() && s.config.Store.Has(last) {
+	if last := fs.reusableManifest(); !last.IsZero() && fs.config.Store.Has(last) {
 		return last, nil
 	}
-	taken := capture{losses: s.config.Store.Losses()}
-	files, err := s.storeAhead()
+	memo := captureMemo{losses: fs.config.Store.Losses()}
+	jobs, err := fs.storeFiles()
 	if err != nil {
 		return store.Hash{}, err
 	}
 	var manifest []byte
-	err = s.exclusively(func(t *tx) error {
-		late, err := t.storeRest(files)
+	err = fs.updateExclusive(func(t *tx) error {
+		storedLate, err := t.storeRemaining(jobs)
 		if err == nil {
-			manifest, taken.seq = t.encodeManifest(late), t.changes.ring.Pushed()
+			manifest, memo.seq = t.encodeManifest(storedLate), t.changes.ring.Pushed()
 		}
 		return err
 	})
 	if err != nil {
 		return store.Hash{}, err
 	}
-	if taken.manifest, err = s.config.Store.PutBytes(manifest); err != nil {
+	if memo.manifest, err = fs.config.Store.PutBytes(manifest); err != nil {
 		return store.Hash{}, err
 	}
-	if err := s.config.Store.Sync(); err != nil {
+	if err := fs.config.Store.Sync(); err != nil {
 		return store.Hash{}, err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.captured = taken
-	return taken.manifest, nil
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	fs.lastCapture = memo
+	return memo.manifest, nil
 }
 
-// unchangedSince returns the last capture's manifest, if it still holds.
-func (s *FS) unchangedSince() store.Hash {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if s.captured.seq != s.changes.ring.Pushed() || s.captured.losses != s.config.Store.Losses() {
+// reusableManifest returns the last capture's manifest if it is still valid, and
+// otherwise the zero hash.
+func (fs *FS) reusableManifest() store.Hash {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	if fs.lastCapture.seq != fs.changes.ring.Pushed() || fs.lastCapture.losses != fs.config.Store.Losses() {
 		return store.Hash{}
 	}
-	return s.captured.manifest
+	return fs.lastCapture.manifest
 }
 
-// storeAhead does most of a capture's copying while the session goes on.
-func (s *FS) storeAhead() ([]digest, error) {
-	files, _ := s.pickFiles(func(n *node) bool { return n.hash.IsZero() || !s.config.Store.Has(n.hash) })
-	if err := s.digestFiles(files, s.config.Store.PutFile); err != nil {
+// storeFiles copies to the store the backing files that it lacks. This is most of a
+// capture's work, and blocks no writer.
+func (fs *FS) storeFiles() ([]hashJob, error) {
+	jobs, _ := fs.newHashJobs(func(n *node) bool { return n.hash.IsZero() || !fs.config.Store.Has(n.hash) })
+	if err := fs.runHashJobs(jobs, fs.config.Store.PutFile); err != nil {
 		return nil, err
 	}
-	return files, s.config.Store.Sync()
+	return jobs, fs.config.Store.Sync()
 }
 
-// handOver captures the state within a tx, and gives the manifest to keep.
-func (t *tx) handOver(files []digest, keep func(manifest store.Hash) error) error {
-	late, err := t.storeRest(files)
+// captureReplaced finishes a capture inside the tx that is about to replace the
+// captured state, and passes the manifest to keep.
+func (t *tx) captureReplaced(jobs []hashJob, keep func(manifest store.Hash) error) error {
+	storedLate, err := t.storeRemaining(jobs)
 	if err != nil {
 		return err
 	}
-	manifest, err := t.config.Store.PutBytes(t.encodeManifest(late))
+	manifest, err := t.config.Store.PutBytes(t.encodeManifest(storedLate))
 	if err != nil {
 		return err
 	}
@@ -86,32 +89,33 @@ func (t *tx) handOver(files []digest, keep func(manifest store.Hash) error) erro
 	return keep(manifest)
 }
 
-// storeRest notes the hashes of the files that were stored, and stores those
-// that changed meanwhile. These are too fresh to be known by their stamp, so
-// they are returned instead, as they are in the store.
-func (t *tx) storeRest(files []digest) (map[*node]content, error) {
-	for _, f := range files {
-		if t.current(f) {
-			t.edit(f.node).hash = f.hash
-		} else if t.nodes[f.node.id] == f.node && f.node.backing == Disk {
-			clear(t.edit(f.node).hash[:])
+// storeRemaining records the hashes that storeFiles found, and stores the files that
+// were written since. Those are racily clean: another write might leave their stat
+// data the same. So their hashes are not recorded in the nodes, but returned, as
+// Stored content for the manifest.
+func (t *tx) storeRemaining(jobs []hashJob) (map[*node]content, error) {
+	for _, job := range jobs {
+		if t.hashIsCurrent(job) {
+			t.edit(job.node).hash = job.hash
+		} else if t.nodes[job.node.id] == job.node && job.node.backing == Disk {
+			clear(t.edit(job.node).hash[:])
 		}
 	}
-	late := map[*node]content{}
+	storedLate := map[*node]content{}
 	for _, n := range t.nodes {
 		if n.backing != Disk || n.orphaned() || !n.hash.IsZero() {
 			continue
 		}
-		err := t.disk.With(t.location(n), os.O_RDONLY, func(file *os.File) error {
+		err := t.disk.WithFile(t.location(n), os.O_RDONLY, func(file *os.File) error {
 			hash, err := t.config.Store.PutFile(file)
 			if err == nil {
-				late[n], err = t.stored(hash)
+				storedLate[n], err = t.storedContent(hash)
 			}
 			return err
 		})
 		if err != nil {
-			return nil, blame(n, err)
+			return nil, nodeError(n, err)
 		}
 	}
-	return late, nil
+	return storedLate, nil
 }

@@ -19,8 +19,8 @@ const (
 	Removed
 )
 
-// Change is one change at a path. A directory that is created or removed may
-// take a whole tree with it, for which there are no further changes.
+// Change is one change at a path. The creation or removal of a directory stands for
+// its whole subtree, whose paths get no Change of their own.
 type Change struct {
 	Seq  uint64
 	Path string
@@ -28,30 +28,30 @@ type Change struct {
 	Dir  bool
 }
 
-// Cursor is a moment in the sequence of changes. The zero Cursor, and one from
-// before the session was last opened, is too far behind.
-type Cursor struct{ run, seq uint64 }
+// Cursor is a position in the sequence of changes. The zero Cursor, and one from
+// before the FS was last opened, count as too far behind.
+type Cursor struct{ epoch, seq uint64 }
 
 // MarshalText implements encoding.TextMarshaler.
-func (c Cursor) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%x:%d", c.run, c.seq), nil }
+func (c Cursor) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%x:%d", c.epoch, c.seq), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (c *Cursor) UnmarshalText(text []byte) error {
-	if _, err := fmt.Sscanf(string(text), "%x:%d", &c.run, &c.seq); err != nil {
+	if _, err := fmt.Sscanf(string(text), "%x:%d", &c.epoch, &c.seq); err != nil {
 		return fmt.Errorf("%q is not a cursor: %w", text, err)
 	}
 	return nil
 }
 
-// changeRing is guarded by the session's lock.
+// changeRing holds the latest changes. FS.mu guards it.
 type changeRing struct {
-	run    uint64
+	epoch  uint64 // random and never 0, to tell this opening's cursors from others
 	ring   ring.Ring[Change]
 	signal chan struct{} // nil while nobody waits
 }
 
 func newChangeRing() changeRing {
-	return changeRing{run: rand.Uint64() | 1, ring: ring.New[Change](ringSize)} //nolint:gosec // distinct, not secret
+	return changeRing{epoch: rand.Uint64() | 1, ring: ring.New[Change](ringSize)} //nolint:gosec // distinct, not secret
 }
 
 func (r *changeRing) push(changes []Change) {
@@ -71,34 +71,34 @@ func (r *changeRing) wake() {
 	}
 }
 
-// Cursor returns the present moment.
-func (s *FS) Cursor() Cursor {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return Cursor{s.changes.run, s.changes.ring.Pushed()}
+// Cursor returns the position after the latest change.
+func (fs *FS) Cursor() Cursor {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	return Cursor{fs.changes.epoch, fs.changes.ring.Pushed()}
 }
 
-// Changes returns what changed after since, and the present moment. If since is
-// too far behind, ok is false, and Touched has the answer.
-func (s *FS) Changes(since Cursor) (changes []Change, next Cursor, ok bool) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	next = Cursor{s.changes.run, s.changes.ring.Pushed()}
-	if since.run == next.run {
-		changes, ok = s.changes.ring.Since(since.seq)
+// Changes returns the changes after since, and the position after them. If since is
+// too far behind, ok is false, and the caller must fall back on Touched.
+func (fs *FS) Changes(since Cursor) (changes []Change, next Cursor, ok bool) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	next = Cursor{fs.changes.epoch, fs.changes.ring.Pushed()}
+	if since.epoch == next.epoch {
+		changes, ok = fs.changes.ring.Since(since.seq)
 	}
 	return changes, next, ok
 }
 
-// Changed returns a channel that is closed at the next change, or when the
-// session is. Take it before asking Changes, and none is missed.
-func (s *FS) Changed() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.changes.signal == nil {
-		s.changes.signal = make(chan struct{})
+// Changed returns a channel that is closed at the next change, or by Close. To miss
+// no change, call it before Changes.
+func (fs *FS) Changed() <-chan struct{} {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	if fs.changes.signal == nil {
+		fs.changes.signal = make(chan struct{})
 	}
-	return s.changes.signal
+	return fs.changes.signal
 }
 
 // TouchedPath is a path that may differ from the tree at spawn.
@@ -106,18 +106,18 @@ type TouchedPath struct {
 	Path string
 	// Dir is set if a directory is there now.
 	Dir bool
-	// Subtree is set if all below the path may differ too, then or now.
+	// Subtree is set if every path below it, at spawn or now, may differ too.
 	Subtree bool
 }
 
 // Touched returns every path that may differ from the tree at spawn. A name
 // that was made and deleted again shows only as its directory; the top
 // directory has the path "".
-func (s *FS) Touched() []TouchedPath {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+func (fs *FS) Touched() []TouchedPath {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
 	var touches []TouchedPath
-	root := s.nodes[Root]
+	root := fs.nodes[Root]
 	if root.has(touched) {
 		touches = append(touches, TouchedPath{Dir: true})
 	}
@@ -126,7 +126,7 @@ func (s *FS) Touched() []TouchedPath {
 		if !inPlace || e.node.has(touched) {
 			touches = append(touches, TouchedPath{path, isDir, !inPlace && (isDir || dir.inListing(e.cookie))})
 		}
-		return inPlace && e.node.has(mixed)
+		return inPlace && e.node.has(subtreeTouched)
 	})
 	return touches
 }

@@ -9,57 +9,59 @@ import (
 	"vibefs/internal/session/internal/disk"
 )
 
-// Check returns what is wrong between the tree, the session directory, Git and
-// the metastore, and changes none of it. Scan and MarkRowsStale are the repairs. The
-// store's objects are the store's to verify.
-func (s *FS) Check() []string {
-	problems := append(s.checkFiles(), s.checkRows()...)
+// Check returns the inconsistencies between the tree, the session directory, Git and
+// the metastore, and repairs none: Scan and MarkRowsStale do that. It does not
+// verify the store's objects.
+func (fs *FS) Check() []string {
+	problems := append(fs.checkFiles(), fs.checkRows()...)
 	slices.Sort(problems)
 	return problems
 }
 
-func (s *FS) checkFiles() (problems []string) {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	found, err := s.disk.Survey(disk.Files)
+func (fs *FS) checkFiles() (problems []string) {
+	fs.writing.Lock()
+	defer fs.writing.Unlock()
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	found, err := fs.disk.StatAll(disk.Files)
 	if err != nil {
 		return []string{err.Error()}
 	}
-	d := s.compare(found)
-	for _, n := range d.missing {
+	diff := fs.compare(found)
+	for _, n := range diff.missing {
 		problems = append(problems, fmt.Sprintf("%q has lost its file in the session directory", n.path()))
 	}
-	for n := range d.changed {
+	for n := range diff.changed {
 		problems = append(problems, fmt.Sprintf("%q was changed in the session directory, and not scanned", n.path()))
 	}
-	for path, info := range d.arrived {
-		if info.Type() != syscall.S_IFDIR { // a change that was taken back may leave an empty one
+	for path, info := range diff.added {
+		if info.Type() != syscall.S_IFDIR { // a tx that was rolled back may leave an empty directory
 			problems = append(problems, fmt.Sprintf("%q was put in the session directory, and not scanned", path))
 		}
 	}
-	for _, n := range s.nodes {
-		if err := s.checkOrigin(n); err != nil {
+	for _, n := range fs.nodes {
+		if err := fs.checkGitBacking(n); err != nil {
 			problems = append(problems, err.Error())
 		}
 	}
 	return problems
 }
 
-func (s *FS) checkOrigin(n *node) (err error) {
+// checkGitBacking verifies that Git still has the tree entry behind a node.
+func (fs *FS) checkGitBacking(n *node) (err error) {
 	switch {
 	case n.backing != Git || n.orphaned():
 	case n.count > 0:
-		_, err = s.listing(n)
+		_, err = fs.listing(n)
 	default:
-		_, err = s.gitEntry(n)
-		err = blame(n, err)
+		_, err = fs.gitEntry(n)
+		err = nodeError(n, err)
 	}
 	return err
 }
 
-// wantedRows is the part of the index that can't change without the tree.
+// wantedRows is a rowSink that keeps what Check compares with the metastore: the
+// columns that change only when the tree does.
 type wantedRows struct {
 	paths map[string]uint64
 	dirty map[string]bool
@@ -68,22 +70,22 @@ type wantedRows struct {
 func (w wantedRows) Put(row metastore.Inode) { w.paths[row.Path] = row.ID }
 func (w wantedRows) MarkDirty(path string)   { w.dirty[path] = true }
 
-func (s *FS) checkRows() []string {
-	s.index.flushing.Lock()
-	defer s.index.flushing.Unlock()
-	if err := s.index.flush(); err != nil {
+func (fs *FS) checkRows() []string {
+	fs.rows.flushing.Lock()
+	defer fs.rows.flushing.Unlock()
+	if err := fs.rows.flush(); err != nil {
 		return []string{"write the index: " + err.Error()}
 	}
 	want := wantedRows{map[string]uint64{}, map[string]bool{}}
-	s.mu.RLock()
-	s.pathRows(want, "", true)
-	busy := !s.index.stale.empty()
-	s.mu.RUnlock()
-	rows, err := s.config.Metastore.Rows(s.config.Name)
+	fs.mu.RLock()
+	fs.pathRows(want, "", true)
+	busy := !fs.rows.stale.empty()
+	fs.mu.RUnlock()
+	rows, err := fs.config.Metastore.Rows(fs.config.Name)
 	if err != nil {
 		return []string{"read the index: " + err.Error()}
 	}
-	if busy { // the tree changed since the flush, so the rows are rightly behind
+	if busy { // the tree changed since the flush, so the rows are expected to differ
 		return nil
 	}
 	return slices.Concat(rows.Problems, differing("path", rows.Paths, want.paths), differing("dirty", rows.Dirty, want.dirty))

@@ -1,35 +1,35 @@
 package session
 
 const (
-	// compactAbove is how far a log may grow before its size matters.
+	// compactAbove is the size below which a journal is never compacted.
 	compactAbove = 1 << 20
 	// compactRatio keeps the cost of rewriting at a fraction of that of appending.
 	compactRatio = 4
-	// typicalNodeSize estimates a compact log that has not been measured.
+	// typicalNodeSize estimates the bytes of a node and its name in the journal.
 	typicalNodeSize = 200
-	// dumpFrameSize limits what one damaged spot of a compact log takes with it.
+	// dumpFrameSize limits how many records one damaged frame can lose.
 	dumpFrameSize = 2048
 )
 
-// compactIfDue rewrites the log as the present state. A failure loses nothing,
-// and is tried again when the log has grown further.
-func (s *FS) compactIfDue() {
-	if s.journal.Size() < compactAbove+compactRatio*s.compactSize {
+// compactIfDue replaces a journal that has grown large by a dump of the tree. A
+// failure loses nothing, and is retried when the journal has grown further.
+func (fs *FS) compactIfDue() {
+	if fs.journal.Size() < compactAbove+compactRatio*fs.compactSize {
 		return
 	}
-	if err := s.compact(); err != nil {
-		s.log.Warn("could not compact the log", "err", err)
-		s.compactSize = s.journal.Size() / compactRatio
+	if err := fs.compact(); err != nil {
+		fs.log.Warn("could not compact the log", "err", err)
+		fs.compactSize = fs.journal.Size() / compactRatio
 	}
 }
 
-func (s *FS) compact() error {
-	if err := s.journal.Rewrite(s.dump()); err != nil {
+func (fs *FS) compact() error {
+	if err := fs.journal.Rewrite(fs.dump()); err != nil {
 		return err
 	}
-	s.compactSize = s.journal.Size()
-	clear(s.manifest[:])
-	s.tidySpans()
+	fs.compactSize = fs.journal.Size()
+	clear(fs.manifest[:]) // the dump has the manifest's records itself
+	fs.tidyIDRanges()
 	return nil
 }
 

@@ -8,11 +8,11 @@ type Touch = TouchedPath
 
 var ErrLogLost = ErrJournalLost
 
-func (s *FS) FlushIndex() error                                    { return s.FlushMetastore() }
-func (s *FS) Reindex()                                             { s.MarkRowsStale() }
-func (s *FS) Following(id ID) ([]ID, ID)                           { return s.NextGitFiles(id) }
-func (s *FS) Crowded(least int) []string                           { return s.DirsWithBackingFiles(least) }
-func (s *FS) Offload(dir string) error                             { return s.MoveToStore(dir) }
-func (s *FS) Evict(path string)                                    { s.InvalidatePath(path) }
-func (s *FS) Walk(visit func(string, Entry) error) error           { return s.WalkChanged(visit) }
-func (s *FS) Inventory(visit func(string, gitodb.OID, Attr)) error { return s.WalkGitFiles(visit) }
+func (fs *FS) FlushIndex() error                                    { return fs.FlushMetastore() }
+func (fs *FS) Reindex()                                             { fs.MarkRowsStale() }
+func (fs *FS) Following(id ID) ([]ID, ID)                           { return fs.NextGitFiles(id) }
+func (fs *FS) Crowded(least int) []string                           { return fs.DirsWithBackingFiles(least) }
+func (fs *FS) Offload(dir string) error                             { return fs.MoveToStore(dir) }
+func (fs *FS) Evict(path string)                                    { fs.InvalidatePath(path) }
+func (fs *FS) Walk(visit func(string, Entry) error) error           { return fs.WalkChanged(visit) }
+func (fs *FS) Inventory(visit func(string, gitodb.OID, Attr)) error { return fs.WalkGitFiles(visit) }

@@ -9,39 +9,40 @@ import (
 	"vibefs/internal/store"
 )
 
-// copyUp gives a file a backing file, with the first keep bytes of its content.
-// The copy is made beside the session directory and moved in, so that no crash
-// leaves half of one there. If the file changes meanwhile, nothing is done.
-func (s *FS) copyUp(id ID, keep int64) error {
-	if s.readOnly {
+// copyUp gives a node a backing file, with the first keep bytes of its content. The
+// copy is written in the staging area and then moved, so that a crash never leaves a
+// partial one in the session directory. If the node changes during the copy, copyUp
+// drops it and returns nil, and the caller tries again.
+func (fs *FS) copyUp(id ID, keep int64) error {
+	if fs.readOnly {
 		return syscall.EROFS
 	}
 	// Writes to one file come in parallel, and one copy is enough.
-	stripe := &s.copying[id%ID(len(s.copying))]
+	stripe := &fs.copying[id%ID(len(fs.copying))]
 	stripe.Lock()
 	defer stripe.Unlock()
 
 	var was state
-	err := s.inspect(id, func(n *node) error {
+	err := fs.withNode(id, func(n *node) error {
 		was = n.state
 		return n.checkRegular()
 	})
 	if err != nil || was.backing == Disk {
 		return err
 	}
-	at, err := s.disk.Stage(was.mode, was.mtime, func(file *os.File) (int64, error) { return s.copyContent(file, id, keep) })
+	at, err := fs.disk.Stage(was.mode, was.mtime, func(file *os.File) (int64, error) { return fs.copyContent(file, id, keep) })
 	if err != nil {
-		return fault(id, err)
+		return inodeError(id, err)
 	}
-	defer s.disk.Remove(at) //nolint:errcheck // gone if all went well, and else at the next start
-	return s.update(Call{}, func(t *tx) error {
+	defer fs.disk.Remove(at) //nolint:errcheck // gone after a success; Open sweeps it up if it stays
+	return fs.update(Call{}, func(t *tx) error {
 		n, err := t.resolve(id)
 		if err != nil || n.content != was.content || n.mode != was.mode {
 			return err
 		}
 		n = t.edit(n)
-		t.diverge(n)
-		return t.install(n, at)
+		t.markTouched(n)
+		return t.installBacking(n, at)
 	})
 }
 
@@ -55,11 +56,11 @@ func (n *state) checkRegular() error {
 	return nil
 }
 
-func (s *FS) copyContent(to *os.File, id ID, keep int64) (int64, error) {
+func (fs *FS) copyContent(to *os.File, id ID, keep int64) (int64, error) {
 	if keep == 0 {
 		return 0, nil // even a file that can't be read can be overwritten
 	}
-	src, st, err := s.openSource(id)
+	src, st, err := fs.openSource(id)
 	if err != nil {
 		return 0, err
 	}
@@ -71,13 +72,14 @@ func (s *FS) copyContent(to *os.File, id ID, keep int64) (int64, error) {
 	return io.CopyBuffer(struct{ io.Writer }{to}, io.NewSectionReader(src, 0, keep), make([]byte, chunk))
 }
 
-// install makes a staged file the backing of a node that is being edited.
-func (t *tx) install(n *node, staged disk.Location) error {
+// installBacking makes a staged file the backing file of a node that is being
+// edited.
+func (t *tx) installBacking(n *node, staged disk.Location) error {
 	info, err := t.disk.Stat(staged)
 	if err != nil {
 		return err
 	}
-	n.content = content{backing: Disk, stamp: info.Stamp}
-	t.carry(t.track(n, staged, info.Inode), t.house(n))
+	n.content = content{backing: Disk, stat: info.StatData}
+	t.moveTo(t.trackMove(n, staged, info), t.assignBackingPath(n))
 	return nil
 }

@@ -11,12 +11,14 @@ import (
 
 var errMalformed = errors.New("malformed record")
 
-// decoder reads what encoder wrote. After a fault it gives zeros, and has err.
+// decoder reads what encoder wrote. After the first malformed field it sets err, and
+// returns zeros.
 type decoder struct {
 	data []byte
 	err  error
 }
 
+// require fails the decoder unless ok, and reports whether it is still good.
 func (d *decoder) require(ok bool) bool {
 	if !ok {
 		d.data, d.err = nil, errMalformed
@@ -68,7 +70,7 @@ func (d *decoder) owner(own uint32) uint32 {
 }
 
 func (d *decoder) header() header {
-	return header{umask: uint32(d.uint()), floor: d.id(), born: d.int(), promoted: d.int()}
+	return header{umask: uint32(d.uint()), nextID: d.id(), spawnTime: d.int(), promoteTime: d.int()}
 }
 
 func (d *decoder) node() state {
@@ -78,8 +80,8 @@ func (d *decoder) node() state {
 	n.mtime = n.ctime + d.int()
 	n.atime = n.mtime + d.int()
 	if n.isDir() {
-		n.first, n.count, n.subdirs, n.nextCookie = d.id(), int(d.uint()), int(d.uint()), d.uint()
-		n.epoch = n.ctime + d.int()
+		n.firstID, n.count, n.subdirs, n.nextCookie = d.id(), int(d.uint()), int(d.uint()), d.uint()
+		n.cleanTime = n.ctime + d.int()
 	}
 	n.content = d.content()
 	d.require(n.id != 0 && n.count >= 0 && (n.isRegular() || n.backing == None || n.backing == Git))
@@ -97,8 +99,8 @@ func (d *decoder) content() content {
 		d.require(err == nil)
 		c.place = gitodb.Place{Root: root, Path: d.string()}
 	case Disk:
-		c.home.dir, c.stamp.Inode, c.home.name = d.id(), d.uint(), d.string()
-		c.stamp.Size, c.stamp.Mtime, c.stamp.Ctime = d.int(), d.int(), d.int()
+		c.backingEntry.dir, c.stat.Inode, c.backingEntry.name = d.id(), d.uint(), d.string()
+		c.stat.Size, c.stat.Mtime, c.stat.Ctime = d.int(), d.int(), d.int()
 		c.hash = d.hash()
 	case Stored:
 		c.size, c.hash = d.int(), d.hash()
@@ -114,7 +116,7 @@ func (d *decoder) content() content {
 
 func (d *decoder) entry() (dir, id ID, e *entry) {
 	dir, id = d.id(), d.id()
-	e = &entry{cookie: d.uint(), at: d.int(), name: d.string()}
+	e = &entry{cookie: d.uint(), changeTime: d.int(), name: d.string()}
 	d.require(checkName(e.name) == nil && e.cookie >= firstCookie)
 	return dir, id, e
 }

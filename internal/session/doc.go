@@ -2,32 +2,45 @@
 //
 // # The model
 //
-// A session starts as a Git tree, and remembers only how it differs from it. It
-// is addressed by node and name, as FUSE and NFS are, and never knows which of
+// An [FS] starts as a Git tree, and stores only how it differs from that tree. It
+// is addressed by node id and name, as FUSE and NFS are, and never knows which of
 // them is calling.
 //
-// The first look into a directory gives its entries consecutive ids. That is
-// all a clean file costs: its id leads to its directory and to its index in a
-// listing that all sessions share. A node gets a record of its own when it
-// changes. A directory's changed names lie over its listing, and a name that
-// lies over nothing hides a deleted entry.
+// A node is clean while it is as Git has it, and then costs only its id. The
+// first lookup in a directory gives the entries of its Git listing consecutive
+// ids, so an id leads back to the directory and to a position in the listing,
+// which all sessions share. A call that needs a clean node builds a temporary
+// one, called virtual. A node is materialized, which means kept in memory and in
+// the journal, when it changes or is a directory that gets visited.
 //
-// A file's bytes have one Backing. The first write copies them to the file's
-// own path in the session directory, and from then on that file is the truth
-// about their size and time. Everything else is in the session's log. The
-// metastore is an index of the two, written last and off the request's path.
+// A directory is an overlay of changed names on its listing. An overlay entry
+// with no node is a whiteout: it hides the listing's entry of that name.
 //
-// # Changing it
+// A file's content has one [Backing]. The first write copies it up into a backing
+// file, at the file's own path in the session directory. From then on the
+// backing file holds the content, size and mtime. All other metadata is in the
+// journal. The rows in the metastore are derived from those two, and are written
+// in the background.
 //
-// Every change is a tx. It alters the tree in memory, appends one frame to the
-// log, and then does the steps on disk that the frame lists. If either fails,
-// all three are put back. If the process dies, Open finishes the steps of the
-// last frame, and a scan settles whatever else the log and the directory
-// disagree on, be it from a power loss or from another program.
+// # Transactions
+//
+// Every change of metadata is a transaction, a tx. It alters the tree in memory,
+// appends one frame to the journal, and then runs the disk steps that the frame
+// lists. If the append or a step fails, all three are rolled back.
+//
+// If the process dies, [Open] replays the journal and finishes the steps of its
+// last frame. [FS.Scan] then reconciles whatever else the journal and the session
+// directory disagree on, be it from a power loss or from another program.
+//
+// # Errors
+//
+// Inside the package, a bare syscall.Errno is the answer to the caller, such as
+// ENOENT for a name that is not there. A failure of the disk, Git or the store is
+// always wrapped, so that its errno is never mistaken for such an answer.
 //
 // # Locks
 //
-// In the order in which they are taken: writing, copying, the index's flushing,
-// mu. Content is read and written, Git is waited for, and a Cache is called,
-// with mu released.
+// The order is FS.writing, FS.copying, rowWriter.flushing, FS.mu. FS.mu is
+// released while content is read or written, while Git is waited for, and while
+// a [Cache] is called.
 package session

@@ -2,7 +2,7 @@ package session
 
 import (
 	"errors"
-	"io/fs"
+	"os"
 	"strings"
 	"syscall"
 
@@ -13,17 +13,17 @@ import (
 // Content says where a node's content is. Its Backing tells which fields hold.
 type Content struct {
 	Backing Backing
-	Place   gitodb.Place // Git: which differs from the node's path after a move
+	Place   gitodb.Place // Git: the tree and path, which a rename of the node does not change
 	OID     gitodb.OID   // Git: what is at Place
 	Gitlink bool         // Git: the directory of a submodule, whose commit is OID
 	Hash    store.Hash   // Stored; Disk, if it is known
 	Loose   store.Loose
-	Target  string // of a link that is not Git's
+	Target  string // None: the target of a symbolic link
 }
 
-// Entry is a node as the layers above the file system see it. Describing one
-// fetches and converts nothing, so the Size of a Git backing may be missing, and
-// the Nlink of a directory is not to be used.
+// Entry describes a node to the packages that stage, check and save files. Making
+// one never fetches or converts a Git object. So the Size of a Git-backed file may
+// be 0, and the Nlink of a directory is not reliable.
 type Entry struct {
 	Name string
 	Attr
@@ -34,13 +34,13 @@ type Entry struct {
 }
 
 // Entries returns all of a directory but "." and "..".
-func (s *FS) Entries(dir ID) (entries []Entry, err error) {
-	err = s.inspectDir(dir, func(n *node) error {
+func (fs *FS) Entries(dir ID) (entries []Entry, err error) {
+	err = fs.withDir(dir, func(n *node) error {
 		var failed error
 		entries = make([]Entry, 0, n.count+len(n.overlay.added))
-		err := s.children(n, firstCookie-1, func(name string, _ uint64, child *node) bool {
+		err := fs.children(n, firstCookie-1, func(name string, _ uint64, child *node) bool {
 			var e Entry
-			e, failed = s.entry(name, child, s.describe)
+			e, failed = fs.entry(name, child, fs.currentAttr)
 			entries = append(entries, e)
 			return failed == nil
 		})
@@ -49,21 +49,21 @@ func (s *FS) Entries(dir ID) (entries []Entry, err error) {
 	return entries, err
 }
 
-// Stat describes the node at a path, "" for the top. It follows no link.
-func (s *FS) Stat(path string) (e Entry, err error) {
+// Stat describes the node at a path, "" for the root. It follows no symbolic link.
+func (fs *FS) Stat(path string) (e Entry, err error) {
 	if path == "" {
-		err = s.inspect(Root, func(n *node) (err error) {
-			e, err = s.entry("", n, s.describe)
+		err = fs.withNode(Root, func(n *node) (err error) {
+			e, err = fs.entry("", n, fs.currentAttr)
 			return err
 		})
 		return e, err
 	}
 	e.ID = Root
 	for name := range strings.SplitSeq(path, "/") {
-		err := s.inspectDir(e.ID, func(dir *node) error {
-			n, err := s.existing(dir, name)
+		err := fs.withDir(e.ID, func(dir *node) error {
+			n, err := fs.existingChild(dir, name)
 			if err == nil {
-				e, err = s.entry(name, n, s.describe)
+				e, err = fs.entry(name, n, fs.currentAttr)
 			}
 			return err
 		})
@@ -71,15 +71,15 @@ func (s *FS) Stat(path string) (e Entry, err error) {
 			err = syscall.ENOENT
 		}
 		if err != nil {
-			return Entry{}, &fs.PathError{Op: "stat", Path: path, Err: err}
+			return Entry{}, &os.PathError{Op: "stat", Path: path, Err: err}
 		}
 	}
 	return e, nil
 }
 
-func (s *FS) entry(name string, n *node, describe func(*node) (draft, error)) (Entry, error) {
-	d, err := describe(n)
-	e := Entry{Name: name, Attr: d.peek(), Pristine: n.pristine()}
+func (fs *FS) entry(name string, n *node, describe func(*node) (partialAttr, error)) (Entry, error) {
+	partial, err := describe(n)
+	e := Entry{Name: name, Attr: partial.peek(), Pristine: n.pristine()}
 	e.Content = Content{Backing: n.backing, Place: n.gitPlace(), Hash: n.hash, Target: n.target}
 	if n.loose != nil {
 		e.Content.Loose = *n.loose
@@ -87,34 +87,34 @@ func (s *FS) entry(name string, n *node, describe func(*node) (draft, error)) (E
 	if n.backing != Git || err != nil {
 		return e, err
 	}
-	origin, err := s.gitEntry(n)
-	e.Content.OID, e.Content.Gitlink = origin.OID, origin.Mode == gitodb.ModeGitlink
-	return e, blame(n, err)
+	gitEntry, err := fs.gitEntry(n)
+	e.Content.OID, e.Content.Gitlink = gitEntry.OID, gitEntry.Mode == gitodb.ModeGitlink
+	return e, nodeError(n, err)
 }
 
-// WalkChanged visits, parents first, every node that is not as spawn left it, under
-// each of its names. Last come, with the path "", the files that are deleted
-// but may be open. It tells what the session knows, without asking the disk,
-// and leaves out a Content.OID that Git can't give.
-func (s *FS) WalkChanged(visit func(path string, e Entry) error) error {
+// WalkChanged visits every node that changed since spawn, parents first and once for
+// each of its names. Deleted files that may still be open come last, with the path
+// "". It uses recorded stat data, and leaves Content.OID zero where Git fails to
+// give it.
+func (fs *FS) WalkChanged(visit func(path string, e Entry) error) error {
 	var paths []string
 	var entries []Entry
 	add := func(path, name string, n *node) {
-		e, _ := s.entry(name, n, s.recall) // Check reports it
+		e, _ := fs.entry(name, n, fs.cachedAttr) // Check reports a missing Git object
 		paths, entries = append(paths, path), append(entries, e)
 	}
-	s.mu.RLock()
-	s.walkChanges(func(_ *node, e *entry, path string) {
+	fs.mu.RLock()
+	fs.walkChanges(func(_ *node, e *entry, path string) {
 		if e.node != nil {
 			add(path, e.name, e.node)
 		}
 	})
-	for _, n := range s.nodes {
+	for _, n := range fs.nodes {
 		if n.orphaned() && !n.isDir() {
 			add("", "", n)
 		}
 	}
-	s.mu.RUnlock()
+	fs.mu.RUnlock()
 	for i, e := range entries {
 		if err := visit(paths[i], e); err != nil {
 			return err
@@ -123,13 +123,12 @@ func (s *FS) WalkChanged(visit func(path string, e Entry) error) error {
 	return nil
 }
 
-// LooseFiles returns the session's loose files, by path. It is quick enough to be
-// asked for each listing of the sessions.
-func (s *FS) LooseFiles() map[string]store.Loose {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+// LooseFiles returns the files with a Loose backing, by path. It does no I/O.
+func (fs *FS) LooseFiles() map[string]store.Loose {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
 	files := map[string]store.Loose{}
-	for _, n := range s.nodes {
+	for _, n := range fs.nodes {
 		if n.loose != nil {
 			for _, l := range n.links {
 				files[l.path()] = *n.loose

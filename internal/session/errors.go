@@ -10,10 +10,10 @@ import (
 )
 
 var (
-	// ErrNewer marks a log or a snapshot that a later release wrote.
+	// ErrNewer marks a journal or a snapshot that a later release wrote.
 	ErrNewer = journal.ErrNewer
-	// ErrJournalLost marks a session whose log is missing or past reading. Salvage
-	// opens it from its directory alone.
+	// ErrJournalLost marks a session whose journal is missing or unreadable. Salvage
+	// opens it from the session directory alone.
 	ErrJournalLost = errors.New("the session's log is lost")
 	// ErrChanged marks a change that was not made, because the session is no
 	// longer as its caller saw it.
@@ -27,14 +27,14 @@ const (
 	maxTarget = 4095
 )
 
-// errno translates an error for a transport. Within the package, a bare Errno is
-// an answer to the caller. Any other error is a fault below the session, which
-// is logged, and is EIO unless the caller can do something about it.
-func (s *FS) errno(err error) syscall.Errno {
+// errno translates an error for a transport. A bare Errno is returned as it is. Any
+// other error is a failure of the disk, Git or the store. The few that a program can
+// act on, such as ENOSPC, are passed on; the rest are logged and become EIO.
+func (fs *FS) errno(err error) syscall.Errno {
 	if err == nil {
 		return 0
 	}
-	if answer, ok := err.(syscall.Errno); ok { //nolint:errorlint // a wrapped one is not an answer
+	if answer, ok := err.(syscall.Errno); ok { //nolint:errorlint // a wrapped Errno is a lower layer's, not the answer
 		return answer
 	}
 	for _, passed := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG, syscall.EROFS, syscall.EOPNOTSUPP} {
@@ -42,19 +42,20 @@ func (s *FS) errno(err error) syscall.Errno {
 			return passed
 		}
 	}
-	s.log.Error("input/output error", "err", err)
+	fs.log.Error("input/output error", "err", err)
 	return syscall.EIO
 }
 
-// blame names the node that a fault is about.
-func blame(n *node, err error) error {
+// nodeError wraps a lower layer's error with a node's path and id. The caller holds
+// FS.mu.
+func nodeError(n *node, err error) error {
 	if err == nil {
 		return nil
 	}
 	return fmt.Errorf("%q (inode %d): %w", n.path(), n.id, err)
 }
 
-// checkName accepts what a new directory entry can be called.
+// checkName returns the errno for a name that no directory entry can have.
 func checkName(name string) error {
 	switch {
 	case len(name) > maxName:
@@ -69,10 +70,18 @@ func checkName(name string) error {
 
 func isDots(name string) bool { return name == "." || name == ".." }
 
-// ignoreGone passes over a node that was deleted meanwhile.
+// ignoreGone drops the error of a node that was deleted meanwhile.
 func ignoreGone(err error) error {
-	if err == syscall.ESTALE { //nolint:errorlint // a wrapped one is not an answer
+	if err == syscall.ESTALE { //nolint:errorlint // a wrapped Errno is a lower layer's, not the answer
 		return nil
 	}
 	return err
+}
+
+// inodeError is nodeError for a caller that does not hold FS.mu, and so has no path.
+func inodeError(id ID, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("inode %d: %w", id, err)
 }

@@ -1,18 +1,18 @@
 package session
 
 // Abandon ends a session with no goodbye, as kill -9 does.
-func (s *FS) Abandon() error { return s.shut() }
+func (fs *FS) Abandon() error { return fs.closeFiles() }
 
 // Compact rewrites the log now.
-func (s *FS) Compact() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.compact()
+func (fs *FS) Compact() error {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	return fs.compact()
 }
 
 // DistrustNames makes the session treat its disk as one that folds case.
-func (s *FS) DistrustNames() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.picky = true
+func (fs *FS) DistrustNames() {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	fs.restrictedNames = true
 }

@@ -95,7 +95,7 @@ func (f *fixture) crash() {
 }
 
 func (f *fixture) onDisk(name string) string { return filepath.Join(f.config.Files, name) }
-func (f *fixture) logPath() string           { return filepath.Join(f.config.Meta, "log") }
+func (f *fixture) journalPath() string       { return filepath.Join(f.config.Meta, "log") }
 
 func (f *fixture) lookup(name string) (attr session.Attr, errno syscall.Errno) {
 	attr.ID = session.Root

@@ -17,21 +17,24 @@ import (
 
 const gitLinkName = ".git"
 
-// Config says where a session lives, and what it draws on.
+// Config says where a session's files are kept, and which shared stores it uses.
 type Config struct {
+	// Name is the session's key in the metastore.
 	Name string
 	// Files is the session directory.
 	Files string
-	// Meta is a directory in which log*, overflow/ and tmp/ are the session's.
+	// Meta is the directory for the journal and the overflow and staging areas. Other
+	// packages keep files there too, under names other than log*, overflow and tmp.
 	Meta      string
 	Repo      *gitodb.Repo
 	Metastore *metastore.DB
 	Store     *store.Store
-	// GitLink is the content of the .git file at the top.
+	// GitLink is the content of the .git file in the root directory.
 	GitLink string
-	// AwaitGit, if set, holds up a read of that file until Git can be used.
+	// AwaitGit, if set, is called before that file is read, and blocks until the Git
+	// directory that it names is ready.
 	AwaitGit func() error
-	// OnDamage, if set, is called when Open finds a part of the log unreadable.
+	// OnDamage, if set, is called when Open finds a part of the journal unreadable.
 	OnDamage func()
 	Log      *slog.Logger
 
@@ -39,43 +42,44 @@ type Config struct {
 	Index *metastore.DB
 }
 
-func (c Config) logPath() string { return filepath.Join(c.Meta, "log") }
+func (c Config) journalPath() string { return filepath.Join(c.Meta, "log") }
 
-// Seed is what a new session starts as: a snapshot if one is named, and else a
-// tree, checked out under a umask.
+// Seed is the initial content of a session: Snapshot if it is set, and otherwise
+// Tree as a checkout under Umask would have it.
 type Seed struct {
 	Tree     gitodb.OID
 	Umask    uint32
 	Snapshot store.Hash
 }
 
-// FS is one file system. It is safe for parallel use.
+// FS is the file system of one session. It is safe for concurrent use.
 type FS struct {
 	config   Config
 	log      *slog.Logger
 	disk     *disk.Disk
-	readOnly bool // a snapshot, which has no disk and no journal
+	readOnly bool // set for an opened snapshot, whose disk and journal are nil
 
-	// writing is shared by writes of content. Whoever needs a moment with none
-	// under way takes it for themselves.
+	// writing is read-locked by each write of content. Capture, Restore, Apply and
+	// Scan write-lock it, to see all files at one instant.
 	writing sync.RWMutex
-	// copying has one lock, by node id, for each copy-up that can run at once.
+	// copying serializes the copy-ups of a file. Its locks are striped by node id.
 	copying [16]sync.Mutex
 
-	// mu guards all below.
+	// mu guards the fields below, and every node. Only journal.Sync may be called
+	// without it.
 	mu sync.RWMutex
 	tree
-	journal     *journal.Journal
-	compactSize int64
-	changes     changeRing
-	index       indexer
-	caches      []Cache
-	captured    capture
-	picky       bool // the disk folds or refuses names
-	closed      bool
+	journal         *journal.Journal
+	compactSize     int64 // the journal's size when compacted: measured, or else estimated
+	changes         changeRing
+	rows            rowWriter
+	caches          []Cache
+	lastCapture     captureMemo
+	restrictedNames bool // the disk ignores case, or has refused a name
+	closed          bool
 }
 
-func newSession(config Config) *FS {
+func newFS(config Config) *FS {
 	if config.Metastore == nil {
 		config.Metastore = config.Index
 	}
@@ -83,114 +87,122 @@ func newSession(config Config) *FS {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	s := &FS{config: config, log: log.With("session", config.Name), tree: newTree(), changes: newChangeRing()}
-	s.index.session = s
-	return s
+	fs := &FS{config: config, log: log.With("session", config.Name), tree: newTree(), changes: newChangeRing()}
+	fs.rows.fs = fs
+	return fs
 }
 
-// start opens a session's directories, and calls load to do the rest.
-func start(config Config, load func(*FS) error) (_ *FS, err error) {
-	s := newSession(config)
-	if s.disk, err = disk.Open(config.Files, config.Meta); err != nil {
+// openWith opens a session's directories, and calls load to build its tree and open
+// its journal.
+func openWith(config Config, load func(*FS) error) (_ *FS, err error) {
+	fs := newFS(config)
+	if fs.disk, err = disk.Open(config.Files, config.Meta); err != nil {
 		return nil, err
 	}
-	s.picky = s.disk.FoldsCase()
-	if err := load(s); err != nil {
-		return nil, errors.Join(err, s.shut())
+	fs.restrictedNames = fs.disk.FoldsCase()
+	if err := load(fs); err != nil {
+		return nil, errors.Join(err, fs.closeFiles())
 	}
-	return s, nil
+	return fs, nil
 }
 
 // Create durably makes a session. Its cost does not grow with the tree.
 func Create(config Config, seed Seed) (*FS, error) {
-	return start(config, func(s *FS) error { return s.plant(seed) })
+	return openWith(config, func(fs *FS) error { return fs.initialize(seed) })
 }
 
-func (s *FS) plant(seed Seed) error {
-	frames, err := s.sprout(seed)
+// initialize builds the tree of a seed, and writes a new journal for it.
+func (fs *FS) initialize(seed Seed) error {
+	frames, err := fs.buildInitialTree(seed)
 	if err != nil {
 		return err
 	}
-	log, err := journal.Create(s.config.logPath(), frames)
+	opened, err := journal.Create(fs.config.journalPath(), frames)
 	if err != nil {
 		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.journal, s.compactSize = log, int64(typicalNodeSize*len(s.nodes))
-	s.index.noteAll()
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	fs.journal, fs.compactSize = opened, int64(typicalNodeSize*len(fs.nodes))
+	fs.rows.markAll()
 	return nil
 }
 
-// sprout sets up the tree in memory, and returns the frames that say so.
-func (s *FS) sprout(seed Seed) ([][]byte, error) {
+// buildInitialTree builds the tree in memory, and returns the frames that replay to
+// it.
+func (fs *FS) buildInitialTree(seed Seed) ([][]byte, error) {
 	if !seed.Snapshot.IsZero() {
-		// Forks share the manifest, instead of each having a copy in its log.
+		// The journal only refers to the manifest, so that all forks share one copy.
 		var e encoder
 		e.uint(tagInclude)
 		e.hash(seed.Snapshot)
-		return [][]byte{e.data}, s.loadManifest(seed.Snapshot)
+		return [][]byte{e.data}, fs.loadManifest(seed.Snapshot)
 	}
-	// Git may compare times by the second. So that it sees every edit, none
-	// can be made in the second that clean files have.
-	born := time.Now().Truncate(time.Second).Add(-time.Second).UnixNano()
-	s.header = header{born: born, umask: seed.Umask & 0o777}
-	root := s.cleanState(&node{state: state{first: Root, epoch: born}}, &gitodb.Entry{Mode: gitodb.ModeTree}, 0)
+	// Git may compare mtimes in whole seconds. Clean files are dated in an earlier
+	// second, so that even an immediate edit changes the mtime that Git sees.
+	spawnTime := time.Now().Truncate(time.Second).Add(-time.Second).UnixNano()
+	fs.header = header{spawnTime: spawnTime, umask: seed.Umask & 0o777}
+	root := fs.cleanState(&node{state: state{firstID: Root, cleanTime: spawnTime}}, &gitodb.Entry{Mode: gitodb.ModeTree}, 0)
 	root.place.Root = seed.Tree
-	s.putNode(root)
-	err := s.update(Call{}, func(t *tx) error {
-		t.now = born
+	fs.putNode(root)
+	err := fs.update(Call{}, func(t *tx) error {
+		t.now = spawnTime
 		return t.addGitLink()
 	})
-	return s.dump(), err
+	return fs.dump(), err
 }
 
+// addGitLink creates the .git file, unless the root has an entry or a whiteout for
+// it.
 func (t *tx) addGitLink() error {
 	root, err := t.directory(Root)
 	if err != nil || root.overlay.byName[gitLinkName] != nil {
 		return err
 	}
-	st := Spec{Mode: syscall.S_IFREG | 0o666&^t.umask, UID: ownUID, GID: ownGID}.state(t.born)
+	st := Spec{Mode: syscall.S_IFREG | 0o666&^t.umask, UID: ownUID, GID: ownGID}.state(t.spawnTime)
 	st.backing, st.flags = GitLink, volatile
 	_, err = t.bind(root, gitLinkName, t.create(st))
 	return err
 }
 
-// Close writes out what is only in memory. Later calls fail with ESTALE.
-func (s *FS) Close() error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	if s.readOnly {
+// Close journals the stat data that is only in memory, and flushes the metastore.
+// Later calls fail with ESTALE.
+func (fs *FS) Close() error {
+	fs.writing.Lock()
+	defer fs.writing.Unlock()
+	if fs.readOnly {
 		return nil
 	}
-	err := s.update(Call{}, func(t *tx) error {
-		t.need = optional
+	err := fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
 		for _, n := range t.nodes {
-			if n.unlogged {
+			if n.statPending {
 				t.edit(n)
 			}
 		}
 		return nil
 	})
 	if err != nil {
-		return nil //nolint:nilerr // closed before
+		return nil //nolint:nilerr // it fails only if the FS is already closed
 	}
-	if err := s.FlushMetastore(); err != nil {
-		s.log.Warn("the index will be rebuilt at the next start", "err", err)
+	if err := fs.FlushMetastore(); err != nil {
+		fs.log.Warn("the index will be rebuilt at the next start", "err", err)
 	}
-	return s.shut()
+	return fs.closeFiles()
 }
 
-func (s *FS) shut() error {
-	s.index.flushing.Lock()
-	defer s.index.flushing.Unlock()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.closed = true
-	s.index.stop()
-	s.changes.wake()
-	if s.journal == nil {
-		return s.disk.Close()
+// closeFiles marks the FS closed and releases its descriptors. Unlike Close, it
+// writes nothing new.
+func (fs *FS) closeFiles() error {
+	fs.rows.flushing.Lock()
+	defer fs.rows.flushing.Unlock()
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	fs.closed = true
+	fs.rows.stop()
+	fs.changes.wake()
+	if fs.journal == nil {
+		return fs.disk.Close()
 	}
-	return errors.Join(s.journal.Close(), s.disk.Close())
+	return errors.Join(fs.journal.Close(), fs.disk.Close())
 }

@@ -11,10 +11,10 @@ import (
 // be written out and read back.
 func FuzzReplay(f *testing.F) {
 	var e encoder
-	e.header(header{born: 1, umask: 0o22})
-	e.node(&state{id: Root, mode: syscall.S_IFDIR, flags: listed})
-	e.node(&state{id: 100, mode: syscall.S_IFDIR, flags: listed})
-	e.node(&state{id: 101, mode: syscall.S_IFREG, content: content{backing: Disk, home: home{100, "file"}}})
+	e.header(header{spawnTime: 1, umask: 0o22})
+	e.node(&state{id: Root, mode: syscall.S_IFDIR, flags: idsAssigned})
+	e.node(&state{id: 100, mode: syscall.S_IFDIR, flags: idsAssigned})
+	e.node(&state{id: 101, mode: syscall.S_IFREG, content: content{backing: Disk, backingEntry: entryKey{100, "file"}}})
 	e.entry(Root, &entry{name: "dir", cookie: firstCookie, node: &node{state: state{id: 100}}})
 	e.entry(100, &entry{name: "file", cookie: firstCookie, node: &node{state: state{id: 101}}})
 	for end := 0; end <= len(e.data); end += 7 {

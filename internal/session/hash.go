@@ -11,46 +11,48 @@ import (
 	"vibefs/internal/store"
 )
 
-// digest is the reading of one backing file.
-type digest struct {
-	node   *node
-	stamp  disk.Stamp
-	writes uint32
-	hash   store.Hash // zero if the file changed or went meanwhile
+// hashJob is one backing file to hash. The node's stat data and write count from
+// before the read tell whether the hash is still valid after it.
+type hashJob struct {
+	node       *node
+	stat       disk.StatData
+	writeCount uint32
+	hash       store.Hash // zero if the file changed or was deleted meanwhile
 }
 
-// pickFiles returns the backing files to read, and counts the others.
-func (s *FS) pickFiles(wanted func(*node) bool) (picked []digest, skipped int) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	for _, n := range s.nodes {
+// newHashJobs returns a job for each backing file that is wanted, and counts the
+// others.
+func (fs *FS) newHashJobs(wanted func(*node) bool) (jobs []hashJob, skipped int) {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	for _, n := range fs.nodes {
 		switch {
 		case n.backing != Disk || n.orphaned():
 		case wanted(n):
-			picked = append(picked, digest{node: n, stamp: n.stamp, writes: n.writes})
+			jobs = append(jobs, hashJob{node: n, stat: n.stat, writeCount: n.writeCount})
 		default:
 			skipped++
 		}
 	}
-	return picked, skipped
+	return jobs, skipped
 }
 
-// digestFiles reads files on every core, with no lock held.
-func (s *FS) digestFiles(files []digest, read func(*os.File) (store.Hash, error)) error {
-	awaitSettled(files)
+// runHashJobs hashes files in parallel with read. The caller holds no lock.
+func (fs *FS) runHashJobs(jobs []hashJob, read func(*os.File) (store.Hash, error)) error {
+	waitUntilNotRacy(jobs)
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range files {
-		f := &files[i]
+	for i := range jobs {
+		job := &jobs[i]
 		group.Go(func() error {
-			file, err := s.openBacking(f.node.id, os.O_RDONLY)
+			file, err := fs.openBacking(job.node.id, os.O_RDONLY)
 			if file == nil {
 				return ignoreGone(err)
 			}
 			defer file.Close()
 			hash, err := read(file)
-			if info, statErr := disk.Describe(file); statErr == nil && info.Stamp == f.stamp {
-				f.hash = hash
+			if info, statErr := disk.Fstat(file); statErr == nil && info.StatData == job.stat {
+				job.hash = hash
 			}
 			return err
 		})
@@ -58,41 +60,43 @@ func (s *FS) digestFiles(files []digest, read func(*os.File) (store.Hash, error)
 	return group.Wait()
 }
 
-// awaitSettled returns once any further write must change each file's stamp. Only
-// then can a hash be tied to it.
-func awaitSettled(files []digest) {
+// waitUntilNotRacy sleeps until the clock for file times has moved past each file's
+// ctime. Before that, a write could leave the stat data the same, and a hash
+// recorded for that stat data would be wrong for good.
+func waitUntilNotRacy(jobs []hashJob) {
 	var wait time.Duration
-	for _, f := range files {
-		changed := time.Unix(0, f.stamp.Ctime)
+	for _, job := range jobs {
+		changed := time.Unix(0, job.stat.Ctime)
 		tick := store.Tick(changed)
 		wait = max(wait, min(tick, tick-time.Since(changed)))
 	}
 	time.Sleep(wait)
 }
 
-// current reports whether a digest still describes its node.
-func (t *tx) current(f digest) bool {
-	n := f.node
-	return !f.hash.IsZero() && t.nodes[n.id] == n && n.backing == Disk && n.writes == f.writes
+// hashIsCurrent reports whether a job's hash is that of its node's present content.
+func (t *tx) hashIsCurrent(job hashJob) bool {
+	n := job.node
+	return !job.hash.IsZero() && t.nodes[n.id] == n && n.backing == Disk && n.writeCount == job.writeCount
 }
 
-func (s *FS) rehash(all bool, report *ScanReport) error {
-	files, skipped := s.pickFiles(func(n *node) bool { return all || n.hash.IsZero() })
-	report.Hashed, report.Skipped = len(files), skipped
-	if err := s.digestFiles(files, func(file *os.File) (store.Hash, error) { return store.Sum(file) }); err != nil {
+// rehash hashes the backing files whose hash is not known, or all of them.
+func (fs *FS) rehash(all bool, report *ScanReport) error {
+	jobs, skipped := fs.newHashJobs(func(n *node) bool { return all || n.hash.IsZero() })
+	report.Hashed, report.Skipped = len(jobs), skipped
+	if err := fs.runHashJobs(jobs, func(file *os.File) (store.Hash, error) { return store.Sum(file) }); err != nil {
 		return err
 	}
-	return s.update(Call{}, func(t *tx) error {
-		t.need = optional
-		for _, f := range files {
-			if !t.current(f) || f.node.hash == f.hash {
+	return fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
+		for _, job := range jobs {
+			if !t.hashIsCurrent(job) || job.node.hash == job.hash {
 				continue
 			}
-			if !f.node.hash.IsZero() { // the content changed, and the stamp did not
-				report.Modified = append(report.Modified, f.node.path())
-				t.news.modified(t.touch(f.node))
+			if !job.node.hash.IsZero() { // the content changed, and the stat data did not
+				report.Modified = append(report.Modified, job.node.path())
+				t.changeSet.modified(t.touch(job.node))
 			}
-			t.edit(f.node).hash = f.hash
+			t.edit(job.node).hash = job.hash
 		}
 		return nil
 	})

@@ -3,50 +3,51 @@ package session
 import "syscall"
 
 // GetAttr describes a node.
-func (s *FS) GetAttr(id ID) (Attr, syscall.Errno) {
-	var d draft
-	err := s.inspect(id, func(n *node) (err error) {
-		d, err = s.describe(n)
+func (fs *FS) GetAttr(id ID) (Attr, syscall.Errno) {
+	var partial partialAttr
+	err := fs.withNode(id, func(n *node) (err error) {
+		partial, err = fs.currentAttr(n)
 		return err
 	})
-	return s.finish(d, err)
+	return fs.completeAttr(partial, err)
 }
 
 // Lookup describes the node under a name, which may be "." or "..".
-func (s *FS) Lookup(dir ID, name string) (Attr, syscall.Errno) {
-	var d draft
-	err := s.inspectDir(dir, func(n *node) (err error) {
+func (fs *FS) Lookup(dir ID, name string) (Attr, syscall.Errno) {
+	var partial partialAttr
+	err := fs.withDir(dir, func(n *node) (err error) {
 		switch name {
 		case ".":
 		case "..":
 			n = n.parent()
 		default:
-			if n, err = s.existing(n, name); err != nil {
+			if n, err = fs.existingChild(n, name); err != nil {
 				return err
 			}
 		}
-		d, err = s.describe(n)
+		partial, err = fs.currentAttr(n)
 		return err
 	})
-	return s.finish(d, err)
+	return fs.completeAttr(partial, err)
 }
 
-func (s *FS) finish(d draft, err error) (Attr, syscall.Errno) {
+// completeAttr turns the result of a locked lookup into a transport's reply.
+func (fs *FS) completeAttr(partial partialAttr, err error) (Attr, syscall.Errno) {
 	if err != nil {
-		return Attr{}, s.errno(err)
+		return Attr{}, fs.errno(err)
 	}
-	attr, err := d.finish()
-	return attr, s.errno(err)
+	attr, err := partial.complete()
+	return attr, fs.errno(err)
 }
 
 // Parent returns the directory that holds a node, under its first name. For the
 // root and for a deleted node that is the node itself.
-func (s *FS) Parent(id ID) (parent ID, errno syscall.Errno) {
-	err := s.inspect(id, func(n *node) error {
+func (fs *FS) Parent(id ID) (parent ID, errno syscall.Errno) {
+	err := fs.withNode(id, func(n *node) error {
 		parent = n.parent().id
 		return nil
 	})
-	return parent, s.errno(err)
+	return parent, fs.errno(err)
 }
 
 func (n *node) parent() *node {
@@ -54,13 +55,4 @@ func (n *node) parent() *node {
 		return n
 	}
 	return n.links[0].dir
-}
-
-// Space describes the disk that holds the session's changes.
-type Space struct{ BlockSize, Blocks, Free, Available, Files, FreeFiles uint64 }
-
-// StatFS describes the disk that holds the session's changes.
-func (s *FS) StatFS() (Space, syscall.Errno) {
-	st, err := s.disk.Statfs()
-	return Space{uint64(st.Bsize), st.Blocks, st.Bfree, st.Bavail, st.Files, st.Ffree}, s.errno(err)
 }

@@ -47,12 +47,12 @@ func (spec Spec) state(mtime int64) state {
 }
 
 // Make creates a node under a name that must be free.
-func (s *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errno) {
-	return s.resulting(s.change(call, func(t *tx) error {
+func (fs *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errno) {
+	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
 		if err := spec.check(); err != nil {
 			return err
 		}
-		parent, err := t.vacancy(dir, name)
+		parent, err := t.dirForNewName(dir, name)
 		if err != nil {
 			return err
 		}
@@ -68,7 +68,7 @@ func (s *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errn
 		}
 		if n.isRegular() {
 			n.backing = Disk
-			t.steps = append(t.steps, disk.Step{Action: disk.Create, To: t.house(n), Mode: n.mode})
+			t.steps = append(t.steps, disk.Step{Action: disk.Create, To: t.assignBackingPath(n), Mode: n.mode})
 		}
 		t.result = n.id
 		return nil
@@ -76,9 +76,9 @@ func (s *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errn
 }
 
 // Link gives a node one more name.
-func (s *FS) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
-	return s.resulting(s.change(call, func(t *tx) error {
-		parent, err := t.vacancy(dir, name)
+func (fs *FS) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
+	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
+		parent, err := t.dirForNewName(dir, name)
 		if err != nil {
 			return err
 		}
@@ -99,8 +99,9 @@ func (s *FS) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
 	}))
 }
 
-// vacancy returns a directory in which a name is free.
-func (t *tx) vacancy(id ID, name string) (*node, error) {
+// dirForNewName returns the directory id, or the errno for why name can't be added
+// to it.
+func (t *tx) dirForNewName(id ID, name string) (*node, error) {
 	dir, err := t.liveDirectory(id)
 	if err != nil {
 		return nil, err

@@ -9,38 +9,39 @@ import (
 	"vibefs/internal/store"
 )
 
-// A manifest is this, a version in one byte, and then records as in the log.
+// A manifest is a snapshot of the tree, kept in the store. It consists of the magic
+// string, a version byte, and records in the journal's encoding.
 const (
 	manifestMagic   = "VIBESNAP"
 	manifestVersion = 1
 )
 
-// typicalSavedSize is what a file and its name take in a manifest.
-const typicalSavedSize = 100
+// typicalManifestEntrySize estimates the bytes of a node and its name.
+const typicalManifestEntrySize = 100
 
-// encodeManifest describes the changes since spawn, with every backing file as
-// the store object of its hash.
-func (t *tx) encodeManifest(late map[*node]content) []byte {
+// encodeManifest encodes the changes since spawn. Each backing file appears as
+// Stored content: by its entry in storedLate, or else by its node's hash.
+func (t *tx) encodeManifest(storedLate map[*node]content) []byte {
 	e := encoder{data: append([]byte(manifestMagic), manifestVersion)}
-	freeze := func(n *node) {
+	encodeNode := func(n *node) {
 		st := n.state
-		st.flags &^= seen
+		st.flags &^= visited
 		if n.backing == Disk {
-			st.asStored()
-			if c, ok := late[n]; ok {
+			st.convertToStored()
+			if c, ok := storedLate[n]; ok {
 				st.content = c
 			}
 		}
 		e.node(&st)
 	}
-	e.header(header{born: t.born, umask: t.umask})
-	freeze(t.nodes[Root])
+	e.header(header{spawnTime: t.spawnTime, umask: t.umask})
+	encodeNode(t.nodes[Root])
 	walk(t.nodes[Root], "", func(dir *node, en *entry, _ string) bool {
-		if dir.inPlace(en) && !en.node.has(touched|mixed) {
-			return false // it was only looked into
+		if dir.inPlace(en) && !en.node.has(touched|subtreeTouched) {
+			return false // materialized by a visit, but unchanged
 		}
 		if en.node != nil {
-			freeze(en.node)
+			encodeNode(en.node)
 		}
 		e.entry(dir.id, en)
 		return true
@@ -48,6 +49,7 @@ func (t *tx) encodeManifest(late map[*node]content) []byte {
 	return e.data
 }
 
+// include replays the records of a manifest.
 func (r *replay) include(manifest store.Hash) error {
 	data, err := r.store.ReadFile(manifest)
 	if err != nil {
@@ -62,13 +64,13 @@ func (r *replay) include(manifest store.Hash) error {
 	}
 	r.tree.manifest = manifest
 	if len(r.tree.nodes) == 0 {
-		r.tree.nodes = make(map[ID]*node, len(data)/typicalSavedSize)
+		r.tree.nodes = make(map[ID]*node, len(data)/typicalManifestEntrySize)
 	}
 	return r.frame(data[1:])
 }
 
-func (s *FS) loadManifest(manifest store.Hash) error {
-	r := replay{tree: &s.tree, store: s.config.Store}
+func (fs *FS) loadManifest(manifest store.Hash) error {
+	r := replay{tree: &fs.tree, store: fs.config.Store}
 	if err := r.include(manifest); err != nil {
 		return err
 	}
@@ -81,28 +83,28 @@ func (s *FS) loadManifest(manifest store.Hash) error {
 // OpenSnapshot opens what Capture saved, for reading. Of the config it uses only
 // Repo, Store, GitLink and Log.
 func OpenSnapshot(config Config, manifest store.Hash) (*FS, error) {
-	s := newSession(config)
-	s.readOnly = true
-	if err := s.loadManifest(manifest); err != nil {
+	fs := newFS(config)
+	fs.readOnly = true
+	if err := fs.loadManifest(manifest); err != nil {
 		return nil, err
 	}
-	return s, nil
+	return fs, nil
 }
 
-// Manifest returns the snapshot that a fork's log builds on, and that the store
-// must therefore keep; or the zero hash.
-func (s *FS) Manifest() store.Hash {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	return s.manifest
+// Manifest returns the manifest that a fork's journal refers to, and that the store
+// must therefore keep. It is zero if there is none.
+func (fs *FS) Manifest() store.Hash {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	return fs.manifest
 }
 
-// stored returns the content that is an object of the store.
-func (s *FS) stored(hash store.Hash) (content, error) {
-	file, err := s.config.Store.Open(hash)
+// storedContent returns the content for an object of the store.
+func (fs *FS) storedContent(hash store.Hash) (content, error) {
+	file, err := fs.config.Store.Open(hash)
 	if err != nil {
 		return content{}, err
 	}
-	info, err := disk.Describe(file)
+	info, err := disk.Fstat(file)
 	return content{backing: Stored, hash: hash, size: info.Size}, errors.Join(err, file.Close())
 }

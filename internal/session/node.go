@@ -13,37 +13,40 @@ import (
 type Backing uint8
 
 const (
-	// None is the backing of new directories and links, and of special files.
+	// None is for nodes with no content outside the journal: directories and symbolic
+	// links made in the session, and special files.
 	None Backing = iota
 	// Git is a blob or a tree, as a checkout would have it.
 	Git
-	// Disk is a file in the session directory.
+	// Disk is a backing file, in the session directory or the overflow area.
 	Disk
 	// Stored is an object of the content-addressed store.
 	Stored
-	// Loose is a file elsewhere on this machine.
+	// Loose is a file elsewhere on this machine, which is read in place.
 	Loose
-	// GitLink is the .git file at the top.
+	// GitLink is the .git file in the root directory, served from Config.GitLink.
 	GitLink
 )
 
-// flags are stored.
+// flags are a node's status bits. Their values are stored.
 type flags uint8
 
 const (
-	// listed: the directory's listing has its ids.
-	listed flags = 1 << iota
-	// seen: the directory was looked into in this session, and has index rows.
-	seen
-	// touched: the node's content, attributes or place changed since spawn.
+	// idsAssigned marks a directory whose listing's entries have their ids.
+	idsAssigned flags = 1 << iota
+	// visited marks a directory that was searched or read in this session. It implies
+	// idsAssigned. Only the entries of such directories get metastore rows.
+	visited
+	// touched marks a node whose content, attributes or names changed since spawn.
 	touched
-	// mixed: something below the directory is touched.
-	mixed
-	// volatile: the node, and all below it, is ignored by Git.
+	// subtreeTouched marks a directory with a change at any depth below it.
+	subtreeTouched
+	// volatile marks a node that Git ignores, along with all below it.
 	volatile
 )
 
-// state is the part of a node that the log records.
+// state is the part of a node that the journal records. Times are in nanoseconds
+// since 1970.
 type state struct {
 	id                  ID
 	mode, uid, gid      uint32
@@ -52,60 +55,66 @@ type state struct {
 	atime, mtime, ctime int64
 	content
 
-	// epoch is the time of the clean nodes below a directory: that of spawn, or
-	// of the restore or rebase that brought the directory.
-	epoch int64
+	// cleanTime is the atime, mtime and ctime of the clean nodes below a directory:
+	// the time of the spawn, restore or rebase that created the directory.
+	cleanTime int64
 
-	// Of a listed directory:
-	first      ID // the id of the listing's entry 0
-	count      int
-	subdirs    int
-	nextCookie uint64
+	// These are set once a directory has idsAssigned.
+	firstID    ID     // the id of the listing's entry 0
+	count      int    // of entries in the listing
+	subdirs    int    // as the directory is now, for its link count
+	nextCookie uint64 // for the next name that is added
 }
 
-// content is a node's backing, and the fields that the backing uses.
+// content is a node's backing. Each other field applies to the backings that its
+// comment names.
 type content struct {
 	backing Backing
 	place   gitodb.Place // Git
-	target  string       // a link that is not Git's
-	size    int64        // Stored, Loose, and such a link
-	hash    store.Hash   // Stored; Disk, if known for the stamp
-	loose   *store.Loose
-	home    home       // Disk
-	stamp   disk.Stamp // Disk: the file as the session last saw it
+	target  string       // None: the target of a symbolic link
+	size    int64        // Stored, Loose; None: the length of target
+	hash    store.Hash   // Stored; Disk: the hash of the file as stat describes it, or zero
+	loose   *store.Loose // Loose
+	// backingEntry is, for Disk, the one of the file's hard links at whose path the
+	// backing file is. It is zero if that file is in the overflow area.
+	backingEntry entryKey
+	stat         disk.StatData // Disk: the backing file when the FS last looked at it
 }
 
-// home is the one of a file's names under which its backing file lies. With the
-// zero home it lies in the overflow directory.
-type home struct {
+// entryKey identifies a directory entry by the directory's id, so it can be stored,
+// or used with no lock held.
+type entryKey struct {
 	dir  ID
 	name string
 }
 
+// link is one name of a node.
 type link struct {
 	dir  *node
 	name string
 }
 
-func (l link) home() home { return home{l.dir.id, l.name} }
+func (l link) key() entryKey { return entryKey{l.dir.id, l.name} }
 
+// node is an inode in memory. FS.mu guards it, except for syncedVersion.
 type node struct {
 	state
 	links   []link
 	overlay *overlay // of a directory
 
-	// source is set on a virtual node: a clean one that has no record, and is
-	// made up from its directory's listing for the time of one call.
-	source *gitodb.Listing
+	// parentListing is set only on a virtual node: a clean one that is not in
+	// tree.nodes, and is built from this listing for the length of one call.
+	parentListing *gitodb.Listing
 
-	written  int64  // when the last write ended
-	writes   uint32 // counts writes, to tell that a hash is out of date
-	editing  bool   // the running tx will log it
-	unlogged bool   // the stamp is newer than the log's
+	lastWrite   int64  // when the last write ended
+	writeCount  uint32 // tells whether a write came while the file was being hashed
+	editing     bool   // the node is in the running tx's edited list
+	statPending bool   // stat is newer than the journal's copy
 
-	// dirtied counts changes to the backing file, and synced those that are on disk.
-	dirtied uint32
-	synced  atomic.Uint32
+	// fileVersion counts changes to the backing file. syncedVersion is its value as of
+	// the last successful fsync.
+	fileVersion   uint32
+	syncedVersion atomic.Uint32
 }
 
 func (n *state) has(f flags) bool { return n.flags&f != 0 }
@@ -113,11 +122,14 @@ func (n *state) kind() uint32     { return n.mode & syscall.S_IFMT }
 func (n *state) isDir() bool      { return n.kind() == syscall.S_IFDIR }
 func (n *state) isRegular() bool  { return n.kind() == syscall.S_IFREG }
 
-func (n *node) virtual() bool  { return n.source != nil }
+// virtual reports whether the node is a temporary one, built from a listing.
+func (n *node) virtual() bool { return n.parentListing != nil }
+
+// orphaned reports whether the node has lost its last name. It may still be open.
 func (n *node) orphaned() bool { return len(n.links) == 0 && n.id != Root }
 
 // pristine reports whether the content is exactly what Git has at n.place.
-func (n *state) pristine() bool { return n.backing == Git && !n.has(mixed) }
+func (n *state) pristine() bool { return n.backing == Git && !n.has(subtreeTouched) }
 
 // path returns the first of a node's paths: "" for the root and for an orphan.
 func (n *node) path() string {

@@ -6,48 +6,51 @@ import (
 	"slices"
 )
 
-// A cookie is a position in a directory. 1 and 2 are "." and "..", the entries
-// of the listing follow in order, and each new name takes the next number for
-// good. So no entry ever moves, whatever comes and goes around it.
+// A cookie is a position in a directory, for resuming ReadDir. 1 and 2 are "." and
+// "..", and the entries of the listing follow in order. Each added name takes the
+// next unused number, so no entry's cookie changes when others come and go.
 const firstCookie = 3
 
-// entry is a name that a directory has a record of.
+// entry is a name in a directory's overlay.
 type entry struct {
-	name   string
-	cookie uint64
-	node   *node // nil: the name is deleted
-	at     int64 // when it last changed
+	name       string
+	cookie     uint64
+	node       *node // nil for a whiteout
+	changeTime int64
 }
 
-// overlay holds the entries that lie over a directory's listing.
+// overlay holds a directory's materialized entries. They take precedence over its
+// listing.
 type overlay struct {
 	byName map[string]*entry
-	// added is the names that the listing lacks, by cookie. Deleted ones stay
-	// until they are half of it, so that emptying a large directory is linear.
+	// added holds the names that the listing lacks, ordered by cookie. A removed one
+	// leaves a tombstone until those are half of the slice, so that emptying a large
+	// directory takes linear time.
 	added   []*entry
-	deleted int
+	deleted int // counts the tombstones
 }
 
+// inListing reports whether a cookie is that of an entry in the directory's listing.
 func (n *state) inListing(cookie uint64) bool { return cookie < firstCookie+uint64(n.count) }
 
 // inPlace reports whether an entry of n still holds the listing's own node.
 func (n *state) inPlace(e *entry) bool {
-	return e.node != nil && n.inListing(e.cookie) && e.node.id == n.first+ID(e.cookie-firstCookie)
+	return e.node != nil && n.inListing(e.cookie) && e.node.id == n.firstID+ID(e.cookie-firstCookie)
 }
 
-// reserve makes room in an empty overlay. A directory may have had far more names
-// than it has, so much is not taken on trust.
+// reserve sizes an empty overlay. names counts all that the directory ever had,
+// which may be far more than it has, so the size is capped.
 func (o *overlay) reserve(names int) {
 	names = min(max(names, 0), 64)
 	o.byName, o.added = make(map[string]*entry, names), make([]*entry, 0, names)
 }
 
-// replace makes e the record of a name, or leaves none if e is nil.
+// replace sets the entry for a name, or removes it if e is nil.
 func (o *overlay) replace(name string, e *entry, inListing bool) {
 	old := o.byName[name]
 	delete(o.byName, name)
 	if !inListing && old != nil {
-		o.strike(old.cookie)
+		o.removeAdded(old.cookie)
 	}
 	if e == nil {
 		return
@@ -67,7 +70,7 @@ func (o *overlay) replace(name string, e *entry, inListing bool) {
 	}
 }
 
-func (o *overlay) strike(cookie uint64) {
+func (o *overlay) removeAdded(cookie uint64) {
 	at, found := o.search(cookie)
 	if !found {
 		return
@@ -88,7 +91,7 @@ func (o *overlay) sorted() []*entry {
 	return slices.SortedFunc(maps.Values(o.byName), func(a, b *entry) int { return cmp.Compare(a.cookie, b.cookie) })
 }
 
-// empty reports whether a listed directory has no names left.
+// empty reports whether a directory, whose ids are assigned, has no names left.
 func (n *node) empty() bool {
 	hidden := 0
 	for _, e := range n.overlay.byName {

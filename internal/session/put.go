@@ -1,20 +1,9 @@
 package session
 
-// exclusively runs a tx while no write of content is under way.
-func (s *FS) exclusively(op func(*tx) error) error {
-	s.writing.Lock()
-	t, caches, err := s.transact(Call{}, op)
-	// A cache may have to write back before it can drop a page, so writes must
-	// go on by the time that it is told.
-	s.writing.Unlock()
-	if err == nil {
-		t.conclude(caches, nil)
-	}
-	return err
-}
-
-// put gives a name to a planned node, in place of whatever has it.
-func (t *tx) put(l link, p plan) (*node, error) {
+// put makes the name l hold what p plans. It keeps the node that is there if both
+// are directories and p has no backing, or if both are regular files and there is no
+// other hard link. Otherwise it creates a node.
+func (t *tx) put(l link, p nodePlan) (*node, error) {
 	old, err := t.child(l.dir, l.name)
 	switch {
 	case err != nil:
@@ -22,30 +11,31 @@ func (t *tx) put(l link, p plan) (*node, error) {
 	case old != nil && old.isDir() && p.isDir() && p.backing == None:
 		return old, nil
 	case old != nil && old.isRegular() && p.isRegular() && len(old.links) == 1:
-		return t.refill(t.touch(old), p)
+		return t.replaceContent(t.touch(old), p)
 	}
 	return t.putNew(l, p)
 }
 
-func (t *tx) putNew(l link, p plan) (*node, error) {
+// putNew is put that always creates a node.
+func (t *tx) putNew(l link, p nodePlan) (*node, error) {
 	n := t.create(p.state)
-	if err := t.assign(l.dir, l.name, n); err != nil || p.staged == nil {
+	if err := t.replaceEntry(l.dir, l.name, n); err != nil || p.staged == nil {
 		return n, err
 	}
-	return n, t.install(n, *p.staged)
+	return n, t.installBacking(n, *p.staged)
 }
 
-// refill gives a file other content and attributes.
-func (t *tx) refill(n *node, p plan) (*node, error) {
+// replaceContent gives a file other content and attributes, under the same id.
+func (t *tx) replaceContent(n *node, p nodePlan) (*node, error) {
 	if err := t.discardBacking(n); err != nil {
 		return nil, err
 	}
 	n.mode, n.uid, n.gid, n.mtime, n.content = p.mode, p.uid, p.gid, p.mtime, p.content
 	n.flags |= p.flags & volatile
-	n.writes++
-	t.news.modified(n)
+	n.writeCount++
+	t.changeSet.modified(n)
 	if p.staged == nil {
 		return n, nil
 	}
-	return n, t.install(n, *p.staged)
+	return n, t.installBacking(n, *p.staged)
 }

@@ -2,7 +2,6 @@ package session
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -16,7 +15,7 @@ import (
 // source is a node's content, readable with no lock held.
 type source struct {
 	io.ReaderAt
-	file *os.File // if it is one
+	file *os.File // set if the content is an open file
 }
 
 func (src source) close() {
@@ -25,46 +24,47 @@ func (src source) close() {
 	}
 }
 
+// blob reads the Git object of an entry in a listing.
 type blob struct {
-	base  *gitodb.Listing
-	index int
+	listing *gitodb.Listing
+	index   int
 }
 
 func (b blob) ReadAt(buf []byte, off int64) (int, error) {
-	n, err := b.base.ReadAt(b.index, buf, off)
+	n, err := b.listing.ReadAt(b.index, buf, off)
 	if err == nil && n < len(buf) {
 		err = io.EOF
 	}
 	return n, err
 }
 
-// openSource opens the content of a file or a link, and returns it with the
+// openSource opens the content of a file or a symbolic link, and returns it with the
 // node's state at that moment.
-func (s *FS) openSource(id ID) (src source, st state, err error) {
-	err = s.inspect(id, func(n *node) (err error) {
+func (fs *FS) openSource(id ID) (src source, st state, err error) {
+	err = fs.withNode(id, func(n *node) (err error) {
 		st = n.state
 		switch {
 		case n.isDir():
 			return syscall.EISDIR
 		case n.backing == Git:
 			var b blob
-			b.base, b.index, err = s.origin(n)
+			b.listing, b.index, err = fs.listingEntry(n)
 			src.ReaderAt = b
-		case n.backing == Disk: // under the lock, or a rename could take it away
-			src.file, err = s.disk.OpenFile(s.location(n), os.O_RDONLY)
+		case n.backing == Disk: // opened under the lock, so that no rename comes between path and open
+			src.file, err = fs.disk.OpenFile(fs.location(n), os.O_RDONLY)
 		}
-		return blame(n, err)
+		return nodeError(n, err)
 	})
 	if err != nil {
 		return src, st, err
 	}
 	switch st.backing {
 	case Stored:
-		src.file, err = s.config.Store.Open(st.hash)
+		src.file, err = fs.config.Store.Open(st.hash)
 	case Loose:
-		src.file, err = s.config.Store.OpenLoose(*st.loose)
+		src.file, err = fs.config.Store.OpenLoose(*st.loose)
 	case GitLink:
-		src.ReaderAt = strings.NewReader(s.config.GitLink)
+		src.ReaderAt = strings.NewReader(fs.config.GitLink)
 	case None:
 		src.ReaderAt = strings.NewReader(st.target)
 	case Git, Disk:
@@ -72,63 +72,55 @@ func (s *FS) openSource(id ID) (src source, st state, err error) {
 	if src.file != nil {
 		src.ReaderAt = src.file
 	}
-	return src, st, fault(id, err)
-}
-
-// fault marks an error as one from below the session.
-func fault(id ID, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("inode %d: %w", id, err)
+	return src, st, inodeError(id, err)
 }
 
 // Read reads a file. The count is short only at its end.
-func (s *FS) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
-	src, st, err := s.openSource(id)
+func (fs *FS) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
+	src, st, err := fs.openSource(id)
 	if err != nil {
-		return 0, s.errno(err)
+		return 0, fs.errno(err)
 	}
 	defer src.close()
 	if !st.isRegular() || off < 0 {
 		return 0, syscall.EINVAL
 	}
-	if st.backing == GitLink && s.config.AwaitGit != nil {
-		if err := s.config.AwaitGit(); err != nil {
-			return 0, s.errno(fault(id, err))
+	if st.backing == GitLink && fs.config.AwaitGit != nil {
+		if err := fs.config.AwaitGit(); err != nil {
+			return 0, fs.errno(inodeError(id, err))
 		}
 	}
 	n, err := src.ReadAt(buf, off)
-	if err == io.EOF { //nolint:errorlint // a wrapped one is a truncated object
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF means a truncated object
 		err = nil
 	}
-	return n, s.errno(fault(id, err))
+	return n, fs.errno(inodeError(id, err))
 }
 
 // Readlink returns the target of a symbolic link.
-func (s *FS) Readlink(id ID) (string, syscall.Errno) {
-	src, st, err := s.openSource(id)
+func (fs *FS) Readlink(id ID) (string, syscall.Errno) {
+	src, st, err := fs.openSource(id)
 	defer src.close()
 	if st.id != 0 && st.kind() != syscall.S_IFLNK {
 		return "", syscall.EINVAL
 	}
 	if err != nil {
-		return "", s.errno(err)
+		return "", fs.errno(err)
 	}
 	target, err := io.ReadAll(io.NewSectionReader(src, 0, maxTarget))
-	return string(target), s.errno(fault(id, err))
+	return string(target), fs.errno(inodeError(id, err))
 }
 
 // Reader returns a reader of a file's content, or of a link's target.
-func (s *FS) Reader(id ID) io.ReaderAt { return reader{s, id} }
+func (fs *FS) Reader(id ID) io.ReaderAt { return reader{fs, id} }
 
 type reader struct {
-	session *FS
-	id      ID
+	fs *FS
+	id ID
 }
 
 func (r reader) ReadAt(buf []byte, off int64) (int, error) {
-	src, _, err := r.session.openSource(r.id)
+	src, _, err := r.fs.openSource(r.id)
 	if err != nil {
 		return 0, err
 	}
@@ -137,8 +129,8 @@ func (r reader) ReadAt(buf []byte, off int64) (int, error) {
 }
 
 // Seek is lseek(2) with this platform's SEEK_DATA or SEEK_HOLE.
-func (s *FS) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
-	attr, errno := s.GetAttr(id)
+func (fs *FS) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
+	attr, errno := fs.GetAttr(id)
 	switch {
 	case errno != 0:
 		return 0, errno
@@ -151,32 +143,12 @@ func (s *FS) Seek(id ID, off int64, whence int) (int64, syscall.Errno) {
 	if whence == unix.SEEK_HOLE {
 		found = int64(attr.Size)
 	}
-	err := s.withBacking(id, func(file *os.File) (err error) {
+	err := fs.withBacking(id, func(file *os.File) (err error) {
 		found, err = file.Seek(off, whence)
 		return err
 	})
 	if errors.Is(err, syscall.ENXIO) {
 		return 0, syscall.ENXIO
 	}
-	return found, s.errno(err)
-}
-
-// withBacking calls do, with no lock held, on a node's backing file if it has one.
-func (s *FS) withBacking(id ID, do func(*os.File) error) error {
-	file, err := s.openBacking(id, os.O_RDONLY)
-	if file == nil {
-		return err
-	}
-	defer file.Close()
-	return do(file)
-}
-
-func (s *FS) openBacking(id ID, flags int) (file *os.File, err error) {
-	err = s.inspect(id, func(n *node) (err error) {
-		if n.backing == Disk {
-			file, err = s.disk.OpenFile(s.location(n), flags)
-		}
-		return blame(n, err)
-	})
-	return file, err
+	return found, fs.errno(err)
 }

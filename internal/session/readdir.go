@@ -13,7 +13,7 @@ type DirEntry struct {
 	// Cookie resumes the directory after this entry, whatever changes meanwhile.
 	Cookie uint64
 	Attr
-	// Unreadable is set when a fault left only Attr.ID and Attr.Mode known.
+	// Unreadable is set when an I/O error left only Attr.ID and Attr.Mode known.
 	Unreadable bool
 }
 
@@ -21,32 +21,32 @@ type DirEntry struct {
 // as many as the smallest reply holds, so that few are described in vain.
 const pageSize = 32
 
-type draftEntry struct {
+type partialDirEntry struct {
 	name   string
 	cookie uint64
-	draft  draft
+	attr   partialAttr
 	err    error
 }
 
 // ReadDir calls emit for the entries after a cookie, "." and ".." first, until
 // it returns false. Cookie 0 is the start.
-func (s *FS) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) syscall.Errno {
-	var buffer [pageSize]draftEntry
+func (fs *FS) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) syscall.Errno {
+	var buffer [pageSize]partialDirEntry
 	for {
 		page := buffer[:0]
-		err := s.inspectDir(dir, func(n *node) error {
-			return s.children(n, cookie, func(name string, cookie uint64, child *node) bool {
-				d, err := s.describe(child)
-				page = append(page, draftEntry{name, cookie, d, err})
+		err := fs.withDir(dir, func(n *node) error {
+			return fs.children(n, cookie, func(name string, cookie uint64, child *node) bool {
+				partial, err := fs.currentAttr(child)
+				page = append(page, partialDirEntry{name, cookie, partial, err})
 				return len(page) < pageSize
 			})
 		})
 		if err != nil {
-			return s.errno(err)
+			return fs.errno(err)
 		}
 		for i := range page {
 			e := &page[i]
-			attr, err := e.draft.finish()
+			attr, err := e.attr.complete()
 			if !emit(DirEntry{e.name, e.cookie, attr, err != nil || e.err != nil}) {
 				return 0
 			}
@@ -58,13 +58,14 @@ func (s *FS) ReadDir(dir ID, cookie uint64, emit func(DirEntry) bool) syscall.Er
 	}
 }
 
-// children visits the entries of a listed directory that come after a cookie. A
-// virtual node has no place, and lasts only until visit returns.
+// children visits the entries after a cookie, in a directory whose ids are assigned.
+// A virtual child is valid only until visit returns, and its place field is not set:
+// use gitPlace.
 //
-// Added names come first, and the newest of them first. So a reader never meets
-// a name that was made after it began, and one that renames each file it reads
-// comes to an end.
-func (s *FS) children(dir *node, after uint64, visit func(name string, cookie uint64, child *node) bool) error {
+// Added names come first, newest first, and then the listing. So a reader never
+// meets a name that was made after it began, and a loop that renames each file it
+// reads comes to an end.
+func (fs *FS) children(dir *node, after uint64, visit func(name string, cookie uint64, child *node) bool) error {
 	if dir.orphaned() || (after < 1 && !visit(".", 1, dir)) || (after < 2 && !visit("..", 2, dir.parent())) {
 		return nil
 	}
@@ -77,9 +78,9 @@ func (s *FS) children(dir *node, after uint64, visit func(name string, cookie ui
 	if next == dir.count {
 		return nil
 	}
-	base, err := s.listing(dir)
+	listing, err := fs.listing(dir)
 	if err == nil {
-		s.visitListing(dir, base, next, visit)
+		fs.visitListing(dir, listing, next, visit)
 	}
 	return err
 }
@@ -97,14 +98,14 @@ func (o *overlay) visitAdded(after uint64, visit func(string, uint64, *node) boo
 	return true
 }
 
-func (s *FS) visitListing(dir *node, base *gitodb.Listing, from int, visit func(string, uint64, *node) bool) {
-	virtual := &node{links: []link{{dir: dir}}, source: base}
+func (fs *FS) visitListing(dir *node, listing *gitodb.Listing, from int, visit func(string, uint64, *node) bool) {
+	virtual := &node{links: []link{{dir: dir}}, parentListing: listing}
 	for index := from; index < dir.count; index++ {
-		name, child := base.Entries[index].Name, virtual
+		name, child := listing.Entries[index].Name, virtual
 		if e := dir.overlay.byName[name]; e != nil {
 			child = e.node
 		} else {
-			virtual.state, virtual.links[0].name = s.cleanState(dir, &base.Entries[index], index), name
+			virtual.state, virtual.links[0].name = fs.cleanState(dir, &listing.Entries[index], index), name
 		}
 		if child != nil && !visit(name, firstCookie+uint64(index), child) {
 			return

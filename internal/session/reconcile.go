@@ -9,52 +9,53 @@ import (
 	"vibefs/internal/session/internal/disk"
 )
 
-// reconcile makes the tree say what the session directory has. The directory
-// wins, except that nothing there can destroy what it does not show.
+// reconcile changes the tree to match the session directory. The directory wins a
+// disagreement, except that a new file there never replaces a directory, or a node
+// whose backing file is elsewhere: both are then kept, one under a conflictName.
 func (t *tx) reconcile(report *ScanReport) error {
-	t.need = optional
-	found, err := t.disk.Survey(disk.Files)
+	t.whenFull = deferIfFull
+	found, err := t.disk.StatAll(disk.Files)
 	if err != nil {
 		return err
 	}
-	d := t.compare(found)
-	moves := t.findMoves(&d)
-	former := map[*node]string{}
-	for _, n := range d.missing {
-		former[n] = n.path()
-		if n.home.dir != 0 {
-			former[n] = t.location(n).Path
-			if _, err := t.bind(t.nodes[n.home.dir], n.home.name, nil); err != nil {
+	diff := t.compare(found)
+	renames := t.detectRenames(&diff)
+	oldPaths := map[*node]string{}
+	for _, n := range diff.missing {
+		oldPaths[n] = n.path()
+		if n.backingEntry.dir != 0 {
+			oldPaths[n] = t.location(n).Path
+			if _, err := t.bind(t.nodes[n.backingEntry.dir], n.backingEntry.name, nil); err != nil {
 				return err
 			}
-			n.home = home{}
+			n.backingEntry = entryKey{}
 		}
 	}
-	for _, path := range slices.Sorted(maps.Keys(d.arrived)) {
-		if n := moves[path]; n != nil {
-			report.Moved = append(report.Moved, Move{former[n], path})
-			delete(former, n)
+	for _, path := range slices.Sorted(maps.Keys(diff.added)) {
+		if n := renames[path]; n != nil {
+			report.Moved = append(report.Moved, Move{oldPaths[n], path})
+			delete(oldPaths, n)
 		}
-		if err := t.arrive(path, d.arrived[path], moves[path], report); err != nil {
+		if err := t.importPath(path, diff.added[path], renames[path], report); err != nil {
 			return fmt.Errorf("take in %q: %w", path, err)
 		}
 	}
-	for n, path := range former {
+	for n, path := range oldPaths {
 		report.Deleted = append(report.Deleted, path)
-		if err := t.vanish(n); err != nil {
+		if err := t.deleteMissing(n); err != nil {
 			return err
 		}
 	}
-	for n, info := range d.changed {
+	for n, info := range diff.changed {
 		report.Modified = append(report.Modified, n.path())
-		t.foreignChange(n)
-		t.adopt(n, info)
+		t.noteOutsideEdit(n)
+		t.adoptStat(n, info)
 	}
 	return nil
 }
 
-// vanish deletes a file whose backing is gone, under all its names.
-func (t *tx) vanish(n *node) error {
+// deleteMissing deletes a file whose backing file is gone, under all its names.
+func (t *tx) deleteMissing(n *node) error {
 	for _, l := range slices.Clone(n.links) {
 		if _, err := t.bind(l.dir, l.name, nil); err != nil {
 			return err
@@ -64,22 +65,23 @@ func (t *tx) vanish(n *node) error {
 	return nil
 }
 
-// adopt takes the stamp and permissions of a node's backing file.
-func (t *tx) adopt(n *node, info disk.Info) {
-	n.stamp = info.Stamp
+// adoptStat copies a backing file's stat data and permissions into its node.
+func (t *tx) adoptStat(n *node, info disk.Info) {
+	n.stat = info.StatData
 	perm := info.Mode & 0o777
 	if perm == disk.Perm(n.mode) {
 		return
 	}
 	n.mode = syscall.S_IFREG | perm
 	if perm != disk.Perm(perm) && t.disk.Chmod(t.location(n), perm) == nil {
-		t.moved = append(t.moved, n)
+		t.staleStats = append(t.staleStats, n)
 	}
 }
 
-// arrive takes in something new at a path. It is the file moved, if that is set.
-func (t *tx) arrive(path string, info disk.Info, moved *node, report *ScanReport) error {
-	l, err := t.descend(path, true)
+// importPath adds to the tree what another program put at a path in the session
+// directory. moved is the node that it was renamed from, or nil.
+func (t *tx) importPath(path string, info disk.Info, moved *node, report *ScanReport) error {
+	l, err := t.resolveParent(path, true)
 	if err != nil {
 		return err
 	}
@@ -88,11 +90,11 @@ func (t *tx) arrive(path string, info disk.Info, moved *node, report *ScanReport
 		return err
 	}
 	if info.Type() == syscall.S_IFDIR {
-		return t.arriveDir(l, old)
+		return t.importDir(l, old)
 	}
-	p := &parcel{at: l.location(), inode: info.Inode}
+	m := &pendingMove{at: l.location(), info: info}
 	if old != nil && old != moved && (old.isDir() || old.backing == Disk) {
-		if l, err = t.aside(l); err != nil {
+		if l, err = t.conflictName(l); err != nil {
 			return err
 		}
 		old = nil
@@ -105,28 +107,29 @@ func (t *tx) arrive(path string, info disk.Info, moved *node, report *ScanReport
 		report.Modified = append(report.Modified, l.path())
 	}
 	if info.Type() != syscall.S_IFREG {
-		return t.arriveSpecial(l, info, p)
+		return t.importSpecial(l, info, m)
 	}
-	n, err := t.nodeForArrival(l, old, moved)
+	n, err := t.nodeForImport(l, old, moved)
 	if err != nil {
 		return err
 	}
-	n.home = l.home()
-	t.adopt(n, info)
-	if t.carry(p, l.location()); l.path() != path {
-		t.moved = append(t.moved, n)
+	n.backingEntry = l.key()
+	t.adoptStat(n, info)
+	if t.moveTo(m, l.location()); l.path() != path {
+		t.staleStats = append(t.staleStats, n)
 	}
 	return nil
 }
 
-func (t *tx) nodeForArrival(l link, old, moved *node) (*node, error) {
+// nodeForImport puts the node for an imported regular file at l, in place of old.
+func (t *tx) nodeForImport(l link, old, moved *node) (*node, error) {
 	if moved != nil {
 		if t.touch(moved); old == moved {
 			return moved, nil
 		}
-		return moved, t.assign(l.dir, l.name, moved)
+		return moved, t.replaceEntry(l.dir, l.name, moved)
 	}
-	file := plan{state: Spec{Mode: syscall.S_IFREG, UID: ownUID, GID: ownGID}.state(t.now)}
+	file := nodePlan{state: Spec{Mode: syscall.S_IFREG, UID: ownUID, GID: ownGID}.state(t.now)}
 	if old != nil && old.isRegular() {
 		file.mode, file.uid, file.gid = old.mode, old.uid, old.gid
 	}
@@ -137,9 +140,9 @@ func (t *tx) nodeForArrival(l link, old, moved *node) (*node, error) {
 	return n, err
 }
 
-func (t *tx) arriveDir(l link, old *node) (err error) {
-	if old != nil && old.backing == Disk { // its bytes lie elsewhere, and must stay
-		other, err := t.aside(l)
+func (t *tx) importDir(l link, old *node) (err error) {
+	if old != nil && old.backing == Disk { // its backing file is elsewhere, and must not be lost
+		other, err := t.conflictName(l)
 		if err != nil {
 			return err
 		}
@@ -147,34 +150,35 @@ func (t *tx) arriveDir(l link, old *node) (err error) {
 			return err
 		}
 	}
-	dir, err := t.put(l, plan{state: t.newDir()})
+	dir, err := t.put(l, nodePlan{state: t.newDir()})
 	if err == nil {
-		t.mix(t.edit(dir))
+		t.markSubtreeTouched(t.edit(dir))
 	}
 	return err
 }
 
-// arriveSpecial records a link or a special file, and removes it: those are
-// metadata, and the session directory holds only directories and plain files.
-func (t *tx) arriveSpecial(l link, info disk.Info, p *parcel) (err error) {
+// importSpecial records a symbolic link or a special file in the tree, and removes
+// it from the session directory, which holds only directories and regular files.
+func (t *tx) importSpecial(l link, info disk.Info, m *pendingMove) (err error) {
 	spec := Spec{Mode: info.Mode, UID: ownUID, GID: ownGID}
 	if info.Type() == syscall.S_IFLNK {
-		if spec.Target, err = t.disk.Readlink(p.at); err != nil {
+		if spec.Target, err = t.disk.Readlink(m.at); err != nil {
 			return err
 		}
 	}
-	t.discard(p)
-	_, err = t.put(l, plan{state: spec.state(info.Mtime)})
+	t.discard(m)
+	_, err = t.put(l, nodePlan{state: spec.state(info.Mtime)})
 	return err
 }
 
-// aside returns a free name near one that two things lay claim to.
-func (t *tx) aside(l link) (link, error) {
+// conflictName returns a name of the form NAME.outside-N that is free in l's
+// directory, both in the tree and on disk.
+func (t *tx) conflictName(l link) (link, error) {
 	const longestStem = maxName - len(".outside-9999")
 	for i := 1; ; i++ {
 		other := link{l.dir, fmt.Sprintf("%s.outside-%d", l.name[:min(len(l.name), longestStem)], i)}
 		n, err := t.child(other.dir, other.name)
-		if err != nil || (n == nil && (t.vacant(other.location()) || i > 1000)) {
+		if err != nil || (n == nil && (t.isFreeOnDisk(other.location()) || i > 1000)) {
 			return other, err
 		}
 	}

@@ -80,8 +80,8 @@ func TestTornTail(t *testing.T) {
 	ok(t, f.unlink("a"))
 	want := f.files()
 	ok(t, f.Abandon())
-	log := must(os.ReadFile(f.logPath()))(t)
-	ok(t, os.WriteFile(f.logPath(), append(log, 200, 0, 0, 0, 1, 2, 3, 4, 5), 0o600))
+	log := must(os.ReadFile(f.journalPath()))(t)
+	ok(t, os.WriteFile(f.journalPath(), append(log, 200, 0, 0, 0, 1, 2, 3, 4, 5), 0o600))
 	f.FS = must(session.Open(f.config))(t)
 	same(t, "tree", f.files(), want)
 	ok(t, f.unlink("b"))
@@ -98,11 +98,11 @@ func TestLogBehindDirectory(t *testing.T) {
 	f.write("moved", "synced 1")
 	f.write("deleted", "synced 2")
 	ok(t, f.SyncAll())
-	synced := must(os.Stat(f.logPath()))(t).Size()
+	synced := must(os.Stat(f.journalPath()))(t).Size()
 	ok(t, f.rename(none, "moved", "c/here", 0))
 	ok(t, f.unlink("deleted"))
 	ok(t, f.Abandon())
-	ok(t, os.Truncate(f.logPath(), synced))
+	ok(t, os.Truncate(f.journalPath(), synced))
 	f.FS = must(session.Open(f.config))(t)
 	same(t, "contents", []string{f.read("c/here"), f.read("deleted")}, []string{"synced 1", "synced 2"})
 	f.checkSound()
@@ -119,9 +119,9 @@ func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
 		f.DistrustNames()
 		f.write("é", "edit 3")
 		ok(t, f.Abandon())
-		log := must(os.ReadFile(f.logPath()))(t)
+		log := must(os.ReadFile(f.journalPath()))(t)
 		log[16+part*(len(log)-40)/40] ^= 0x55
-		ok(t, os.WriteFile(f.logPath(), log, 0o600))
+		ok(t, os.WriteFile(f.journalPath(), log, 0o600))
 		s, err := session.Open(f.config)
 		if errors.Is(err, session.ErrJournalLost) {
 			s, err = session.Salvage(f.config, f.seed)
@@ -146,7 +146,7 @@ func TestSalvage(t *testing.T) {
 	must(f.SetAttr(none, f.write("tool", "new"), session.AttrChange{Mode: new(uint32(0o750))}))(t)
 	want := f.files()
 	ok(t, f.Close())
-	ok(t, os.WriteFile(f.logPath(), []byte("something else entirely"), 0o600))
+	ok(t, os.WriteFile(f.journalPath(), []byte("something else entirely"), 0o600))
 	_, err := session.Open(f.config)
 	same(t, "the log is lost", errors.Is(err, session.ErrJournalLost), true)
 	f.FS = must(session.Salvage(f.config, f.seed))(t)
@@ -156,12 +156,12 @@ func TestSalvage(t *testing.T) {
 func TestNewerLogIsLeftAlone(t *testing.T) {
 	f := newFixture(t)
 	ok(t, f.Close())
-	log := must(os.ReadFile(f.logPath()))(t)
+	log := must(os.ReadFile(f.journalPath()))(t)
 	log[8]++
-	ok(t, os.WriteFile(f.logPath(), log, 0o600))
+	ok(t, os.WriteFile(f.journalPath(), log, 0o600))
 	_, err := session.Open(f.config)
 	same(t, "refused as newer", errors.Is(err, session.ErrNewer), true)
-	same(t, "untouched", bytes.Equal(must(os.ReadFile(f.logPath()))(t), log), true)
+	same(t, "untouched", bytes.Equal(must(os.ReadFile(f.journalPath()))(t), log), true)
 }
 
 func TestLogIsCompacted(t *testing.T) {
@@ -171,7 +171,7 @@ func TestLogIsCompacted(t *testing.T) {
 		must(f.make(none, name, syscall.S_IFLNK, name+name+name+name))(t)
 		ok(t, f.unlink(name))
 	}
-	same(t, "the log is under 2 MB", must(os.Stat(f.logPath()))(t).Size() < 2<<20, true)
+	same(t, "the log is under 2 MB", must(os.Stat(f.journalPath()))(t).Size() < 2<<20, true)
 	want := f.attrs()
 	f.crash()
 	same(t, "attributes", f.attrs(), want)

@@ -7,36 +7,36 @@ import (
 )
 
 // Unlink removes a name of anything but a directory.
-func (s *FS) Unlink(call Call, dir ID, name string) syscall.Errno {
+func (fs *FS) Unlink(call Call, dir ID, name string) syscall.Errno {
 	if isDots(name) {
 		return syscall.EISDIR
 	}
-	return s.removeName(call, dir, name, false)
+	return fs.removeName(call, dir, name, false)
 }
 
 // Rmdir removes an empty directory.
-func (s *FS) Rmdir(call Call, dir ID, name string) syscall.Errno {
+func (fs *FS) Rmdir(call Call, dir ID, name string) syscall.Errno {
 	if name == ".." {
 		return syscall.ENOTEMPTY
 	}
-	return s.removeName(call, dir, name, true)
+	return fs.removeName(call, dir, name, true)
 }
 
-func (s *FS) removeName(call Call, dir ID, name string, wantDir bool) syscall.Errno {
-	return s.errno(s.update(call, func(t *tx) error {
-		t.need = freeing
+func (fs *FS) removeName(call Call, dir ID, name string, wantDir bool) syscall.Errno {
+	return fs.errno(fs.update(call, func(t *tx) error {
+		t.whenFull = useReserve
 		parent, err := t.liveDirectory(dir)
 		if err != nil {
 			return err
 		}
-		n, err := t.existing(parent, name)
+		n, err := t.existingChild(parent, name)
 		if err != nil {
 			return err
 		}
 		if err := t.checkRemovable(n, wantDir); err != nil {
 			return err
 		}
-		return t.assign(parent, name, nil)
+		return t.replaceEntry(parent, name, nil)
 	}))
 }
 
@@ -47,7 +47,7 @@ func (t *tx) checkRemovable(n *node, wantDir bool) error {
 	case !n.isDir() && wantDir:
 		return syscall.ENOTDIR
 	case n.isDir():
-		dir, err := t.open(n)
+		dir, err := t.visitDir(n)
 		if err == nil && !dir.empty() {
 			return syscall.ENOTEMPTY
 		}
@@ -56,8 +56,9 @@ func (t *tx) checkRemovable(n *node, wantDir bool) error {
 	return nil
 }
 
-// assign gives a name to n, or to nothing, and does away with whatever had it.
-func (t *tx) assign(dir *node, name string, n *node) error {
+// replaceEntry is bind that also disposes of the node which had the name: its
+// subtree, and its files on disk. n may be nil.
+func (t *tx) replaceEntry(dir *node, name string, n *node) error {
 	if e := dir.overlay.byName[name]; e != nil && e.node != nil && e.node.isDir() {
 		if err := t.clearDir(e.node); err != nil {
 			return err
@@ -67,15 +68,15 @@ func (t *tx) assign(dir *node, name string, n *node) error {
 	if old == nil {
 		return err
 	}
-	return t.unlinked(link{dir, name}, old)
+	return t.afterUnlink(link{dir, name}, old)
 }
 
-// clearDir removes what has a record below a directory. The rest of its listing
-// goes with the directory itself.
+// clearDir removes the materialized nodes below a directory. The clean ones need no
+// work: they become unreachable with the directory.
 func (t *tx) clearDir(dir *node) error {
 	for _, e := range dir.overlay.sorted() {
 		if e.node != nil {
-			if err := t.assign(dir, e.name, nil); err != nil {
+			if err := t.replaceEntry(dir, e.name, nil); err != nil {
 				return err
 			}
 		}
@@ -83,17 +84,18 @@ func (t *tx) clearDir(dir *node) error {
 	return nil
 }
 
-// unlinked sees to a node that has just lost a name.
-func (t *tx) unlinked(l link, n *node) error {
+// afterUnlink queues the disk steps for a node that has just lost the name l. It
+// destroys an orphan at once if no kernel can have it open.
+func (t *tx) afterUnlink(l link, n *node) error {
 	if n.isDir() {
 		t.removeDirOnDisk(l)
 	} else {
-		p, err := t.lift(l, n)
+		m, err := t.beginMoveFrom(l, n)
 		if err != nil {
 			return err
 		}
-		t.deliver(p)
-		t.news.relinked(n)
+		t.finishMove(m)
+		t.changeSet.linkCountChanged(n)
 	}
 	if n.orphaned() && len(t.caches) == 0 {
 		t.destroy(n)
@@ -103,29 +105,29 @@ func (t *tx) unlinked(l link, n *node) error {
 
 func (t *tx) removeDirOnDisk(l link) {
 	step := disk.Step{Action: disk.Rmdir, From: l.location()}
-	if !t.usable(l) {
-		step.Action = disk.Prune // the disk may take it for another directory
+	if !t.canMirror(l) {
+		step.Action = disk.Prune // on this disk the path may name a sibling, which is not empty
 	}
 	t.steps = append(t.steps, step)
 }
 
-// destroy ends an orphan.
+// destroy removes an orphan from the tree, and has its backing file deleted.
 func (t *tx) destroy(n *node) {
 	if n.backing == Disk {
-		t.trash = append(t.trash, t.location(n))
+		t.toDelete = append(t.toDelete, t.location(n))
 	}
 	t.drop(n)
 }
 
-// Release says that nobody has a node open any more. If it has no name either,
-// it is gone.
-func (s *FS) Release(id ID) {
-	s.mu.RLock()
-	n := s.nodes[id]
+// Release tells the FS that no process has a node open any more. If the node has no
+// name either, it is destroyed.
+func (fs *FS) Release(id ID) {
+	fs.mu.RLock()
+	n := fs.nodes[id]
 	orphaned := n != nil && n.orphaned()
-	s.mu.RUnlock()
+	fs.mu.RUnlock()
 	if orphaned {
-		s.release(func(t *tx) {
+		fs.release(func(t *tx) {
 			if t.nodes[id] != nil {
 				t.destroy(n)
 			}
@@ -133,9 +135,9 @@ func (s *FS) Release(id ID) {
 	}
 }
 
-// ReleaseAll says that nobody has any node open.
-func (s *FS) ReleaseAll() {
-	s.release(func(t *tx) {
+// ReleaseAll is Release for every node.
+func (fs *FS) ReleaseAll() {
+	fs.release(func(t *tx) {
 		for _, n := range t.nodes {
 			if n.orphaned() {
 				t.destroy(n)
@@ -144,10 +146,10 @@ func (s *FS) ReleaseAll() {
 	})
 }
 
-func (s *FS) release(destroy func(*tx)) {
+func (fs *FS) release(destroy func(*tx)) {
 	// This fails only on a closed session, whose orphans go at the next start.
-	_ = s.update(Call{}, func(t *tx) error {
-		t.need = optional
+	_ = fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
 		destroy(t)
 		return nil
 	})

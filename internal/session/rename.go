@@ -17,11 +17,11 @@ const (
 )
 
 // Rename moves a node. It keeps its id, and no content is copied.
-func (s *FS) Rename(call Call, dir ID, name string, newDir ID, newName string, flags RenameFlags) syscall.Errno {
+func (fs *FS) Rename(call Call, dir ID, name string, newDir ID, newName string, flags RenameFlags) syscall.Errno {
 	if flags != 0 && flags != NoReplace && flags != Exchange {
 		return syscall.EINVAL
 	}
-	done, err := s.change(call, func(t *tx) error {
+	done, err := fs.updateWithResult(call, func(t *tx) error {
 		from, to := link{name: name}, link{name: newName}
 		var err error
 		if from.dir, err = t.liveDirectory(dir); err != nil {
@@ -33,16 +33,17 @@ func (s *FS) Rename(call Call, dir ID, name string, newDir ID, newName string, f
 		return t.rename(from, to, flags)
 	})
 	if err == nil && done.result != 0 {
-		// Many programs write a file and rename it over the old one with no
-		// fsync. ext4 then starts writing it, so that a power loss does not leave
-		// it empty; but it can't tell that from the session's two moves.
-		_ = s.withBacking(done.result, disk.StartWriting)
+		// Many programs write a file and rename it over the old one with no fsync. ext4
+		// detects that and starts writeback, so that a power loss does not leave the
+		// file empty. Here it sees two renames that replace nothing, so the FS starts
+		// the writeback itself.
+		_ = fs.withBacking(done.result, disk.StartWriteback)
 	}
-	return s.errno(err)
+	return fs.errno(err)
 }
 
 func (t *tx) rename(from, to link, flags RenameFlags) error {
-	n, err := t.existing(from.dir, from.name)
+	n, err := t.existingChild(from.dir, from.name)
 	if err != nil {
 		return err
 	}
@@ -68,37 +69,37 @@ func (t *tx) rename(from, to link, flags RenameFlags) error {
 			return err
 		}
 		if n.backing == Disk {
-			t.result = n.id
+			t.result = n.id // for Rename to start its writeback
 		}
 	}
 	return t.move(from, to, t.touch(n))
 }
 
 func (t *tx) move(from, to link, n *node) error {
-	p, err := t.liftFor(from, to, n)
+	m, err := t.beginRenameMove(from, to, n)
 	if err != nil {
 		return err
 	}
 	if _, err := t.bind(from.dir, from.name, nil); err != nil {
 		return err
 	}
-	if err := t.assign(to.dir, to.name, n); err != nil {
+	if err := t.replaceEntry(to.dir, to.name, n); err != nil {
 		return err
 	}
-	t.deliver(p)
+	t.finishMove(m)
 	return nil
 }
 
 func (t *tx) exchange(a, b link, first, second *node) error {
-	parked, err := t.liftFor(a, b, first)
+	parked, err := t.beginRenameMove(a, b, first)
 	if err != nil {
 		return err
 	}
-	other, err := t.liftFor(b, a, second)
+	other, err := t.beginRenameMove(b, a, second)
 	if err != nil {
 		return err
 	}
-	// The first name is freed, so that no directory has two at any moment.
+	// a is unbound first, so that a directory never has two names.
 	for _, step := range []struct {
 		link
 		n *node
@@ -108,18 +109,19 @@ func (t *tx) exchange(a, b link, first, second *node) error {
 		}
 	}
 	if parked != nil {
-		t.carry(parked, disk.Spare(uint64(first.id)))
+		t.moveTo(parked, disk.InOverflow(uint64(first.id)))
 	}
-	t.deliver(other)
-	t.deliver(parked)
+	t.finishMove(other)
+	t.finishMove(parked)
 	return nil
 }
 
-// liftFor is lift for a move. A directory can't move on disk from or to a name
-// that is not usable, so its files leave it.
-func (t *tx) liftFor(from, to link, n *node) (*parcel, error) {
-	if n.isDir() && (!t.usable(from) || !t.usable(to)) {
-		return nil, t.spill(n)
+// beginRenameMove is beginMoveFrom for a rename. A directory can't be renamed on
+// disk if either path can't be mirrored, so its files go to the overflow area
+// instead.
+func (t *tx) beginRenameMove(from, to link, n *node) (*pendingMove, error) {
+	if n.isDir() && (!t.canMirror(from) || !t.canMirror(to)) {
+		return nil, t.moveTreeToOverflow(n)
 	}
-	return t.lift(from, n)
+	return t.beginMoveFrom(from, n)
 }

@@ -11,14 +11,14 @@ import (
 // replay rebuilds a tree from records. It asks nothing of Git, so a session
 // opens even when objects are missing.
 type replay struct {
-	tree    *tree
-	store   *store.Store
-	due     []disk.Step // of the last frame
-	damaged bool        // a record made no sense where it stood
+	tree         *tree
+	store        *store.Store
+	pendingSteps []disk.Step // of the last frame
+	damaged      bool        // a frame was lost, or a record was malformed or contradicted the tree
 }
 
 func (r *replay) frame(data []byte) error {
-	r.due = nil
+	r.pendingSteps = nil
 	d := &decoder{data: data}
 	for len(d.data) > 0 {
 		if err := r.record(d); err != nil {
@@ -33,7 +33,7 @@ func (r *replay) record(d *decoder) error {
 	switch d.uint() {
 	case tagHeader:
 		if h := d.header(); d.err == nil {
-			h.floor = max(h.floor, r.tree.floor)
+			h.nextID = max(h.nextID, r.tree.nextID)
 			r.tree.header = h
 		}
 	case tagNode:
@@ -50,10 +50,10 @@ func (r *replay) record(d *decoder) error {
 			delete(r.tree.nodes, n.id)
 		}
 	case tagCall:
-		r.tree.remember(d.uint(), d.id())
+		r.tree.rememberCall(d.uint(), d.id())
 	case tagStep:
 		if step := d.step(); d.err == nil {
-			r.due = append(r.due, step)
+			r.pendingSteps = append(r.pendingSteps, step)
 		}
 	case tagDone:
 	case tagInclude:
@@ -90,20 +90,20 @@ func (r *replay) entry(dirID, id ID, e *entry) {
 	r.tree.putEntry(dir, e.name, e)
 }
 
-// finish leaves a tree that is sound whatever the records were. What it drops
-// after damage is still in the session directory, for the scan to find.
+// finish makes the tree consistent, whatever records were lost. The files of the
+// nodes that it drops are still on disk, where the scan finds them.
 func (r *replay) finish() error {
 	root := r.tree.nodes[Root]
 	if root == nil || !root.isDir() {
 		return errors.New("it has no record of the top directory")
 	}
-	if r.tree.born == 0 { // the header is lost
-		r.tree.born, r.tree.umask = root.epoch, ^root.mode&0o777
+	if r.tree.spawnTime == 0 { // the header is lost
+		r.tree.spawnTime, r.tree.umask = root.cleanTime, ^root.mode&0o777
 	}
 	if r.damaged {
 		r.dropUnreachable()
 	}
-	r.tree.tidySpans()
+	r.tree.tidyIDRanges()
 	return nil
 }
 
@@ -119,8 +119,8 @@ func (r *replay) dropUnreachable() {
 		switch {
 		case n.orphaned():
 			delete(t.nodes, id)
-		case n.backing == Disk && n.home.dir != 0 && !slices.ContainsFunc(n.links, func(l link) bool { return l.home() == n.home }):
-			n.home = n.links[0].home()
+		case n.backing == Disk && n.backingEntry.dir != 0 && !slices.ContainsFunc(n.links, func(l link) bool { return l.key() == n.backingEntry }):
+			n.backingEntry = n.links[0].key()
 		}
 	}
 }

@@ -9,83 +9,84 @@ import (
 )
 
 // resolve returns the node with an id, which may be virtual.
-func (s *FS) resolve(id ID) (*node, error) {
-	if s.closed {
+func (fs *FS) resolve(id ID) (*node, error) {
+	if fs.closed {
 		return nil, syscall.ESTALE
 	}
-	if n := s.nodes[id]; n != nil {
+	if n := fs.nodes[id]; n != nil {
 		return n, nil
 	}
-	dir, index, ok := s.owner(id)
+	dir, index, ok := fs.listingOf(id)
 	if !ok {
 		return nil, syscall.ESTALE
 	}
-	base, err := s.listing(dir)
+	listing, err := fs.listing(dir)
 	if err != nil {
 		return nil, err
 	}
-	if dir.overlay.byName[base.Entries[index].Name] != nil {
+	if dir.overlay.byName[listing.Entries[index].Name] != nil {
 		return nil, syscall.ESTALE // deleted or replaced
 	}
-	return s.clean(dir, base, index), nil
+	return fs.virtualNode(dir, listing, index), nil
 }
 
-func (s *FS) resolveDir(id ID) (*node, error) {
-	n, err := s.resolve(id)
+func (fs *FS) resolveDir(id ID) (*node, error) {
+	n, err := fs.resolve(id)
 	if err == nil && !n.isDir() {
 		return nil, syscall.ENOTDIR
 	}
 	return n, err
 }
 
-// child returns the node under a name in a listed directory, or nil.
-func (s *FS) child(dir *node, name string) (*node, error) {
+// child returns the node under a name, or nil. The directory's ids must be assigned.
+func (fs *FS) child(dir *node, name string) (*node, error) {
 	if e := dir.overlay.byName[name]; e != nil {
 		return e.node, nil
 	}
 	if dir.count == 0 || dir.orphaned() {
 		return nil, nil
 	}
-	base, err := s.listing(dir)
+	listing, err := fs.listing(dir)
 	if err != nil {
 		return nil, err
 	}
-	if index, ok := base.Find(name); ok {
-		return s.clean(dir, base, index), nil
+	if index, ok := listing.Find(name); ok {
+		return fs.virtualNode(dir, listing, index), nil
 	}
 	return nil, nil
 }
 
-// existing is child for a name that has to be there.
-func (s *FS) existing(dir *node, name string) (*node, error) {
+// existingChild is child that returns ENOENT in place of nil.
+func (fs *FS) existingChild(dir *node, name string) (*node, error) {
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
-	n, err := s.child(dir, name)
+	n, err := fs.child(dir, name)
 	if n == nil && err == nil {
 		return nil, syscall.ENOENT
 	}
 	return n, err
 }
 
-// listing returns what lies under the overlay of a directory with count > 0.
-func (s *FS) listing(dir *node) (*gitodb.Listing, error) {
-	base, err := s.config.Repo.List(dir.place)
-	if err == nil && len(base.Entries) != dir.count {
-		err = fmt.Errorf("tree %s had %d entries, and now has %d", base.OID, dir.count, len(base.Entries))
+// listing returns the Git listing of a directory with count > 0.
+func (fs *FS) listing(dir *node) (*gitodb.Listing, error) {
+	listing, err := fs.config.Repo.List(dir.place)
+	if err == nil && len(listing.Entries) != dir.count {
+		err = fmt.Errorf("tree %s had %d entries, and now has %d", listing.OID, dir.count, len(listing.Entries))
 	}
-	return base, blame(dir, err)
+	return listing, nodeError(dir, err)
 }
 
-// clean makes up the node of an entry in a directory's listing.
-func (s *FS) clean(dir *node, base *gitodb.Listing, index int) *node {
-	e := &base.Entries[index]
-	n := &node{state: s.cleanState(dir, e, index), links: []link{{dir, e.Name}}, source: base}
+// virtualNode builds the node of a clean entry in a directory's listing.
+func (fs *FS) virtualNode(dir *node, listing *gitodb.Listing, index int) *node {
+	e := &listing.Entries[index]
+	n := &node{state: fs.cleanState(dir, e, index), links: []link{{dir, e.Name}}, parentListing: listing}
 	n.place = n.gitPlace()
 	return n
 }
 
-// gitPlace is n.place, also for a virtual node that was spared working it out.
+// gitPlace returns n.place. It also works for the virtual nodes of children, which
+// leaves that field unset to save a string for each entry.
 func (n *node) gitPlace() gitodb.Place {
 	if !n.virtual() {
 		return n.place
@@ -94,111 +95,113 @@ func (n *node) gitPlace() gitodb.Place {
 	return gitodb.Place{Root: l.dir.place.Root, Path: join(l.dir.place.Path, l.name)}
 }
 
-func (s *FS) cleanState(dir *node, e *gitodb.Entry, index int) state {
+func (fs *FS) cleanState(dir *node, e *gitodb.Entry, index int) state {
 	return state{
-		id: dir.first + ID(index), mode: s.checkoutMode(e.Mode), uid: ownUID, gid: ownGID,
-		atime: dir.epoch, mtime: dir.epoch, ctime: dir.epoch, epoch: dir.epoch,
+		id: dir.firstID + ID(index), mode: fs.checkoutMode(e.Mode), uid: ownUID, gid: ownGID,
+		atime: dir.cleanTime, mtime: dir.cleanTime, ctime: dir.cleanTime, cleanTime: dir.cleanTime,
 		content: content{backing: Git},
 	}
 }
 
 // checkoutMode is the mode that git checkout gives an entry.
-func (s *FS) checkoutMode(mode gitodb.Mode) uint32 {
+func (fs *FS) checkoutMode(mode gitodb.Mode) uint32 {
 	switch mode {
 	case gitodb.ModeSymlink:
 		return syscall.S_IFLNK | 0o777
 	case gitodb.ModeTree, gitodb.ModeGitlink:
-		return syscall.S_IFDIR | 0o777&^s.umask
+		return syscall.S_IFDIR | 0o777&^fs.umask
 	case gitodb.ModeExec:
-		return syscall.S_IFREG | 0o777&^s.umask
+		return syscall.S_IFREG | 0o777&^fs.umask
 	default:
-		return syscall.S_IFREG | 0o666&^s.umask
+		return syscall.S_IFREG | 0o666&^fs.umask
 	}
 }
 
-// origin returns the entry in Git that backs a node other than the root.
-func (s *FS) origin(n *node) (*gitodb.Listing, int, error) {
+// listingEntry returns the listing and the position in it of the Git entry that
+// backs a node other than the root.
+func (fs *FS) listingEntry(n *node) (*gitodb.Listing, int, error) {
 	if n.virtual() {
-		return n.source, int(n.id - n.links[0].dir.first), nil
+		return n.parentListing, int(n.id - n.links[0].dir.firstID), nil
 	}
-	return s.locate(n.place)
+	return fs.listingEntryAt(n.place)
 }
 
 // gitEntry returns the entry in Git that backs a node.
-func (s *FS) gitEntry(n *node) (gitodb.Entry, error) {
+func (fs *FS) gitEntry(n *node) (gitodb.Entry, error) {
 	if n.virtual() {
-		return n.source.Entries[n.id-n.links[0].dir.first], nil
+		return n.parentListing.Entries[n.id-n.links[0].dir.firstID], nil
 	}
-	return s.placed(n.place)
+	return fs.gitEntryAt(n.place)
 }
 
-func (s *FS) placed(place gitodb.Place) (gitodb.Entry, error) {
+func (fs *FS) gitEntryAt(place gitodb.Place) (gitodb.Entry, error) {
 	if place.Path == "" {
 		return gitodb.Entry{Mode: gitodb.ModeTree, OID: place.Root}, nil
 	}
-	base, index, err := s.locate(place)
+	listing, index, err := fs.listingEntryAt(place)
 	if err != nil {
 		return gitodb.Entry{}, err
 	}
-	return base.Entries[index], nil
+	return listing.Entries[index], nil
 }
 
-func (s *FS) locate(place gitodb.Place) (*gitodb.Listing, int, error) {
+func (fs *FS) listingEntryAt(place gitodb.Place) (*gitodb.Listing, int, error) {
 	slash := strings.LastIndexByte(place.Path, '/')
-	base, err := s.config.Repo.List(gitodb.Place{Root: place.Root, Path: place.Path[:max(slash, 0)]})
+	listing, err := fs.config.Repo.List(gitodb.Place{Root: place.Root, Path: place.Path[:max(slash, 0)]})
 	if err != nil {
 		return nil, 0, err
 	}
-	index, ok := base.Find(place.Path[slash+1:])
+	index, ok := listing.Find(place.Path[slash+1:])
 	if !ok {
 		return nil, 0, fmt.Errorf("tree %s has no %q", place.Root, place.Path)
 	}
-	return base, index, nil
+	return listing, index, nil
 }
 
-// inspect calls read on a node, under the lock.
-func (s *FS) inspect(id ID, read func(*node) error) error {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	n, err := s.resolve(id)
+// withNode calls read on a node, with FS.mu read-locked.
+func (fs *FS) withNode(id ID, read func(*node) error) error {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	n, err := fs.resolve(id)
 	if err != nil {
 		return err
 	}
 	return read(n)
 }
 
-// inspectDir calls read on a directory, under the lock, once it is listed.
-func (s *FS) inspectDir(id ID, read func(*node) error) error {
+// withDir is withNode for a directory, which it first visits if nobody has yet.
+func (fs *FS) withDir(id ID, read func(*node) error) error {
 	for {
-		var unseen *state
-		err := s.inspect(id, func(dir *node) error {
+		var unvisited *state
+		err := fs.withNode(id, func(dir *node) error {
 			switch {
 			case !dir.isDir():
 				return syscall.ENOTDIR
-			case !dir.has(seen):
-				unseen = new(dir.state)
+			case !dir.has(visited):
+				unvisited = new(dir.state)
 				return nil
 			}
 			return read(dir)
 		})
-		if unseen == nil {
+		if unvisited == nil {
 			return err
 		}
-		if err := s.firstLook(unseen); err != nil {
+		if err := fs.firstVisit(unvisited); err != nil {
 			return err
 		}
 	}
 }
 
-func (s *FS) firstLook(dir *state) error {
+// firstVisit runs the tx that marks a directory visited.
+func (fs *FS) firstVisit(dir *state) error {
 	if dir.backing == Git {
-		// Without the lock: in a partial clone this goes to the network.
-		if _, err := s.config.Repo.List(dir.place); err != nil {
+		// Load the listing before taking the lock: a partial clone may have to fetch it.
+		if _, err := fs.config.Repo.List(dir.place); err != nil {
 			return fmt.Errorf("list %q: %w", dir.place.Path, err)
 		}
 	}
-	return s.update(Call{}, func(t *tx) error {
-		t.need = optional
+	return fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
 		_, err := t.directory(dir.id)
 		return err
 	})

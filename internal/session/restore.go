@@ -9,29 +9,30 @@ import (
 	"vibefs/internal/store"
 )
 
-// Restore atomically returns to what Capture saved. Nodes that are the same in
-// both keep their ids and times, and the others become newer than they.
+// Restore atomically returns to what Capture saved. Nodes that are the same in both
+// states keep their ids and times. The others get new times, so that build tools see
+// them as changed.
 //
-// It first captures the state that it replaces, and passes that to keep, which
-// must not use the session. No write gets in between. If keep fails, nothing is
-// restored. The caller has a hold on the store.
-func (s *FS) Restore(manifest store.Hash, keep func(replaced store.Hash) error) error {
-	snapshot, err := OpenSnapshot(s.config, manifest)
+// It first captures the state that it replaces, and passes that to keep, which must
+// not use the FS. No write gets in between. If keep fails, nothing is restored. The
+// caller must keep the store from collecting garbage meanwhile.
+func (fs *FS) Restore(manifest store.Hash, keep func(replaced store.Hash) error) error {
+	snapshot, err := OpenSnapshot(fs.config, manifest)
 	if err != nil {
 		return err
 	}
-	if _, err := s.Scan(Quick); err != nil {
+	if _, err := fs.Scan(Quick); err != nil {
 		return err
 	}
-	files, err := s.storeAhead()
+	jobs, err := fs.storeFiles()
 	if err != nil {
 		return err
 	}
-	return s.exclusively(func(t *tx) error {
-		if err := t.handOver(files, keep); err != nil {
+	return fs.updateExclusive(func(t *tx) error {
+		if err := t.captureReplaced(jobs, keep); err != nil {
 			return err
 		}
-		r := restoration{tx: t, snapshot: snapshot, kept: map[ID]*node{}, taken: map[ID]bool{}}
+		r := restorer{tx: t, snapshot: snapshot, hardLinks: map[ID]*node{}, claimed: map[ID]bool{}}
 		if err := r.directory(t.nodes[Root], &snapshot.nodes[Root].state); err != nil {
 			return err
 		}
@@ -40,29 +41,30 @@ func (s *FS) Restore(manifest store.Hash, keep func(replaced store.Hash) error) 
 	})
 }
 
-type restoration struct {
+// restorer is a tx that changes the live tree to match a snapshot.
+type restorer struct {
 	*tx
-	snapshot *FS
-	kept     map[ID]*node // for a hard-linked file of the snapshot, the live one
-	taken    map[ID]bool  // the live files among those
-	renewed  []*node      // with the snapshot's mtime, for now
+	snapshot  *FS
+	hardLinks map[ID]*node // the live node for each hard-linked id of the snapshot
+	claimed   map[ID]bool  // the ids of the live nodes in hardLinks
+	replaced  []*node      // these have the snapshot's mtime until advanceTimes
 }
 
-// saved is a node of the snapshot.
-type saved struct {
+// snapshotNode is a copy of a node of the snapshot.
+type snapshotNode struct {
 	state
 	nlink int
 }
 
-func (r *restoration) directory(live *node, want *state) error {
-	live, err := r.keep(live, want)
-	if err != nil || (live.pristine() && want.pristine() && r.sameOrigin(live.place, want.place)) {
+func (r *restorer) directory(live *node, want *state) error {
+	live, err := r.restoreAttr(live, want)
+	if err != nil || (live.pristine() && want.pristine() && r.sameGitContent(live.place, want.place)) {
 		return err
 	}
-	if live, err = r.open(live); err != nil {
+	if live, err = r.visitDir(live); err != nil {
 		return err
 	}
-	wanted, err := r.snapshot.saved(want.id)
+	wanted, err := r.snapshot.snapshotEntries(want.id)
 	if err != nil {
 		return err
 	}
@@ -75,7 +77,7 @@ func (r *restoration) directory(live *node, want *state) error {
 	})
 	for _, name := range extra {
 		if err == nil {
-			err = r.assign(live, name, nil)
+			err = r.replaceEntry(live, name, nil)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
@@ -86,21 +88,21 @@ func (r *restoration) directory(live *node, want *state) error {
 	return err
 }
 
-func (s *FS) saved(id ID) (map[string]saved, error) {
-	entries := map[string]saved{}
-	return entries, s.inspectDir(id, func(dir *node) error {
-		return s.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
+func (fs *FS) snapshotEntries(id ID) (map[string]snapshotNode, error) {
+	entries := map[string]snapshotNode{}
+	return entries, fs.withDir(id, func(dir *node) error {
+		return fs.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
 			st := n.state
 			st.place = n.gitPlace()
-			entries[name] = saved{st, len(n.links)}
+			entries[name] = snapshotNode{st, len(n.links)}
 			return true
 		})
 	})
 }
 
-func (r *restoration) entry(l link, want saved) error {
+func (r *restorer) entry(l link, want snapshotNode) error {
 	live, err := r.child(l.dir, l.name)
-	switch linked := r.kept[want.id]; {
+	switch linked := r.hardLinks[want.id]; {
 	case err != nil:
 		return err
 	case want.isDir() && live != nil && live.isDir() && !r.submodulesDiffer(live, &want.state):
@@ -110,73 +112,75 @@ func (r *restoration) entry(l link, want saved) error {
 	case linked != nil && linked == live:
 		return nil
 	case linked != nil:
-		return r.assign(l.dir, l.name, r.touch(linked))
+		return r.replaceEntry(l.dir, l.name, r.touch(linked))
 	}
-	if live != nil && !r.taken[live.id] && r.sameContent(&live.state, &want.state) {
-		live, err = r.keep(live, &want.state)
+	if live != nil && !r.claimed[live.id] && r.sameContent(&live.state, &want.state) {
+		live, err = r.restoreAttr(live, &want.state)
 	} else {
-		live, err = r.renew(l, &want.state, live != nil && r.taken[live.id])
+		live, err = r.replaceNode(l, &want.state, live != nil && r.claimed[live.id])
 	}
 	if err == nil && (want.nlink > 1 || len(live.links) > 1) {
 		live = r.edit(live)
-		r.kept[want.id], r.taken[live.id] = live, true
+		r.hardLinks[want.id], r.claimed[live.id] = live, true
 	}
 	return err
 }
 
-func (r *restoration) newDirectory(l link, want *state) error {
+func (r *restorer) newDirectory(l link, want *state) error {
 	st := *want
 	if !want.pristine() && !r.isSubmodule(want) {
 		st.content = content{}
 	}
-	live, err := r.renew(l, &st, true)
+	live, err := r.replaceNode(l, &st, true)
 	if err != nil || want.pristine() {
 		return err
 	}
 	return r.directory(live, want)
 }
 
-func (r *restoration) renew(l link, want *state, fresh bool) (n *node, err error) {
-	p := plan{state: state{
+// replaceNode puts a snapshot's node at l. Unless newID is set, a file there keeps
+// its id.
+func (r *restorer) replaceNode(l link, want *state, newID bool) (n *node, err error) {
+	p := nodePlan{state: state{
 		mode: want.mode, uid: want.uid, gid: want.gid, rdev: want.rdev,
 		flags: want.flags & volatile, mtime: want.mtime, content: want.content,
 	}}
-	if fresh {
+	if newID {
 		n, err = r.putNew(l, p)
 	} else {
 		n, err = r.put(l, p)
 	}
 	if err == nil {
-		r.renewed = append(r.renewed, n)
+		r.replaced = append(r.replaced, n)
 	}
 	return n, err
 }
 
-// keep gives a node whose content stays the snapshot's mode and owner.
-func (r *restoration) keep(live *node, want *state) (*node, error) {
+// restoreAttr gives the snapshot's mode and owner to a node whose content stays.
+func (r *restorer) restoreAttr(live *node, want *state) (*node, error) {
 	if live.mode == want.mode && live.uid == want.uid && live.gid == want.gid {
 		return live, nil
 	}
 	live = r.touch(live)
-	r.news.modified(live)
+	r.changeSet.modified(live)
 	return live, r.setAttr(live, AttrChange{Mode: &want.mode, UID: &want.uid, GID: &want.gid})
 }
 
-// advanceTimes makes the renewed nodes new, in the order that they had, so that
-// a target which was older than its source is so again.
-func (r *restoration) advanceTimes() {
-	slices.SortFunc(r.renewed, func(a, b *node) int { return cmp.Compare(a.mtime, b.mtime) })
+// advanceTimes dates the replaced nodes just after now, in the order of their saved
+// mtimes, so that a build target which was older than its source is so again.
+func (r *restorer) advanceTimes() {
+	slices.SortFunc(r.replaced, func(a, b *node) int { return cmp.Compare(a.mtime, b.mtime) })
 	now, previous := r.now, int64(0)
-	for _, n := range r.renewed {
+	for _, n := range r.replaced {
 		if n.mtime != previous {
 			previous = n.mtime
 			now++
 		}
-		n.mtime, n.ctime, n.epoch = now, now, now
+		n.mtime, n.ctime, n.cleanTime = now, now, now
 	}
 }
 
-func (s *FS) sameContent(live, want *state) bool {
+func (fs *FS) sameContent(live, want *state) bool {
 	switch {
 	case live.kind() != want.kind():
 		return false
@@ -185,34 +189,34 @@ func (s *FS) sameContent(live, want *state) bool {
 	case live.backing != want.backing:
 		return false
 	case want.backing == Git:
-		return s.sameOrigin(live.place, want.place)
+		return fs.sameGitContent(live.place, want.place)
 	case want.backing == Loose:
 		return *live.loose == *want.loose
 	}
 	return live.target == want.target && live.rdev == want.rdev
 }
 
-// sameOrigin reports whether two places have the same content. The paths must
-// agree too, since attributes go by path.
-func (s *FS) sameOrigin(a, b gitodb.Place) bool {
+// sameGitContent reports whether two places check out the same. Their paths must be
+// equal too, because Git's attributes, and so its filters, depend on the path.
+func (fs *FS) sameGitContent(a, b gitodb.Place) bool {
 	if a == b || a.Path != b.Path {
 		return a == b
 	}
-	first, firstErr := s.placed(a)
-	second, secondErr := s.placed(b)
+	first, firstErr := fs.gitEntryAt(a)
+	second, secondErr := fs.gitEntryAt(b)
 	return firstErr == nil && secondErr == nil && first == second
 }
 
-// submodulesDiffer reports whether a directory can't stand for another, because
-// one of them records a commit that the other does not.
-func (s *FS) submodulesDiffer(live *node, want *state) bool {
-	return (s.isSubmodule(&live.state) || s.isSubmodule(want)) && !s.sameOrigin(live.place, want.place)
+// submodulesDiffer reports whether either directory is a submodule, and the other is
+// not the same one at the same commit.
+func (fs *FS) submodulesDiffer(live *node, want *state) bool {
+	return (fs.isSubmodule(&live.state) || fs.isSubmodule(want)) && !fs.sameGitContent(live.place, want.place)
 }
 
-func (s *FS) isSubmodule(dir *state) bool {
+func (fs *FS) isSubmodule(dir *state) bool {
 	if dir.backing != Git {
 		return false
 	}
-	e, err := s.placed(dir.place)
+	e, err := fs.gitEntryAt(dir.place)
 	return err == nil && e.Mode == gitodb.ModeGitlink
 }

@@ -3,25 +3,27 @@ package session
 import (
 	"strings"
 	"syscall"
+	"time"
 
 	"vibefs/internal/metastore"
 )
 
-// rowSink takes the rows of the index: a batch, or Check's model of one.
+// rowSink receives metastore rows: a batch to write, or wantedRows for Check.
 type rowSink interface {
 	Put(metastore.Inode)
 	MarkDirty(path string)
 }
 
-// storeRows sets the version last. Until then, a restart writes all rows again.
-func (s *FS) storeRows(stale staleRows, version uint64) error {
+// storeRows writes stale rows in batches. Only the last batch sets the version, so
+// that after a crash part way Open finds it behind, and writes all rows again.
+func (fs *FS) storeRows(stale staleRows, version uint64) error {
 	if stale.paths[""] {
 		stale = staleRows{paths: map[string]bool{"": true}}
 	}
 	for {
-		batch, dirs := s.config.Metastore.NewBatch(s.config.Name), min(len(stale.listed), batchDirs)
-		s.writeRows(batch, staleRows{stale.paths, stale.listed[:dirs]})
-		if stale = (staleRows{listed: stale.listed[dirs:]}); stale.empty() {
+		batch, dirs := fs.config.Metastore.NewBatch(fs.config.Name), min(len(stale.visited), batchDirs)
+		fs.writeRows(batch, staleRows{stale.paths, stale.visited[:dirs]})
+		if stale = (staleRows{visited: stale.visited[dirs:]}); stale.empty() {
 			batch.SetVersion(version)
 			return batch.Commit()
 		}
@@ -31,9 +33,9 @@ func (s *FS) storeRows(stale staleRows, version uint64) error {
 	}
 }
 
-// writeRows takes the lock for one item at a time, so that a large batch holds
-// up no call. What changes meanwhile is stale again, for the next batch.
-func (s *FS) writeRows(batch *metastore.Batch, stale staleRows) {
+// writeRows takes FS.mu for one path or directory at a time, so that a large batch
+// blocks no call for long. Rows that change meanwhile are marked stale again.
+func (fs *FS) writeRows(batch *metastore.Batch, stale staleRows) {
 	for path, below := range stale.paths {
 		if stale.covers(path) {
 			continue
@@ -43,16 +45,16 @@ func (s *FS) writeRows(batch *metastore.Batch, stale staleRows) {
 		} else {
 			batch.Remove(path)
 		}
-		s.mu.RLock()
-		s.pathRows(batch, path, below)
-		s.mu.RUnlock()
+		fs.mu.RLock()
+		fs.pathRows(batch, path, below)
+		fs.mu.RUnlock()
 	}
-	for _, id := range stale.listed {
-		s.mu.RLock()
-		if dir := s.nodes[id]; dir != nil {
-			s.dirRows(batch, dir, dir.path(), false)
+	for _, id := range stale.visited {
+		fs.mu.RLock()
+		if dir := fs.nodes[id]; dir != nil {
+			fs.dirRows(batch, dir, dir.path(), false)
 		}
-		s.mu.RUnlock()
+		fs.mu.RUnlock()
 	}
 }
 
@@ -66,57 +68,59 @@ func (r staleRows) covers(path string) bool {
 	return false
 }
 
-func (s *FS) pathRows(sink rowSink, path string, below bool) {
-	n := s.nodes[Root]
+// pathRows emits the rows of a path, and of its subtree if below is set.
+func (fs *FS) pathRows(sink rowSink, path string, below bool) {
+	n := fs.nodes[Root]
 	if path == "" {
-		sink.Put(s.row(n, "", false))
+		sink.Put(fs.row(n, "", false))
 	}
 	for rest := path; rest != ""; {
 		var name string
 		name, rest, _ = strings.Cut(rest, "/")
-		if n == nil || !n.has(seen) {
+		if n == nil || !n.has(visited) {
 			return
 		}
 		dir := n
-		n, _ = s.child(dir, name) // a listing that can't be read has no rows
+		n, _ = fs.child(dir, name) // a listing that can't be read has no rows
 		if rest == "" {
-			s.entryRows(sink, link{dir, name}, n, path, dir.ignored())
+			fs.entryRows(sink, link{dir, name}, n, path, dir.ignored())
 		}
 	}
 	if below && n != nil {
-		s.dirRows(sink, n, path, true)
+		fs.dirRows(sink, n, path, true)
 	}
 }
 
-// dirRows writes the rows of the entries of a directory that was looked into.
-func (s *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
-	if !dir.has(seen) || dir.orphaned() {
+// dirRows emits the rows of a directory's entries and whiteouts, if it was visited.
+func (fs *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
+	if !dir.has(visited) || dir.orphaned() {
 		return
 	}
 	ignored := dir.ignored()
-	_ = s.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool { // as above
-		s.entryRows(sink, link{dir, name}, n, join(path, name), ignored)
+	_ = fs.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool { // a listing that can't be read has no rows
+		fs.entryRows(sink, link{dir, name}, n, join(path, name), ignored)
 		if below {
-			s.dirRows(sink, n, join(path, name), true)
+			fs.dirRows(sink, n, join(path, name), true)
 		}
 		return true
 	})
 	for name, e := range dir.overlay.byName {
 		if e.node == nil {
-			s.entryRows(sink, link{dir, name}, nil, join(path, name), ignored)
+			fs.entryRows(sink, link{dir, name}, nil, join(path, name), ignored)
 		}
 	}
 }
 
-func (s *FS) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {
+func (fs *FS) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {
 	if n != nil {
-		sink.Put(s.row(n, path, ignored))
+		sink.Put(fs.row(n, path, ignored))
 	}
-	if e := l.dir.overlay.byName[l.name]; e != nil && s.dirty(l.dir, e) {
+	if e := l.dir.overlay.byName[l.name]; e != nil && fs.dirty(l.dir, e) {
 		sink.MarkDirty(path)
 	}
 }
 
+// ignored reports whether the node, or a directory above it, is volatile.
 func (n *node) ignored() bool {
 	for !n.has(volatile) && len(n.links) > 0 {
 		n = n.links[0].dir
@@ -129,34 +133,72 @@ func (t *tree) dirty(dir *node, e *entry) bool {
 	n := e.node
 	switch {
 	case n == nil:
-		return e.at > t.promoted
+		return e.changeTime > t.promoteTime
 	case n.backing == GitLink:
 		return false
 	case n.isDir():
-		return n.backing == Git && !dir.inPlace(e) && e.at > t.promoted
+		return n.backing == Git && !dir.inPlace(e) && e.changeTime > t.promoteTime
 	}
-	return n.has(touched) && max(n.ctime, n.stamp.Ctime, n.written) > t.promoted
+	return n.has(touched) && max(n.ctime, n.stat.Ctime, n.lastWrite) > t.promoteTime
 }
 
-func (s *FS) row(n *node, path string, ignored bool) metastore.Inode {
-	d, _ := s.recall(n) // the row has what is known
-	attr := d.peek()
+func (fs *FS) row(n *node, path string, ignored bool) metastore.Inode {
+	partial, _ := fs.cachedAttr(n) // without the Git object, the row lacks only a size
+	attr := partial.peek()
 	row := metastore.Inode{
 		ID: uint64(n.id), Path: path, IsDir: n.isDir(), Size: int64(attr.Size),
 		Volatile: ignored || n.has(volatile), Mode: n.mode, UID: n.uid, GID: n.gid,
 	}
 	target := n.target
-	if n.kind() == syscall.S_IFLNK && d.base != nil && attr.Size > 0 {
+	if n.kind() == syscall.S_IFLNK && partial.listing != nil && attr.Size > 0 {
 		text := make([]byte, min(attr.Size, maxTarget))
-		length, _ := d.base.ReadAt(d.index, text, 0)
+		length, _ := partial.listing.ReadAt(partial.index, text, 0)
 		target = string(text[:length])
 	}
 	if target != "" {
 		row.GitOID = metastore.SymlinkPrefix + target
 	} else if n.backing == Git {
-		if origin, err := s.gitEntry(n); err == nil {
-			row.GitOID = origin.OID.String()
+		if gitEntry, err := fs.gitEntry(n); err == nil {
+			row.GitOID = gitEntry.OID.String()
 		}
 	}
 	return row
+}
+
+// MarkPromoted records that all changes before a time are promoted, so that their
+// rows are no longer dirty.
+func (fs *FS) MarkPromoted(at time.Time) error {
+	return fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
+		t.walkChanges(func(dir *node, e *entry, path string) {
+			if t.dirty(dir, e) {
+				t.rows.markPath(path, false)
+			}
+		})
+		t.setHeader(func(h *header) { h.promoteTime = at.UnixNano() })
+		return nil
+	})
+}
+
+// MarkIgnored records which changed paths Git ignores at present. Their rows, and
+// those below them, are marked volatile. Nothing else depends on the mark.
+func (fs *FS) MarkIgnored(paths []string) error {
+	ignored := map[string]bool{gitLinkName: true}
+	for _, path := range paths {
+		ignored[path] = true
+	}
+	return fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
+		walk(t.nodes[Root], "", func(_ *node, e *entry, path string) bool {
+			if e.node == nil || len(e.node.links) > 1 {
+				return false
+			}
+			if e.node.has(volatile) != ignored[path] {
+				t.edit(e.node).flags ^= volatile
+				t.rows.markPath(path, e.node.isDir())
+			}
+			return e.node.has(subtreeTouched) && !ignored[path]
+		})
+		return nil
+	})
 }

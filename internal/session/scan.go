@@ -13,14 +13,14 @@ type ScanDepth uint8
 const (
 	// Quick trusts a file whose inode, size, mtime and ctime are unchanged.
 	Quick ScanDepth = iota
-	// Hashing does too, and hashes the others, so that later scans can
-	// recognise them in another place.
+	// Hashing is Quick, and then hashes each file whose hash is not known, so that a
+	// later scan can recognise it under another path.
 	Hashing
 	// Deep hashes every file.
 	Deep
 )
 
-// ScanReport lists what a scan took in.
+// ScanReport lists the outside changes that a scan found.
 type ScanReport struct {
 	Added, Modified, Deleted []string
 	Moved                    []Move
@@ -31,21 +31,21 @@ type ScanReport struct {
 // Move is a file that was found under another path.
 type Move struct{ From, To string }
 
-// Scan takes in what other programs did in the session directory.
-func (s *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
-	if s.readOnly {
+// Scan brings into the tree what other programs changed in the session directory.
+func (fs *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
+	if fs.readOnly {
 		return report, nil
 	}
-	// As a rule nothing was done, and finding that out holds nobody up.
-	found, err := s.disk.Survey(disk.Files)
+	// Usually nothing changed, so a first comparison is made without blocking writers.
+	found, err := fs.disk.StatAll(disk.Files)
 	if err != nil {
 		return report, err
 	}
-	s.mu.RLock()
-	d := s.compare(found)
-	s.mu.RUnlock()
-	if !d.none() {
-		err := s.exclusively(func(t *tx) error {
+	fs.mu.RLock()
+	diff := fs.compare(found)
+	fs.mu.RUnlock()
+	if !diff.empty() {
+		err := fs.updateExclusive(func(t *tx) error {
 			report = ScanReport{}
 			return t.reconcile(&report)
 		})
@@ -54,7 +54,7 @@ func (s *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
 		}
 	}
 	if depth != Quick {
-		err = s.rehash(depth == Deep, &report)
+		err = fs.rehash(depth == Deep, &report)
 	}
 	slices.Sort(report.Modified)
 	slices.Sort(report.Deleted)
@@ -62,49 +62,50 @@ func (s *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
 	return report, err
 }
 
-// discrepancy is how the session directory differs from the tree.
-type discrepancy struct {
+// diskDiff is how the session directory differs from the tree.
+type diskDiff struct {
 	changed map[*node]disk.Info
 	missing []*node
-	arrived map[string]disk.Info
+	added   map[string]disk.Info
 }
 
-func (d discrepancy) none() bool { return len(d.changed)+len(d.missing)+len(d.arrived) == 0 }
+func (diff diskDiff) empty() bool { return len(diff.changed)+len(diff.missing)+len(diff.added) == 0 }
 
-// compare uses up a survey of the session directory.
-func (s *FS) compare(found map[string]disk.Info) discrepancy {
-	d := discrepancy{changed: map[*node]disk.Info{}, arrived: found}
-	for _, n := range s.nodes {
+// compare compares the tree with the result of StatAll. It deletes from found what
+// the tree expects, and keeps the rest as the added files.
+func (fs *FS) compare(found map[string]disk.Info) diskDiff {
+	diff := diskDiff{changed: map[*node]disk.Info{}, added: found}
+	for _, n := range fs.nodes {
 		switch {
 		case n.orphaned():
-		case n.isDir() && n.has(mixed):
+		case n.isDir() && n.has(subtreeTouched):
 			if path := n.path(); found[path].Type() == syscall.S_IFDIR {
 				delete(found, path)
 			}
 		case n.backing == Disk:
-			s.compareFile(n, &d)
+			fs.compareFile(n, &diff)
 		}
 	}
-	return d
+	return diff
 }
 
-func (s *FS) compareFile(n *node, d *discrepancy) {
-	at := s.location(n)
-	info := d.arrived[at.Path]
+func (fs *FS) compareFile(n *node, diff *diskDiff) {
+	at := fs.location(n)
+	info := diff.added[at.Path]
 	if at.Area != disk.Files {
 		var err error
-		if info, err = s.disk.Stat(at); err != nil && !disk.Missing(err) {
-			return // nothing is known
+		if info, err = fs.disk.Stat(at); err != nil && !disk.IsMissing(err) {
+			return // a failed stat does not show that the file is missing
 		}
 	}
 	if info.Type() != syscall.S_IFREG {
-		d.missing = append(d.missing, n)
+		diff.missing = append(diff.missing, n)
 		return
 	}
 	if at.Area == disk.Files {
-		delete(d.arrived, at.Path)
+		delete(diff.added, at.Path)
 	}
-	if info.Stamp != n.stamp {
-		d.changed[n] = info
+	if info.StatData != n.stat {
+		diff.changed[n] = info
 	}
 }

@@ -17,35 +17,36 @@ type AttrChange struct {
 }
 
 // SetAttr changes a node's attributes. Only a new size copies any content.
-func (s *FS) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Errno) {
-	if change.Size != nil && !s.answered(call) {
+func (fs *FS) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Errno) {
+	if change.Size != nil && !fs.isRepeat(call) {
 		if *change.Size > math.MaxInt64 {
 			return Attr{}, syscall.EFBIG
 		}
 		size := int64(*change.Size)
-		if err := s.modify(call, id, size, func(file *os.File) error { return file.Truncate(size) }); err != nil {
-			return Attr{}, s.errno(err)
+		if err := fs.modify(call, id, size, func(file *os.File) error { return file.Truncate(size) }); err != nil {
+			return Attr{}, fs.errno(err)
 		}
 	}
-	return s.resulting(s.change(call, func(t *tx) error {
+	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
 		if change.Size != nil {
-			t.need = freeing
+			t.whenFull = useReserve
 		}
 		n, err := t.resolve(id)
 		if err != nil {
 			return err
 		}
 		n, t.result = t.touch(n), id
-		t.news.modified(n)
+		t.changeSet.modified(n)
 		return t.setAttr(n, change)
 	}))
 }
 
-func (s *FS) answered(call Call) bool {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	_, answered := s.results[call.Token]
-	return answered && call.Token != 0
+// isRepeat reports whether a call retransmits one that was already carried out.
+func (fs *FS) isRepeat(call Call) bool {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
+	_, known := fs.results[call.Token]
+	return known && call.Token != 0
 }
 
 func (t *tx) setAttr(n *node, change AttrChange) error {
@@ -65,31 +66,32 @@ func (t *tx) setAttr(n *node, change AttrChange) error {
 		n.mtime = nanoseconds(*change.Mtime)
 	}
 	if n.backing == Disk && (change.Mode != nil || change.Mtime != nil) {
-		return blame(n, t.mirrorAttr(n, change))
+		return nodeError(n, t.mirrorAttr(n, change))
 	}
 	return nil
 }
 
-// mirrorAttr sets the attributes that a backing file carries.
+// mirrorAttr copies a changed mode or mtime to the backing file.
 func (t *tx) mirrorAttr(n *node, change AttrChange) error {
-	p, err := t.pack(n, t.location(n))
+	m, err := t.beginMove(n, t.location(n))
 	if err != nil {
 		return err
 	}
-	chmod := change.Mode != nil && p.found.Mode&0o7777 != disk.Perm(n.mode)
-	if !chmod && change.Mtime == nil && p.found.Stamp == n.stamp { // as after each file that tar unpacks
-		t.noteResult(n, p.found)
+	chmod := change.Mode != nil && m.info.Mode&0o7777 != disk.Perm(n.mode)
+	if !chmod && change.Mtime == nil && m.info.StatData == n.stat {
+		// The backing file needs no change. tar makes such a call for each file.
+		t.noteResult(n, m.info)
 		return nil
 	}
-	t.moved = append(t.moved, n)
+	t.staleStats = append(t.staleStats, n)
 	if chmod {
-		if err := t.disk.Chmod(p.from, n.mode); err != nil {
+		if err := t.disk.Chmod(m.from, n.mode); err != nil {
 			return err
 		}
-		p.found.Mode = syscall.S_IFREG | disk.Perm(n.mode)
+		m.info.Mode = syscall.S_IFREG | disk.Perm(n.mode)
 	}
 	if change.Mtime != nil {
-		return t.disk.SetMtime(p.from, n.mtime)
+		return t.disk.SetMtime(m.from, n.mtime)
 	}
 	return nil
 }

@@ -9,52 +9,53 @@ import (
 	"vibefs/internal/store"
 )
 
-// syncOneByOne is the most files for which that is quicker than a sync of the
-// whole disk, which also waits for every other program's writes.
+// syncOneByOne is the most files that SyncAll syncs separately. For more, it is
+// quicker to sync the whole disk, though that waits for other programs' writes too.
 const syncOneByOne = 64
 
 // Sync makes a node, and every change to the namespace so far, survive a power
 // loss.
-func (s *FS) Sync(id ID) syscall.Errno {
-	if s.readOnly {
+func (fs *FS) Sync(id ID) syscall.Errno {
+	if fs.readOnly {
 		return 0
 	}
 	if err := durable.Step("session.sync"); err != nil {
-		return s.errno(err)
+		return fs.errno(err)
 	}
-	if err := s.syncBacking(id); err != nil {
-		return s.errno(err)
+	if err := fs.syncBacking(id); err != nil {
+		return fs.errno(err)
 	}
-	// Last, so that the log never promises a file that the disk lacks.
-	return s.errno(s.journal.Sync())
+	// The journal comes last, so that it never refers to a file that the disk lacks.
+	return fs.errno(fs.journal.Sync())
 }
 
-// A syncMark notes a sync only once it has succeeded. Until then, whoever else
-// asks for one must not pass the file over.
+// A syncMark is a node's fileVersion from before an fsync. It is set on the node
+// only once the fsync has succeeded, so that a concurrent or later sync does not
+// skip the file.
 type syncMark struct {
-	node    *node
-	dirtied uint32
+	node        *node
+	fileVersion uint32
 }
 
-func (m syncMark) set() { m.node.synced.Store(m.dirtied) }
+func (m syncMark) set() { m.node.syncedVersion.Store(m.fileVersion) }
 
-func (s *FS) syncBacking(id ID) error {
+func (fs *FS) syncBacking(id ID) error {
 	var dir disk.Location
 	var mark syncMark
-	err := s.inspect(id, func(n *node) error {
+	err := fs.withNode(id, func(n *node) error {
 		if n.backing == Disk {
-			dir = s.location(n).Parent()
+			dir = fs.location(n).Parent()
 		} else if n.isDir() {
 			dir.Path = n.path()
 		}
-		mark = syncMark{n, n.dirtied}
+		mark = syncMark{n, n.fileVersion}
 		return nil
 	})
 	if err == nil {
-		err = s.withBacking(id, (*os.File).Sync)
+		err = fs.withBacking(id, (*os.File).Sync)
 	}
 	if err == nil {
-		err = s.disk.SyncDirs(dir)
+		err = fs.disk.SyncDirs(dir)
 	}
 	if err == nil {
 		mark.set()
@@ -63,37 +64,37 @@ func (s *FS) syncBacking(id ID) error {
 }
 
 // SyncAll makes every change so far survive a power loss.
-func (s *FS) SyncAll() error {
-	marks := s.unsynced()
+func (fs *FS) SyncAll() error {
+	marks := fs.unsynced()
 	if len(marks) > syncOneByOne {
-		return s.syncDisk(marks)
+		return fs.syncDisk(marks)
 	}
 	for id := range marks {
-		if err := ignoreGone(s.syncBacking(id)); err != nil {
+		if err := ignoreGone(fs.syncBacking(id)); err != nil {
 			return err
 		}
 	}
-	return s.journal.Sync()
+	return fs.journal.Sync()
 }
 
-func (s *FS) unsynced() map[ID]syncMark {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
+func (fs *FS) unsynced() map[ID]syncMark {
+	fs.mu.RLock()
+	defer fs.mu.RUnlock()
 	marks := map[ID]syncMark{}
-	for id, n := range s.nodes {
-		if n.synced.Load() != n.dirtied && !n.orphaned() {
-			marks[id] = syncMark{n, n.dirtied}
+	for id, n := range fs.nodes {
+		if n.syncedVersion.Load() != n.fileVersion && !n.orphaned() {
+			marks[id] = syncMark{n, n.fileVersion}
 		}
 	}
 	return marks
 }
 
-func (s *FS) syncDisk(marks map[ID]syncMark) error {
-	if err := store.SyncDisk(s.config.Files); err != nil {
+func (fs *FS) syncDisk(marks map[ID]syncMark) error {
+	if err := store.SyncDisk(fs.config.Files); err != nil {
 		return err
 	}
 	for _, mark := range marks {
 		mark.set()
 	}
-	return s.journal.Sync()
+	return fs.journal.Sync()
 }

@@ -15,110 +15,129 @@ type Call struct {
 	// for no other. A repeat changes nothing and gives the first result, even
 	// if the daemon was killed in between.
 	Token uint64
-	// From is the cache that knows of the change already.
+	// From is the cache of the kernel that sent the request. That kernel knows of the
+	// change, so its cache is not invalidated.
 	From Cache
 }
 
-// need says what a tx does when the disk is full.
-type need uint8
+// fullDiskPolicy says what a tx does when the disk is full.
+type fullDiskPolicy uint8
 
 const (
-	ordinary need = iota // it fails
-	freeing              // it may use the log's reserve, since it frees space
-	optional             // it holds in memory, and is logged when there is room
+	failIfFull  fullDiskPolicy = iota // fail with ENOSPC
+	useReserve                        // use the journal's reserved space, since the tx frees some
+	deferIfFull                       // succeed in memory, and write the frame when there is room
 )
 
-// tx is one atomic change, made while the session's lock is held.
+// tx is one atomic change, made with FS.mu held.
 type tx struct {
 	*FS
-	now    int64
-	need   need
-	result ID
-	// described is the result's attributes, if the tx happened to learn them.
-	described *Attr
+	now      int64
+	whenFull fullDiskPolicy
+	result   ID // the node that the call returns, if any
+	// knownAttr is the result's attributes, if the tx happened to learn them.
+	knownAttr *Attr
 	// syncFirst has the frame reach the disk before any of its steps is done.
 	syncFirst bool
 
-	edited  []*node
-	records encoder // all but the nodes', which are encoded last and go first
-	undo    []func()
-	steps   []disk.Step
-	parcels map[*node]*parcel
-	moved   []*node         // whose backing files the steps give a new stamp
-	trash   []disk.Location // to delete once the rest is done
-	news    news
+	edited     []*node
+	records    encoder // the frame's other records; those of edited are put before them at commit
+	undo       []func()
+	steps      []disk.Step
+	moves      map[*node]*pendingMove
+	staleStats []*node         // nodes whose backing files must be statted again after the steps
+	toDelete   []disk.Location // files to delete after the commit
+	changeSet  changeSet
 }
 
 // update runs op as a tx.
-func (s *FS) update(call Call, op func(*tx) error) error {
-	_, err := s.change(call, op)
+func (fs *FS) update(call Call, op func(*tx) error) error {
+	_, err := fs.updateWithResult(call, op)
 	return err
 }
 
-// change runs op as a tx, and returns that for its result.
-func (s *FS) change(call Call, op func(*tx) error) (*tx, error) {
-	t, caches, err := s.transact(call, op)
+// updateWithResult is update that also returns the finished tx.
+func (fs *FS) updateWithResult(call Call, op func(*tx) error) (*tx, error) {
+	t, caches, err := fs.runLocked(call, op)
 	if err == nil {
-		t.conclude(caches, call.From)
+		t.afterUnlock(caches, call.From)
 	}
 	return t, err
 }
 
-// resulting describes the node that a change names as its result.
-func (s *FS) resulting(t *tx, err error) (Attr, syscall.Errno) {
+// updateExclusive is update while no write of content is under way.
+func (fs *FS) updateExclusive(op func(*tx) error) error {
+	fs.writing.Lock()
+	t, caches, err := fs.runLocked(Call{}, op)
+	// A kernel may have to write a dirty page back before it can drop it, so writes
+	// must be possible again before the caches are invalidated.
+	fs.writing.Unlock()
+	if err == nil {
+		t.afterUnlock(caches, nil)
+	}
+	return err
+}
+
+// resultAttr returns the attributes of a finished tx's result node.
+func (fs *FS) resultAttr(t *tx, err error) (Attr, syscall.Errno) {
 	switch {
 	case err != nil:
-		return Attr{}, s.errno(err)
-	case t.described != nil:
-		return *t.described, 0
+		return Attr{}, fs.errno(err)
+	case t.knownAttr != nil:
+		return *t.knownAttr, 0
 	}
-	return s.GetAttr(t.result)
+	return fs.GetAttr(t.result)
 }
 
-// noteResult spares resulting a second look at a backing file.
+// noteResult keeps a stat of the result's backing file, to save resultAttr another.
 func (t *tx) noteResult(n *node, info disk.Info) {
 	if n.id == t.result && info.Type() == syscall.S_IFREG {
-		t.described = new(n.backedAttr(info))
+		t.knownAttr = new(n.backedAttr(info))
 	}
 }
 
-// transact is the part of a tx that holds the lock.
-func (s *FS) transact(call Call, op func(*tx) error) (*tx, []Cache, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if result, repeated := s.results[call.Token]; repeated && call.Token != 0 {
-		return &tx{FS: s, result: result}, nil, nil
+// runLocked is the part of a tx that holds FS.mu. It returns the caches to
+// invalidate. For a retransmitted call it returns the first result, and runs
+// nothing.
+func (fs *FS) runLocked(call Call, op func(*tx) error) (*tx, []Cache, error) {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	if result, repeated := fs.results[call.Token]; repeated && call.Token != 0 {
+		return &tx{FS: fs, result: result}, nil, nil
 	}
-	t, err := s.attempt(call, op)
-	if err != nil && s.clearWay(err) {
-		t, err = s.attempt(call, op)
+	t, err := fs.attempt(call, op)
+	if err != nil && fs.prepareRetry(err) {
+		t, err = fs.attempt(call, op)
 	}
-	return t, s.caches, err
+	return t, fs.caches, err
 }
 
-// clearWay deals with what the disk had against a tx, if it can.
-func (s *FS) clearWay(err error) bool {
+// prepareRetry tries to remove the cause of a failed disk step, and reports whether
+// the tx is worth running again. A refused name turns restricted names on. A file
+// that another program left in the way is imported.
+func (fs *FS) prepareRetry(err error) bool {
 	switch {
-	case errors.Is(err, disk.ErrName) && !s.picky:
-		s.picky = true
+	case errors.Is(err, disk.ErrBadName) && !fs.restrictedNames:
+		fs.restrictedNames = true
 		return true
 	case errors.Is(err, disk.ErrObstacle):
-		t, err := s.attempt(Call{}, func(t *tx) error { return t.reconcile(&ScanReport{}) })
+		t, err := fs.attempt(Call{}, func(t *tx) error { return t.reconcile(&ScanReport{}) })
 		if err == nil {
-			// The kernel that is waiting for this call holds locks that its
-			// own invalidation needs.
-			go t.conclude(s.caches, nil)
+			// In the background: the kernel that waits for this call holds locks that
+			// invalidating its cache needs.
+			go t.afterUnlock(fs.caches, nil)
 		}
 		return err == nil
 	}
 	return false
 }
 
-func (s *FS) attempt(call Call, op func(*tx) error) (*tx, error) {
-	if s.closed {
+// attempt runs op and commits it, or rolls the tree back.
+func (fs *FS) attempt(call Call, op func(*tx) error) (*tx, error) {
+	if fs.closed {
 		return nil, syscall.ESTALE
 	}
-	t := &tx{FS: s, now: time.Now().UnixNano()}
+	t := &tx{FS: fs, now: time.Now().UnixNano()}
 	err := op(t)
 	if err == nil {
 		err = t.commit(call.Token)
@@ -130,13 +149,13 @@ func (s *FS) attempt(call Call, op func(*tx) error) (*tx, error) {
 		for i := len(t.undo) - 1; i >= 0; i-- {
 			t.undo[i]()
 		}
-		t.restampUndone()
+		t.refreshStatsAfterUndo()
 	}
 	return t, err
 }
 
 func (t *tx) commit(token uint64) error {
-	if t.readOnly && t.need != optional { // a first look is no change
+	if t.readOnly && t.whenFull != deferIfFull { // a snapshot allows only bookkeeping, such as a first visit
 		return syscall.EROFS
 	}
 	if t.journal == nil { // a snapshot, or a session that is being set up
@@ -148,14 +167,15 @@ func (t *tx) commit(token uint64) error {
 		}
 	}
 	if token != 0 {
-		t.remember(token, t.result)
+		t.rememberCall(token, t.result)
 	}
-	t.restamp()
-	t.publish(&t.news)
+	t.refreshStats()
+	t.recordChanges(&t.changeSet)
 	t.compactIfDue()
 	return nil
 }
 
+// frame encodes the tx. Nodes go first, because the entries refer to them.
 func (t *tx) frame(token uint64) []byte {
 	e := encoder{data: make([]byte, 0, typicalNodeSize*len(t.edited)+len(t.records.data))}
 	for _, n := range t.edited {
@@ -171,17 +191,17 @@ func (t *tx) frame(token uint64) []byte {
 	return e.data
 }
 
-// persist writes the log before the directory: the other way round, a crash
+// persist writes the journal before the directory: the other way round, a crash
 // after a deletion would bring the base's version of the file back.
 func (t *tx) persist(frame []byte) error {
 	var err error
 	switch {
-	case t.need == ordinary:
+	case t.whenFull == failIfFull:
 		err = t.journal.Append(frame)
-	case t.need == optional && len(t.steps) == 0:
-		t.journal.AppendEventually(frame)
+	case t.whenFull == deferIfFull && len(t.steps) == 0:
+		t.journal.AppendOrDefer(frame)
 	default:
-		err = t.journal.AppendUrgent(frame)
+		err = t.journal.AppendUsingReserve(frame)
 	}
 	if err != nil || len(t.steps) == 0 {
 		return err
@@ -193,22 +213,23 @@ func (t *tx) persist(frame []byte) error {
 		err = t.disk.Run(t.steps)
 	}
 	if err != nil {
-		return errors.Join(err, t.journal.Retract(frame))
+		return errors.Join(err, t.journal.RemoveLast(frame))
 	}
-	// Without this mark the next start only repeats steps that are done.
+	// A failure here is harmless: the next Open repeats steps that are already done.
 	if durable.Step("log.done") == nil {
-		_ = t.journal.AppendUrgent([]byte{tagDone})
+		_ = t.journal.AppendUsingReserve([]byte{tagDone})
 	}
 	return nil
 }
 
-// conclude is the part of a tx that holds no lock.
-func (t *tx) conclude(caches []Cache, except Cache) {
-	for _, at := range t.trash {
+// afterUnlock is the part of a committed tx that runs with no lock held. It deletes
+// the discarded files and invalidates the caches.
+func (t *tx) afterUnlock(caches []Cache, except Cache) {
+	for _, at := range t.toDelete {
 		// At worst it stays until the next start.
 		if err := t.disk.Remove(at); err != nil {
 			t.log.Warn("could not delete a backing file", "err", err)
 		}
 	}
-	t.news.invalidate(caches, except)
+	t.changeSet.invalidate(caches, except)
 }

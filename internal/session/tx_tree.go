@@ -6,11 +6,11 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// This file has the changes that a tx can make to the tree. Each logs itself,
-// and knows how to take itself back.
+// This file has the primitive changes that a tx can make to the tree. Each adds
+// itself to the tx's frame and to its undo list.
 
-// edit returns a node whose state may now be changed. A virtual node gets its
-// record here, so only the node returned is to be used from then on.
+// edit must be called before a node's state is changed. It materializes a virtual
+// node, so the caller must use the node returned from then on.
 func (t *tx) edit(n *node) *node {
 	if n.virtual() {
 		return t.materialize(n)
@@ -29,7 +29,7 @@ func (t *tx) materialize(virtual *node) *node {
 		return t.edit(n)
 	}
 	n, l := t.insert(virtual.state), virtual.links[0]
-	t.setEntry(l.dir, &entry{name: l.name, cookie: firstCookie + uint64(n.id-l.dir.first), node: n})
+	t.setEntry(l.dir, &entry{name: l.name, cookie: firstCookie + uint64(n.id-l.dir.firstID), node: n})
 	return n
 }
 
@@ -43,20 +43,21 @@ func (t *tx) insert(st state) *node {
 func (t *tx) create(st state) *node {
 	st.id = t.allocate(1)
 	st.flags |= touched
-	st.atime, st.ctime, st.epoch = st.mtime, t.now, st.mtime
+	st.atime, st.ctime, st.cleanTime = st.mtime, t.now, st.mtime
 	if st.isDir() && st.backing == None {
-		st.flags |= listed | seen
+		st.flags |= idsAssigned | visited
 		st.nextCookie = firstCookie
 	}
 	return t.insert(st)
 }
 
+// allocate returns the first of count consecutive ids that were never used.
 func (t *tx) allocate(count int) ID {
-	first := t.floor
+	first := t.nextID
 	if !t.readOnly {
-		first = ID(t.config.Metastore.AllocInodes(uint64(count), uint64(t.floor)))
+		first = ID(t.config.Metastore.AllocInodes(uint64(count), uint64(t.nextID)))
 	}
-	t.floor = first + ID(count)
+	t.nextID = first + ID(count)
 	return first
 }
 
@@ -73,26 +74,28 @@ func (t *tx) setEntry(dir *node, e *entry) {
 	t.records.entry(dir.id, e)
 }
 
-// touch is edit for a change that users can see.
+// touch is edit for a change that users can see: it also sets the ctime, marks the
+// node touched, and has the caches invalidate it.
 func (t *tx) touch(n *node) *node {
 	n = t.edit(n)
 	n.ctime = t.now
-	t.diverge(n)
-	t.news.nodes = append(t.news.nodes, n.id)
+	t.markTouched(n)
+	t.changeSet.nodes = append(t.changeSet.nodes, n.id)
 	return n
 }
 
-// diverge records that a node which is being edited is no longer as at spawn.
-func (t *tx) diverge(n *node) {
+// markTouched flags a node that is being edited as changed since spawn.
+func (t *tx) markTouched(n *node) {
 	n.flags |= touched
 	for _, l := range n.links {
-		t.mix(l.dir)
+		t.markSubtreeTouched(l.dir)
 	}
 }
 
-func (t *tx) mix(dir *node) {
-	for !dir.has(mixed) {
-		t.edit(dir).flags |= mixed
+// markSubtreeTouched sets subtreeTouched on a directory and those above it.
+func (t *tx) markSubtreeTouched(dir *node) {
+	for !dir.has(subtreeTouched) {
+		t.edit(dir).flags |= subtreeTouched
 		if len(dir.links) == 0 {
 			return
 		}
@@ -100,16 +103,16 @@ func (t *tx) mix(dir *node) {
 	}
 }
 
-// directory returns a directory that is listed, and so has a record.
+// directory resolves and visits a directory, which materializes it.
 func (t *tx) directory(id ID) (*node, error) {
 	dir, err := t.resolveDir(id)
 	if err != nil {
 		return nil, err
 	}
-	return t.open(dir)
+	return t.visitDir(dir)
 }
 
-// liveDirectory is directory for one that is to get or lose a name.
+// liveDirectory is directory that returns ENOENT for one that was removed.
 func (t *tx) liveDirectory(id ID) (*node, error) {
 	dir, err := t.directory(id)
 	if err == nil && dir.orphaned() {
@@ -118,39 +121,39 @@ func (t *tx) liveDirectory(id ID) (*node, error) {
 	return dir, err
 }
 
-// open looks into a directory.
-func (t *tx) open(dir *node) (*node, error) {
-	if dir.has(seen) {
+// visitDir marks a directory visited, and assigns its ids.
+func (t *tx) visitDir(dir *node) (*node, error) {
+	if dir.has(visited) {
 		return dir, nil
 	}
 	dir = t.edit(dir)
-	dir.flags |= seen
-	t.news.listed = append(t.news.listed, dir.id)
-	return t.list(dir)
+	dir.flags |= visited
+	t.changeSet.visited = append(t.changeSet.visited, dir.id)
+	return t.assignIDs(dir)
 }
 
-// list gives a directory's entries their ids.
-func (t *tx) list(dir *node) (*node, error) {
-	if dir.has(listed) {
+// assignIDs gives consecutive ids to the entries of a directory's listing, once.
+func (t *tx) assignIDs(dir *node) (*node, error) {
+	if dir.has(idsAssigned) {
 		return dir, nil
 	}
 	dir = t.edit(dir)
 	st := dir.state
 	if dir.backing == Git {
-		base, err := t.config.Repo.List(dir.place)
+		listing, err := t.config.Repo.List(dir.place)
 		if err != nil {
-			return nil, blame(dir, err)
+			return nil, nodeError(dir, err)
 		}
-		st.count, st.subdirs = len(base.Entries), countDirs(base)
-		st.first = t.allocate(st.count)
+		st.count, st.subdirs = len(listing.Entries), countDirs(listing)
+		st.firstID = t.allocate(st.count)
 	}
-	st.flags |= listed
+	st.flags |= idsAssigned
 	st.nextCookie = firstCookie + uint64(st.count)
 	return t.putNode(st), nil
 }
 
-func countDirs(base *gitodb.Listing) (count int) {
-	for _, e := range base.Entries {
+func countDirs(listing *gitodb.Listing) (count int) {
+	for _, e := range listing.Entries {
 		if e.Mode == gitodb.ModeTree || e.Mode == gitodb.ModeGitlink {
 			count++
 		}
@@ -158,25 +161,26 @@ func countDirs(base *gitodb.Listing) (count int) {
 	return count
 }
 
-// bind gives a name in a listed directory to n, or to nothing if n is nil. Both
-// n and the node that had the name, which is returned, are being edited.
+// bind points a name in a visited directory at n, or removes the name if n is nil. n
+// must be being edited. It returns the node that had the name, which is then being
+// edited too. It changes only the tree: see replaceEntry for the disk.
 func (t *tx) bind(dir *node, name string, n *node) (old *node, err error) {
 	if old, err = t.child(dir, name); err != nil {
 		return nil, err
 	}
 	t.touch(dir).mtime = t.now
-	t.mix(dir)
+	t.markSubtreeTouched(dir)
 	if old != nil {
 		old = t.touch(old)
 	}
-	e := &entry{name: name, cookie: dir.nextCookie, node: n, at: t.now}
+	e := &entry{name: name, cookie: dir.nextCookie, node: n, changeTime: t.now}
 	if known := dir.overlay.byName[name]; known != nil {
 		e.cookie = known.cookie
 	} else {
 		dir.nextCookie++
 	}
 	if n != nil {
-		t.news.relinked(n)
+		t.changeSet.linkCountChanged(n)
 	}
 	t.setEntry(dir, e)
 	if old != nil && old.isDir() {
@@ -185,11 +189,11 @@ func (t *tx) bind(dir *node, name string, n *node) (old *node, err error) {
 	if n != nil && n.isDir() {
 		dir.subdirs++
 	}
-	t.news.rebound(link{dir, name}, old, n)
+	t.changeSet.entryChanged(link{dir, name}, old, n)
 	return old, nil
 }
 
-// setHeader logs a change to the header.
+// setHeader journals a change to the header.
 func (t *tx) setHeader(change func(*header)) {
 	old := t.header
 	change(&t.header)

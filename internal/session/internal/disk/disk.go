@@ -29,11 +29,12 @@ type Area uint8
 const (
 	// Files mirrors the session's paths.
 	Files Area = iota
-	// Overflow holds, by node id, the files that have no usable path.
+	// Overflow holds, by node id, the files that can't be at their own path:
+	// deleted ones, and those whose names the disk refuses.
 	Overflow
 	// Staging holds files that are still being written.
 	Staging
-	areas
+	areaCount
 )
 
 // Location names a file.
@@ -42,22 +43,23 @@ type Location struct {
 	Path string
 }
 
-// Spare returns the location in Overflow of a node's file.
-func Spare(id uint64) Location { return Location{Overflow, strconv.FormatUint(id, 10)} }
+// InOverflow returns the location in the overflow area for a node id.
+func InOverflow(id uint64) Location { return Location{Overflow, strconv.FormatUint(id, 10)} }
 
-// Disk is the open areas of one session.
+// Disk gives access to the areas of one session. It is safe for concurrent use.
 type Disk struct {
-	files, meta area
-	staged      atomic.Uint64
+	files, meta rootDir
+	staged      atomic.Uint64 // numbers the files in Staging
 	synced      syncedDirs
 }
 
-type area struct {
+// rootDir is a directory that no path may lead out of.
+type rootDir struct {
 	root *os.Root
-	dir  *os.File
+	dir  *os.File // the same directory, for the system calls that os.Root lacks
 }
 
-var areaPrefix = [areas]string{Overflow: "overflow/", Staging: "tmp/"}
+var areaPrefix = [areaCount]string{Overflow: "overflow/", Staging: "tmp/"}
 
 // Open opens a session's two directories, making what is missing.
 func Open(files, meta string) (*Disk, error) {
@@ -73,12 +75,12 @@ func Open(files, meta string) (*Disk, error) {
 	return d, nil
 }
 
-func (a *area) open(dir string) (err error) {
+func (r *rootDir) open(dir string) (err error) {
 	if info, err := os.Lstat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is not a directory", dir)
 	}
-	if a.root, err = os.OpenRoot(dir); err == nil {
-		a.dir, err = a.root.Open(".")
+	if r.root, err = os.OpenRoot(dir); err == nil {
+		r.dir, err = r.root.Open(".")
 	}
 	return err
 }
@@ -86,35 +88,35 @@ func (a *area) open(dir string) (err error) {
 // Close releases the directories.
 func (d *Disk) Close() error {
 	var errs []error
-	for _, a := range []area{d.files, d.meta} {
-		if a.root != nil {
-			errs = append(errs, a.dir.Close(), a.root.Close())
+	for _, r := range []rootDir{d.files, d.meta} {
+		if r.root != nil {
+			errs = append(errs, r.dir.Close(), r.root.Close())
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func (d *Disk) resolve(at Location) (*area, string) {
+func (d *Disk) resolve(at Location) (*rootDir, string) {
 	if at.Area == Files {
 		return &d.files, at.Path
 	}
 	return &d.meta, areaPrefix[at.Area] + at.Path
 }
 
-// within calls do with the directory that holds a location, and its last name.
-func (d *Disk) within(op string, at Location, do func(dir int, name string) error) error {
-	a, full := d.resolve(at)
+// atParent calls do with a descriptor of a location's directory, and its last name.
+func (d *Disk) atParent(op string, at Location, do func(dir int, name string) error) error {
+	r, full := d.resolve(at)
 	dir, name := path.Split(full)
-	if err := a.inside(dir, func(fd int) error { return do(fd, name) }); err != nil {
+	if err := r.withDir(dir, func(fd int) error { return do(fd, name) }); err != nil {
 		return &fs.PathError{Op: op, Path: full, Err: err}
 	}
 	return nil
 }
 
-// atTop lends the area's descriptor. Close may come at any time, and the number
-// must not pass to another file meanwhile.
-func (a *area) atTop(do func(fd int) error) error {
-	raw, err := a.dir.SyscallConn()
+// withFD calls do with the root's descriptor. It holds a reference meanwhile, so
+// that a concurrent Close can't free the number for another file.
+func (r *rootDir) withFD(do func(fd int) error) error {
+	raw, err := r.dir.SyscallConn()
 	if err != nil {
 		return err
 	}
@@ -124,21 +126,22 @@ func (a *area) atTop(do func(fd int) error) error {
 	return err
 }
 
-func (a *area) openBeneath(path string, flags int) (fd int, err error) {
-	err = a.atTop(func(top int) (err error) {
+func (r *rootDir) openBeneath(path string, flags int) (fd int, err error) {
+	err = r.withFD(func(top int) (err error) {
 		fd, err = openBeneath(top, path, flags)
 		return err
 	})
 	return fd, err
 }
 
-func (a *area) inside(dir string, do func(fd int) error) error {
+// withDir calls do with a descriptor of a directory beneath the root.
+func (r *rootDir) withDir(dir string, do func(fd int) error) error {
 	if dir == "" {
-		return a.atTop(do)
+		return r.withFD(do)
 	}
-	fd, err := a.openBeneath(dir, searchOnly)
+	fd, err := r.openBeneath(dir, searchOnly)
 	if errors.Is(err, errors.ErrUnsupported) {
-		return a.insideRoot(dir, do)
+		return r.withDirPortable(dir, do)
 	}
 	if err != nil {
 		return err
@@ -147,9 +150,10 @@ func (a *area) inside(dir string, do func(fd int) error) error {
 	return do(fd)
 }
 
-// insideRoot is the portable twin of openBeneath.
-func (a *area) insideRoot(dir string, do func(fd int) error) error {
-	file, err := a.root.OpenFile(dir, os.O_RDONLY|unix.O_DIRECTORY, 0)
+// withDirPortable is withDir by way of os.Root, for where openat2(2) can't be used.
+// Its descriptor can also be read and synced.
+func (r *rootDir) withDirPortable(dir string, do func(fd int) error) error {
+	file, err := r.root.OpenFile(dir, os.O_RDONLY|unix.O_DIRECTORY, 0)
 	if errno := unix.Errno(0); err != nil && !errors.As(err, &errno) {
 		return fmt.Errorf("%w: %w", unix.ELOOP, err) // a link that leads out
 	}
@@ -160,7 +164,8 @@ func (a *area) insideRoot(dir string, do func(fd int) error) error {
 	return do(int(file.Fd()))
 }
 
-// Missing reports whether an error means that nothing of ours is at a location.
-func Missing(err error) bool {
+// IsMissing reports whether an error means that the file is not there: nothing is,
+// or a file or symbolic link has taken the place of a directory above it.
+func IsMissing(err error) bool {
 	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP)
 }

@@ -9,15 +9,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Stamp is what changes about a file whenever its content does.
-type Stamp struct {
+// StatData is the part of stat(2) that changes whenever a file's content does. The
+// journal stores it. Times are in nanoseconds since 1970.
+type StatData struct {
 	Inode              uint64
 	Size, Mtime, Ctime int64
 }
 
 // Info describes a file.
 type Info struct {
-	Stamp
+	StatData
 	Mode   uint32
 	Blocks int64
 }
@@ -25,40 +26,41 @@ type Info struct {
 // Type returns the S_IFMT bits.
 func (i Info) Type() uint32 { return i.Mode & unix.S_IFMT }
 
-// Perm returns the permissions that back a file of the given mode. They mirror
-// it, so that it outlives the log, but never lock the daemon out.
+// Perm returns the permissions for the backing file of a node with the given mode.
+// They copy the mode, so that it survives the loss of the journal, but always let
+// the daemon read and write.
 func Perm(mode uint32) uint32 { return mode&0o777 | 0o600 }
 
-func describe(st *unix.Stat_t) Info {
-	return Info{Stamp{st.Ino, st.Size, st.Mtim.Nano(), st.Ctim.Nano()}, uint32(st.Mode), st.Blocks} //nolint:unconvert // Mode is narrower on macOS
+func infoOf(st *unix.Stat_t) Info {
+	return Info{StatData{st.Ino, st.Size, st.Mtim.Nano(), st.Ctim.Nano()}, uint32(st.Mode), st.Blocks} //nolint:unconvert // Mode is narrower on macOS
 }
 
 // Stat describes what is at a location, without following a link.
 func (d *Disk) Stat(at Location) (Info, error) {
 	var st unix.Stat_t
-	err := d.within("stat", at, func(dir int, name string) error {
+	err := d.atParent("stat", at, func(dir int, name string) error {
 		return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW)
 	})
-	return describe(&st), err
+	return infoOf(&st), err
 }
 
-// Describe describes an open file.
-func Describe(file *os.File) (Info, error) {
+// Fstat describes an open file.
+func Fstat(file *os.File) (Info, error) {
 	var st unix.Stat_t
 	err := unix.Fstat(int(file.Fd()), &st)
-	return describe(&st), os.NewSyscallError("fstat", err)
+	return infoOf(&st), os.NewSyscallError("fstat", err)
 }
 
 // OpenFile opens a file. A FIFO that was put in its place can't block it.
 func (d *Disk) OpenFile(at Location, flags int) (file *os.File, err error) {
 	flags |= unix.O_NOFOLLOW | unix.O_NONBLOCK | unix.O_CLOEXEC
-	if a, full := d.resolve(at); flags&os.O_CREATE == 0 {
+	if r, full := d.resolve(at); flags&os.O_CREATE == 0 {
 		// Every read and write comes here, and this is one call in place of three.
-		if fd, err := a.openBeneath(full, flags); err == nil {
+		if fd, err := r.openBeneath(full, flags); err == nil {
 			return os.NewFile(uintptr(fd), at.Path), nil
 		}
 	}
-	err = d.within("open", at, func(dir int, name string) error {
+	err = d.atParent("open", at, func(dir int, name string) error {
 		fd, err := unix.Openat(dir, name, flags, 0o600)
 		if err == nil {
 			file = os.NewFile(uintptr(fd), at.Path)
@@ -68,8 +70,8 @@ func (d *Disk) OpenFile(at Location, flags int) (file *os.File, err error) {
 	return file, err
 }
 
-// With calls do on a file that is open for the time of the call.
-func (d *Disk) With(at Location, flags int, do func(*os.File) error) error {
+// WithFile calls do on a file that is open for the time of the call.
+func (d *Disk) WithFile(at Location, flags int, do func(*os.File) error) error {
 	file, err := d.OpenFile(at, flags)
 	if err != nil {
 		return err
@@ -77,29 +79,29 @@ func (d *Disk) With(at Location, flags int, do func(*os.File) error) error {
 	return errors.Join(do(file), file.Close())
 }
 
-// Chmod gives a file the permissions that back mode.
+// Chmod gives a file the permissions Perm(mode).
 func (d *Disk) Chmod(at Location, mode uint32) error {
-	return d.With(at, os.O_RDONLY, func(file *os.File) error { return file.Chmod(fs.FileMode(Perm(mode))) })
+	return d.WithFile(at, os.O_RDONLY, func(file *os.File) error { return file.Chmod(fs.FileMode(Perm(mode))) })
 }
 
 // SetMtime sets a file's time of modification, in nanoseconds.
 func (d *Disk) SetMtime(at Location, mtime int64) error {
 	when := unix.NsecToTimespec(mtime)
-	return d.within("utimensat", at, func(dir int, name string) error {
+	return d.atParent("utimensat", at, func(dir int, name string) error {
 		return unix.UtimesNanoAt(dir, name, []unix.Timespec{when, when}, unix.AT_SYMLINK_NOFOLLOW)
 	})
 }
 
 // Readlink returns the target of a link that another program made.
 func (d *Disk) Readlink(at Location) (string, error) {
-	a, full := d.resolve(at)
-	return a.root.Readlink(full)
+	r, full := d.resolve(at)
+	return r.root.Readlink(full)
 }
 
 // Remove deletes a file, if it is there.
 func (d *Disk) Remove(at Location) error {
-	err := d.within("unlink", at, func(dir int, name string) error { return unix.Unlinkat(dir, name, 0) })
-	if Missing(err) {
+	err := d.atParent("unlink", at, func(dir int, name string) error { return unix.Unlinkat(dir, name, 0) })
+	if IsMissing(err) {
 		return nil
 	}
 	return err
@@ -109,7 +111,7 @@ func (d *Disk) Remove(at Location) error {
 // synced, or a power loss could leave an empty file where the old content was.
 func (d *Disk) Stage(mode uint32, mtime int64, fill func(*os.File) (int64, error)) (Location, error) {
 	at := Location{Staging, strconv.FormatUint(d.staged.Add(1), 10)}
-	err := d.With(at, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, func(file *os.File) error {
+	err := d.WithFile(at, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, func(file *os.File) error {
 		size, err := fill(file)
 		if err != nil {
 			return err
@@ -127,6 +129,6 @@ func (d *Disk) Stage(mode uint32, mtime int64, fill func(*os.File) (int64, error
 
 // Statfs describes the file system that holds the session.
 func (d *Disk) Statfs() (st unix.Statfs_t, err error) {
-	err = d.files.atTop(func(fd int) error { return unix.Fstatfs(fd, &st) })
+	err = d.files.withFD(func(fd int) error { return unix.Fstatfs(fd, &st) })
 	return st, os.NewSyscallError("fstatfs", err)
 }

@@ -12,8 +12,8 @@ import (
 var (
 	// ErrObstacle marks a step that met something another program put there.
 	ErrObstacle = errors.New("a file that the session does not know is in the way")
-	// ErrName marks a step that failed because the disk refuses a name.
-	ErrName = errors.New("the disk refuses this name")
+	// ErrBadName marks a step that failed because the disk refuses a name.
+	ErrBadName = errors.New("the disk refuses this name")
 )
 
 // Action is what a Step does. The numbers are stored.
@@ -26,7 +26,7 @@ const (
 	Move
 	// Rmdir removes the directory at From, if there is one.
 	Rmdir
-	// Prune is Rmdir that leaves a directory that it can't remove.
+	// Prune is Rmdir that ignores a failure, as for a directory that is not empty.
 	Prune
 )
 
@@ -35,7 +35,7 @@ const (
 type Step struct {
 	Action   Action
 	From, To Location
-	Inode    uint64 // of the file to move
+	Inode    uint64 // of the file to move, by which Resume tells whether it has moved
 	Mode     uint32 // of the file to create
 }
 
@@ -53,8 +53,8 @@ func (d *Disk) Run(steps []Step) error {
 	return nil
 }
 
-// Resume does those steps of an interrupted Run that were not done. One that
-// fails leaves a file where it was, for the next survey to find.
+// Resume does those steps of an interrupted Run that were not done. It skips a step
+// that meets an obstacle: the file stays where it was, for the next scan to find.
 func (d *Disk) Resume(steps []Step) error {
 	var errs []error
 	for _, step := range steps {
@@ -88,7 +88,7 @@ func (d *Disk) do(step Step) error {
 	defer d.synced.changed(step.From)
 	defer d.synced.changed(step.To)
 	if step.Action == Rmdir || step.Action == Prune {
-		err := d.within("rmdir", step.From, func(dir int, name string) error {
+		err := d.atParent("rmdir", step.From, func(dir int, name string) error {
 			return unix.Unlinkat(dir, name, unix.AT_REMOVEDIR)
 		})
 		if step.Action == Prune || errors.Is(err, unix.ENOENT) {
@@ -96,21 +96,21 @@ func (d *Disk) do(step Step) error {
 		}
 		return err
 	}
-	err := d.place(step)
+	err := d.createOrMove(step)
 	if errors.Is(err, unix.ENOENT) {
 		if err = d.makeDirs(step.To.Parent()); err == nil {
-			err = d.place(step)
+			err = d.createOrMove(step)
 		}
 	}
 	return err
 }
 
-func (d *Disk) place(step Step) error {
-	return d.within("place", step.To, func(toDir int, toName string) error {
+func (d *Disk) createOrMove(step Step) error {
+	return d.atParent("place", step.To, func(toDir int, toName string) error {
 		if step.Action == Create {
 			return create(toDir, toName, step.Mode)
 		}
-		return d.within("move", step.From, func(fromDir int, fromName string) error {
+		return d.atParent("move", step.From, func(fromDir int, fromName string) error {
 			return renameNoReplace(fromDir, fromName, toDir, toName)
 		})
 	})
@@ -130,10 +130,10 @@ func (d *Disk) makeDirs(at Location) error {
 	}
 	defer d.synced.changed(at)
 	mkdir := func(dir int, name string) error { return unix.Mkdirat(dir, name, 0o755) }
-	err := d.within("mkdir", at, mkdir)
+	err := d.atParent("mkdir", at, mkdir)
 	if errors.Is(err, unix.ENOENT) {
 		if err = d.makeDirs(at.Parent()); err == nil {
-			err = d.within("mkdir", at, mkdir)
+			err = d.atParent("mkdir", at, mkdir)
 		}
 	}
 	if errors.Is(err, unix.EEXIST) {
@@ -151,6 +151,7 @@ func renameIfFree(fromDir int, from string, toDir int, to string) error {
 	return unix.Renameat(fromDir, from, toDir, to)
 }
 
+// classify wraps a step's error in ErrObstacle or ErrBadName, where one applies.
 func classify(err error) error {
 	var errno unix.Errno
 	errors.As(err, &errno)
@@ -158,7 +159,7 @@ func classify(err error) error {
 	case unix.EEXIST, unix.ENOTEMPTY, unix.ENOTDIR, unix.ELOOP:
 		return fmt.Errorf("%w: %w", ErrObstacle, err)
 	case unix.EINVAL, unix.EILSEQ, unix.ENAMETOOLONG:
-		return fmt.Errorf("%w: %w", ErrName, err)
+		return fmt.Errorf("%w: %w", ErrBadName, err)
 	}
 	return err
 }

@@ -11,17 +11,20 @@ import (
 // rememberedDirs bounds the memory of syncedDirs. Forgetting costs one fsync.
 const rememberedDirs = 1024
 
-// syncedDirs knows which directories have not changed since their last fsync.
-// An NFS client has every change synced, and would else pay for each level.
+// syncedDirs remembers which directories have not changed since their last fsync. An
+// NFS client has every change synced, which would otherwise cost an fsync for each
+// directory of the path.
 type syncedDirs struct {
 	// syncing keeps a second caller from trusting an fsync that is under way.
 	syncing sync.Mutex
 
+	// mu guards dirs.
 	mu   sync.Mutex
 	dirs map[Location]bool
 }
 
-// claim reports whether a directory needs an fsync, which is then the caller's.
+// claim reports whether a directory needs an fsync, and marks it synced. The caller
+// must then sync it, or call reset.
 func (s *syncedDirs) claim(dir Location) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -35,17 +38,17 @@ func (s *syncedDirs) claim(dir Location) bool {
 	return true
 }
 
-// changed notes that something came to a location, or left it.
+// changed records that a file or directory was added or removed at a location.
 func (s *syncedDirs) changed(at Location) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.dirs[at] { // a directory, and so the paths below it mean others now
+	if s.dirs[at] { // a directory moved, so the paths below it now name other directories
 		clear(s.dirs)
 	}
 	delete(s.dirs, at.Parent())
 }
 
-func (s *syncedDirs) forget() {
+func (s *syncedDirs) reset() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.dirs)
@@ -60,10 +63,10 @@ func (d *Disk) SyncDirs(at Location) error {
 	defer d.synced.syncing.Unlock()
 	for at.Path = path.Clean(at.Path); ; at = at.Parent() {
 		if d.synced.claim(at) {
-			a, dir := d.resolve(at)
-			err := a.insideRoot(dir, func(fd int) error { return os.NewSyscallError("fsync", unix.Fsync(fd)) })
-			if err != nil && !Missing(err) {
-				d.synced.forget()
+			r, dir := d.resolve(at)
+			err := r.withDirPortable(dir, func(fd int) error { return os.NewSyscallError("fsync", unix.Fsync(fd)) })
+			if err != nil && !IsMissing(err) {
+				d.synced.reset()
 				return err
 			}
 		}

@@ -24,5 +24,5 @@ func Allocate(*os.File, uint32, int64, int64) error {
 	return os.NewSyscallError("fallocate", unix.EOPNOTSUPP)
 }
 
-// StartWriting does nothing: macOS has no call that starts a write and does not wait.
-func StartWriting(*os.File) error { return nil }
+// StartWriteback does nothing: macOS has no call that starts a write and does not wait.
+func StartWriteback(*os.File) error { return nil }

@@ -10,9 +10,9 @@ import (
 // searchOnly opens a directory for no more than finding names in it.
 const searchOnly = unix.O_PATH | unix.O_DIRECTORY
 
-// openBeneath opens what exists in one call, where os.Root takes several for
-// each name of the path. Old kernels, seccomp filters and paths past PATH_MAX
-// leave the work to os.Root.
+// openBeneath opens an existing file with one openat2(2), where os.Root makes calls
+// for each name of the path. It returns ErrUnsupported for old kernels, seccomp
+// filters and paths longer than PATH_MAX, and the caller then uses os.Root.
 func openBeneath(root int, path string, flags int) (int, error) {
 	fd, err := unix.Openat2(root, path, &unix.OpenHow{
 		Flags:   uint64(flags | unix.O_CLOEXEC),
@@ -37,7 +37,7 @@ func Allocate(file *os.File, mode uint32, offset, length int64) error {
 	return os.NewSyscallError("fallocate", unix.Fallocate(int(file.Fd()), mode, offset, length))
 }
 
-// StartWriting starts to write a file's data to the disk, and does not wait.
-func StartWriting(file *os.File) error {
+// StartWriteback starts to write a file's data to the disk, and does not wait.
+func StartWriteback(file *os.File) error {
 	return os.NewSyscallError("sync_file_range", unix.SyncFileRange(int(file.Fd()), 0, 0, unix.SYNC_FILE_RANGE_WRITE))
 }

@@ -21,7 +21,7 @@ func appendFrame(data, payload []byte) []byte {
 }
 
 // cutFrame returns the payload of the frame at the start of data, if a whole
-// and sound one of at most limit bytes is there.
+// and valid one of at most limit bytes is there.
 func cutFrame(data []byte, limit int) ([]byte, bool) {
 	if len(data) < frameHeaderSize {
 		return nil, false

@@ -6,8 +6,8 @@
 //	"VIBELOG\n"  version:u32  generation:u32  frame*
 //	frame = length:u32  crc32c(length, payload):u32  payload
 //
-// in little-endian. The generation counts rewrites. A Journal is not safe for
-// parallel use, except for Sync.
+// in little-endian. The generation counts rewrites. On disk, in the names of
+// steps and in messages to users, a session's journal is called its log.
 package journal
 
 import (
@@ -31,16 +31,17 @@ const (
 	reserve = 32 << 10
 )
 
-// Journal is an open log.
+// Journal is an open journal file. Its caller must serialize all calls but Sync,
+// which may run at any time.
 type Journal struct {
 	path       string
 	generation uint32
 	size       int64
-	allocated  int64
-	deferred   []byte // frames that a full disk refused, owed before the next one
+	allocated  int64  // the offset up to which disk space is preallocated
+	deferred   []byte // frames that could not be written yet, and go before the next one
 	unsynced   atomic.Bool
 
-	// syncing is held while the file is synced or swapped for its rewrite.
+	// syncing keeps Rewrite from replacing file while Sync uses it.
 	syncing sync.Mutex
 	file    *os.File
 }
@@ -73,7 +74,7 @@ func (j *Journal) Rewrite(frames [][]byte) error {
 	}
 	j.file, j.generation, j.deferred = file, j.generation+1, nil
 	j.size, j.allocated = int64(len(data)), 0
-	_ = j.allocate(j.size) // Append asks again, and reports
+	_ = j.allocate(j.size) // the next Append tries again, and reports a failure
 	return err
 }
 
@@ -82,11 +83,11 @@ func (j *Journal) Append(payload []byte) error {
 	if err := j.allocate(j.size + int64(len(j.deferred)+len(payload))); err != nil {
 		return err
 	}
-	return j.AppendUrgent(payload)
+	return j.AppendUsingReserve(payload)
 }
 
-// AppendUrgent adds a frame, and may use up the reserve for it.
-func (j *Journal) AppendUrgent(payload []byte) error {
+// AppendUsingReserve is Append that may use up the reserve.
+func (j *Journal) AppendUsingReserve(payload []byte) error {
 	if err := durable.Step("log.append"); err != nil {
 		return err
 	}
@@ -100,15 +101,16 @@ func (j *Journal) AppendUrgent(payload []byte) error {
 	return nil
 }
 
-// AppendEventually adds a frame now if it can, and else before the next one.
-func (j *Journal) AppendEventually(payload []byte) {
+// AppendOrDefer is Append that never fails: a frame that can't be written now is
+// kept in memory, and written before the next one.
+func (j *Journal) AppendOrDefer(payload []byte) {
 	if j.Append(payload) != nil {
 		j.deferred = appendFrame(j.deferred, payload)
 	}
 }
 
-// Retract takes back the frame that was appended last.
-func (j *Journal) Retract(payload []byte) error {
+// RemoveLast removes the frame that was appended last, whose payload is given.
+func (j *Journal) RemoveLast(payload []byte) error {
 	return j.truncate(j.size - int64(frameHeaderSize+len(payload)))
 }
 
@@ -118,10 +120,12 @@ func (j *Journal) truncate(size int64) error {
 	if err := j.file.Truncate(size); err != nil {
 		return err
 	}
-	_ = j.allocate(size) // truncation gave the reserve away; Append asks again
+	_ = j.allocate(size) // truncating freed the reserve; if this fails, Append tries again
 	return nil
 }
 
+// allocate makes sure that the reserve lies past the offset end. It takes twice as
+// much, so that most appends make no system call for it.
 func (j *Journal) allocate(end int64) error {
 	if end+reserve <= j.allocated {
 		return nil
@@ -136,7 +140,8 @@ func (j *Journal) allocate(end int64) error {
 // Size returns the length of the file.
 func (j *Journal) Size() int64 { return j.size }
 
-// Position identifies the present content among all that the file ever had.
+// Position identifies the journal's content: it changes with every append and every
+// rewrite.
 func (j *Journal) Position() uint64 {
 	return uint64(j.generation)<<40 | uint64(j.size)
 }

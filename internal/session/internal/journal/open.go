@@ -22,13 +22,13 @@ const resyncLimit = 64 << 10
 // Contents is what Open found.
 type Contents struct {
 	Frames [][]byte
-	// Damaged is set when bytes before the last sound frame were unreadable.
-	// A torn tail is not damage: nobody was told that it had been written.
+	// Damaged is set when bytes before the last valid frame were unreadable.
+	// A torn tail is not damage: it is what a crash leaves of an unsynced append.
 	Damaged bool
 }
 
 // Open reads a journal and readies it for appending. A torn tail is cut off.
-// Damage is passed over, after a copy of the file is kept as path.damaged.
+// Damaged frames are skipped, after a copy of the file is kept as path.damaged.
 func Open(path string) (*Journal, Contents, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -40,14 +40,14 @@ func Open(path string) (*Journal, Contents, error) {
 	}
 	contents, end := readFrames(data)
 	if contents.Damaged {
-		_ = os.WriteFile(path+".damaged", data, 0o600) // a full disk must not keep the session shut
+		_ = os.WriteFile(path+".damaged", data, 0o600) // a full disk must not keep the session from opening
 	}
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return nil, Contents{}, err
 	}
 	j := &Journal{path: path, file: file, generation: generation, size: int64(end)}
-	j.unsynced.Store(true) // a killed writer's frames may be in memory only
+	j.unsynced.Store(true) // a killed writer's frames may be only in the page cache
 	if end < len(data) {
 		if err := j.truncate(j.size); err != nil {
 			return nil, Contents{}, errors.Join(err, file.Close())
@@ -66,7 +66,8 @@ func readHeader(data []byte) (generation uint32, err error) {
 	return binary.LittleEndian.Uint32(data[len(magic)+4:]), nil
 }
 
-// readFrames returns every sound frame, and where the last one ends.
+// readFrames returns every valid frame, and where the last one ends. After an
+// invalid one it searches byte by byte for the next.
 func readFrames(data []byte) (contents Contents, end int) {
 	end = headerSize
 	for at := end; at < len(data); {

@@ -8,16 +8,17 @@ import (
 	"vibefs/internal/store"
 )
 
-// A frame of the log, like a snapshot's manifest, is a run of records: a tag,
-// and then fields as varints and counted strings. A record gives a state, not
-// a difference, so it means the same whatever was lost before it.
+// A frame of the journal, like a manifest, is a sequence of records: a tag, and then
+// fields as varints and length-prefixed strings. A record holds a whole state and
+// not a delta, so it can be replayed even if earlier ones were lost. The tags'
+// numbers are stored.
 const (
 	tagHeader  = iota + 1 // the session's header
 	tagNode               // a node's state
 	tagEntry              // a name in a directory, and its node or none
 	tagDrop               // a node is gone
 	tagCall               // a call's token, and its result
-	tagStep               // a step on disk, due after this frame
+	tagStep               // a disk step, to run once this frame is written
 	tagDone               // the steps of the frame before are done
 	tagInclude            // the records of a manifest in the store
 )
@@ -62,8 +63,8 @@ func (e *encoder) owner(id, own uint32) {
 }
 
 func (e *encoder) header(h header) {
-	e.uint(tagHeader, uint64(h.umask), uint64(h.floor))
-	e.int(h.born, h.promoted)
+	e.uint(tagHeader, uint64(h.umask), uint64(h.nextID))
+	e.int(h.spawnTime, h.promoteTime)
 }
 
 func (e *encoder) node(n *state) {
@@ -72,8 +73,8 @@ func (e *encoder) node(n *state) {
 	e.owner(n.gid, ownGID)
 	e.int(n.ctime, n.mtime-n.ctime, n.atime-n.mtime)
 	if n.isDir() {
-		e.uint(uint64(n.first), uint64(n.count), uint64(n.subdirs), n.nextCookie)
-		e.int(n.epoch - n.ctime)
+		e.uint(uint64(n.firstID), uint64(n.count), uint64(n.subdirs), n.nextCookie)
+		e.int(n.cleanTime - n.ctime)
 	}
 	e.content(&n.content)
 }
@@ -87,9 +88,9 @@ func (e *encoder) content(c *content) {
 		e.string(string(c.place.Root.Bytes()))
 		e.string(c.place.Path)
 	case Disk:
-		e.uint(uint64(c.home.dir), c.stamp.Inode)
-		e.string(c.home.name)
-		e.int(c.stamp.Size, c.stamp.Mtime, c.stamp.Ctime)
+		e.uint(uint64(c.backingEntry.dir), c.stat.Inode)
+		e.string(c.backingEntry.name)
+		e.int(c.stat.Size, c.stat.Mtime, c.stat.Ctime)
 		e.hash(c.hash)
 	case Stored:
 		e.int(c.size)
@@ -108,7 +109,7 @@ func (e *encoder) entry(dir ID, en *entry) {
 		id = en.node.id
 	}
 	e.uint(tagEntry, uint64(dir), uint64(id), en.cookie)
-	e.int(en.at)
+	e.int(en.changeTime)
 	e.string(en.name)
 }
 

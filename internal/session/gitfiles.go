@@ -1,0 +1,52 @@
+package session
+
+import "vibefs/internal/gitodb"
+
+// WalkGitFiles visits each file and symbolic link that Git backs from its own path,
+// outside submodules. It assigns ids in the whole tree, but marks no directory
+// visited, which would cost a metastore row for every file. visit runs with the FS
+// locked, and must not call it.
+func (fs *FS) WalkGitFiles(visit func(path string, oid gitodb.OID, attr Attr)) error {
+	for pending := []ID{Root}; len(pending) > 0; {
+		id := pending[len(pending)-1]
+		pending = pending[:len(pending)-1]
+		err := fs.update(Call{}, func(t *tx) error {
+			t.whenFull = deferIfFull
+			dir, err := t.resolveDir(id)
+			if err == nil {
+				_, err = t.assignIDs(dir)
+			}
+			return err
+		})
+		if err == nil {
+			err = fs.withNode(id, func(dir *node) error { return fs.visitGitFiles(dir, &pending, visit) })
+		}
+		if err := ignoreGone(err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// visitGitFiles visits the files of one directory, and adds its subdirectories to
+// pending.
+func (fs *FS) visitGitFiles(dir *node, pending *[]ID, visit func(string, gitodb.OID, Attr)) error {
+	prefix := dir.path()
+	return fs.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
+		if n.backing != Git {
+			return true
+		}
+		path := join(prefix, name)
+		gitEntry, err := fs.gitEntry(n)
+		switch {
+		case err != nil || gitEntry.Mode == gitodb.ModeGitlink || n.gitPlace().Path != path:
+		case n.isDir():
+			*pending = append(*pending, n.id)
+		default:
+			if partial, err := fs.cachedAttr(n); err == nil {
+				visit(path, gitEntry.OID, partial.peek())
+			}
+		}
+		return true
+	})
+}
