@@ -15,7 +15,7 @@ func TestApply(t *testing.T) {
 	f.write("c/b/new", "goes with its directory")
 	id, untouched := f.write("a", "edited"), f.stat("d/a")
 	from := func(path string) session.Content {
-		return session.Content{Backing: session.Git, Place: gitodb.Place{Root: f.seed.Tree, Path: path}}
+		return session.Content{Backing: session.Git, Place: gitodb.TreePath{Root: f.seed.Tree, Path: path}}
 	}
 	ok(t, f.Apply([]session.Edit{
 		{Path: "a", Content: from("b")},

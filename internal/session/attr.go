@@ -13,7 +13,7 @@ import (
 // never used for another node.
 type ID uint64
 
-// Root is the top directory.
+// Root is the id of the root directory.
 const Root ID = 1
 
 // Attr is what stat reports of a node.

@@ -111,7 +111,7 @@ type TouchedPath struct {
 }
 
 // Touched returns every path that may differ from the tree at spawn. A name
-// that was made and deleted again shows only as its directory; the top
+// that was made and deleted again shows only as its directory; the root
 // directory has the path "".
 func (fs *FS) Touched() []TouchedPath {
 	fs.mu.RLock()

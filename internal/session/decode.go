@@ -97,7 +97,7 @@ func (d *decoder) content() content {
 	case Git:
 		root, err := gitodb.OIDFromBytes(d.bytes())
 		d.require(err == nil)
-		c.place = gitodb.Place{Root: root, Path: d.string()}
+		c.place = gitodb.TreePath{Root: root, Path: d.string()}
 	case Disk:
 		c.backingEntry.dir, c.stat.Inode, c.backingEntry.name = d.id(), d.uint(), d.string()
 		c.stat.Size, c.stat.Mtime, c.stat.Ctime = d.int(), d.int(), d.int()

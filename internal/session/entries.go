@@ -13,10 +13,10 @@ import (
 // Content says where a node's content is. Its Backing tells which fields hold.
 type Content struct {
 	Backing Backing
-	Place   gitodb.Place // Git: the tree and path, which a rename of the node does not change
-	OID     gitodb.OID   // Git: what is at Place
-	Gitlink bool         // Git: the directory of a submodule, whose commit is OID
-	Hash    store.Hash   // Stored; Disk, if it is known
+	Place   gitodb.TreePath // Git: the tree and path, which a rename of the node does not change
+	OID     gitodb.OID      // Git: what is at Place
+	Gitlink bool            // Git: the directory of a submodule, whose commit is OID
+	Hash    store.Hash      // Stored; Disk, if it is known
 	Loose   store.Loose
 	Target  string // None: the target of a symbolic link
 }

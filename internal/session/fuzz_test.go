@@ -4,6 +4,7 @@ import (
 	"syscall"
 	"testing"
 
+	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
 
@@ -21,7 +22,7 @@ func FuzzReplay(f *testing.F) {
 		f.Add(e.data[:end])
 	}
 	f.Add(e.data)
-	empty, err := store.Open(f.TempDir())
+	empty, err := store.Open(f.TempDir(), new(statcache.Cache))
 	if err != nil {
 		f.Fatal(err)
 	}

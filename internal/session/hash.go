@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/session/internal/disk"
+	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
 
@@ -67,7 +68,7 @@ func waitUntilNotRacy(jobs []hashJob) {
 	var wait time.Duration
 	for _, job := range jobs {
 		changed := time.Unix(0, job.stat.Ctime)
-		tick := store.Tick(changed)
+		tick := statcache.Granularity(changed)
 		wait = max(wait, min(tick, tick-time.Since(changed)))
 	}
 	time.Sleep(wait)

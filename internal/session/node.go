@@ -70,11 +70,11 @@ type state struct {
 // comment names.
 type content struct {
 	backing Backing
-	place   gitodb.Place // Git
-	target  string       // None: the target of a symbolic link
-	size    int64        // Stored, Loose; None: the length of target
-	hash    store.Hash   // Stored; Disk: the hash of the file as stat describes it, or zero
-	loose   *store.Loose // Loose
+	place   gitodb.TreePath // Git
+	target  string          // None: the target of a symbolic link
+	size    int64           // Stored, Loose; None: the length of target
+	hash    store.Hash      // Stored; Disk: the hash of the file as stat describes it, or zero
+	loose   *store.Loose    // Loose
 	// backingEntry is, for Disk, the one of the file's hard links at whose path the
 	// backing file is. It is zero if that file is in the overflow area.
 	backingEntry entryKey

@@ -87,12 +87,12 @@ func (fs *FS) virtualNode(dir *node, listing *gitodb.Listing, index int) *node {
 
 // gitPlace returns n.place. It also works for the virtual nodes of children, which
 // leaves that field unset to save a string for each entry.
-func (n *node) gitPlace() gitodb.Place {
+func (n *node) gitPlace() gitodb.TreePath {
 	if !n.virtual() {
 		return n.place
 	}
 	l := n.links[0]
-	return gitodb.Place{Root: l.dir.place.Root, Path: join(l.dir.place.Path, l.name)}
+	return gitodb.TreePath{Root: l.dir.place.Root, Path: join(l.dir.place.Path, l.name)}
 }
 
 func (fs *FS) cleanState(dir *node, e *gitodb.Entry, index int) state {
@@ -134,7 +134,7 @@ func (fs *FS) gitEntry(n *node) (gitodb.Entry, error) {
 	return fs.gitEntryAt(n.place)
 }
 
-func (fs *FS) gitEntryAt(place gitodb.Place) (gitodb.Entry, error) {
+func (fs *FS) gitEntryAt(place gitodb.TreePath) (gitodb.Entry, error) {
 	if place.Path == "" {
 		return gitodb.Entry{Mode: gitodb.ModeTree, OID: place.Root}, nil
 	}
@@ -145,9 +145,9 @@ func (fs *FS) gitEntryAt(place gitodb.Place) (gitodb.Entry, error) {
 	return listing.Entries[index], nil
 }
 
-func (fs *FS) listingEntryAt(place gitodb.Place) (*gitodb.Listing, int, error) {
+func (fs *FS) listingEntryAt(place gitodb.TreePath) (*gitodb.Listing, int, error) {
 	slash := strings.LastIndexByte(place.Path, '/')
-	listing, err := fs.config.Repo.List(gitodb.Place{Root: place.Root, Path: place.Path[:max(slash, 0)]})
+	listing, err := fs.config.Repo.List(gitodb.TreePath{Root: place.Root, Path: place.Path[:max(slash, 0)]})
 	if err != nil {
 		return nil, 0, err
 	}

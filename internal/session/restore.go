@@ -198,7 +198,7 @@ func (fs *FS) sameContent(live, want *state) bool {
 
 // sameGitContent reports whether two places check out the same. Their paths must be
 // equal too, because Git's attributes, and so its filters, depend on the path.
-func (fs *FS) sameGitContent(a, b gitodb.Place) bool {
+func (fs *FS) sameGitContent(a, b gitodb.TreePath) bool {
 	if a == b || a.Path != b.Path {
 		return a == b
 	}

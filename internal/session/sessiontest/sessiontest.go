@@ -10,6 +10,7 @@ import (
 	"vibefs/internal/gittest"
 	"vibefs/internal/metastore"
 	"vibefs/internal/session"
+	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
 
@@ -37,7 +38,7 @@ func Prepare(t testing.TB, repo *gittest.Repo) (session.Config, session.Seed) {
 	index, err := metastore.Open(filepath.Join(dir, "metadata.db"))
 	must(t, err)
 	t.Cleanup(func() { must(t, index.Close()) })
-	shared, err := store.Open(filepath.Join(dir, "store"))
+	shared, err := store.Open(filepath.Join(dir, "store"), new(statcache.Cache))
 	must(t, err)
 	tree, err := gitodb.ParseOID(repo.Git("rev-parse", "HEAD^{tree}"))
 	must(t, err)
