@@ -2,23 +2,30 @@ package dirtree
 
 import (
 	"context"
-	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/store"
 )
 
-// Capture puts the files below dir in the memo's store, and lists them. A
-// missing dir is an empty tree. A build may be running there: files that vanish
-// are left out, and the result is not of one instant.
-func Capture(ctx context.Context, memo *store.Memo, dir string) (Tree, error) {
-	tree, infos, err := list(dir)
+// Capture puts the files below the directory in the store, and lists them. If Path
+// is missing or is not a directory, the tree is empty. Programs may be writing
+// there: files that vanish are left out, and the result is not of one instant.
+func (d Dir) Capture(ctx context.Context) (Tree, error) {
+	if info, err := os.Lstat(d.Path); err != nil || !info.IsDir() {
+		return nil, fsutil.IgnoreNotExist(err)
+	}
+	root, err := os.OpenRoot(d.Path)
+	if err != nil {
+		return nil, fsutil.IgnoreNotExist(err)
+	}
+	defer root.Close()
+	tree, infos, err := d.list(root)
 	if err != nil {
 		return nil, err
 	}
@@ -28,9 +35,9 @@ func Capture(ctx context.Context, memo *store.Memo, dir string) (Tree, error) {
 		if e := &tree[i]; e.Mode.IsRegular() {
 			group.Go(func() (err error) {
 				if err = ctx.Err(); err == nil {
-					e.Hash, err = memo.Put(filepath.Join(dir, e.Path), infos[i])
+					e.Hash, err = d.putFile(root, e.Path, infos[i])
 				}
-				return unlessVanished(err)
+				return ignoreGone(err)
 			})
 		}
 	}
@@ -41,29 +48,31 @@ func Capture(ctx context.Context, memo *store.Memo, dir string) (Tree, error) {
 	return slices.DeleteFunc(tree, func(e Entry) bool { return e.Mode.IsRegular() && e.Hash.IsZero() }), nil
 }
 
-// list describes what is below dir, without hashes.
-func list(dir string) (tree Tree, infos []fs.FileInfo, err error) {
-	err = filepath.WalkDir(dir, func(path string, found fs.DirEntry, err error) error {
-		if err != nil || path == dir || found.Type()&^(fs.ModeDir|fs.ModeSymlink) != 0 {
-			return unlessVanished(err)
+// list describes what is below root, without hashes.
+func (d Dir) list(root *os.Root) (tree Tree, infos []fs.FileInfo, err error) {
+	err = Walk(root, ".", func(name string, info fs.FileInfo) (err error) {
+		e := entryOf(name, info)
+		special := e.Mode.Type()&^(fs.ModeDir|fs.ModeSymlink) != 0
+		if special || !e.Mode.IsDir() && d.Omit != nil && d.Omit(e) {
+			return nil
 		}
-		info, err := found.Info()
-		if err != nil {
-			return unlessVanished(err)
-		}
-		e := Entry{Path: path[len(dir)+1:], Mode: info.Mode(), Mtime: info.ModTime().UnixNano()}
-		switch info.Mode().Type() {
-		case 0:
-			e.Size = info.Size()
-		case fs.ModeSymlink:
-			if e.Target, err = os.Readlink(path); err != nil {
-				return unlessVanished(err)
+		if e.Mode.Type() == fs.ModeSymlink {
+			if e.Target, err = root.Readlink(name); err != nil {
+				return ignoreGone(err)
 			}
 		}
 		tree, infos = append(tree, e), append(infos, info)
 		return nil
 	})
 	return tree, infos, err
+}
+
+func (d Dir) putFile(root *os.Root, name string, info fs.FileInfo) (store.Hash, error) {
+	open := func(string) (*os.File, fs.FileInfo, error) { return OpenRegular(root, name) }
+	if d.memo != nil {
+		return d.memo.Put(d.cacheName(name), info)
+	}
+	return d.Store.PutCached(d.Cache, d.cacheName(name), info, open)
 }
 
 func markHardLinks(tree Tree, infos []fs.FileInfo) {
@@ -81,11 +90,4 @@ func markHardLinks(tree Tree, infos []fs.FileInfo) {
 			}
 		}
 	}
-}
-
-func unlessVanished(err error) error {
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	return err
 }

@@ -1,10 +1,13 @@
 // Package dirtree saves a directory of a real disk in the store, and makes a
-// directory match what was saved. Snapshots use it for the build directories
-// that lie behind a session's links.
+// directory match what was saved. Snapshots use it for a session's private Git
+// directory, and for the build directories that lie behind its links.
 //
 // A [Tree] keeps directories, regular files, symbolic links and hard links,
 // with their permissions and modification times. Sockets, FIFOs and devices
 // are left out, and so are owners: everything is the daemon's user's.
+//
+// An agent can write these directories, even while they are walked. So all access
+// goes through an [os.Root], and no symbolic link leads it outside.
 package dirtree
 
 import (
@@ -37,6 +40,15 @@ type Entry struct {
 	Hash   store.Hash // of a regular file
 	Target string     // of a symbolic link
 	LinkTo string     // the earlier path, if any, of which this file is a hard link
+}
+
+// entryOf describes a file by its stat data alone.
+func entryOf(name string, info fs.FileInfo) Entry {
+	e := Entry{Path: name, Mode: info.Mode(), Mtime: info.ModTime().UnixNano()}
+	if e.Mode.IsRegular() {
+		e.Size = info.Size()
+	}
+	return e
 }
 
 // ModTime returns Mtime as a time.

@@ -4,104 +4,122 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
+	"path"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
+	"vibefs/internal/durable"
 	"vibefs/internal/store"
 )
 
-// Restore makes dir hold the tree, with its saved times, and syncs the disk.
-// Files that the memo knows to be right are left alone. It may be interrupted
-// and run again.
-func (t Tree) Restore(st *store.Store, memo *store.Memo, dir string) error {
-	if _, err := os.Lstat(dir); len(t) == 0 && errors.Is(err, fs.ErrNotExist) {
+// Restore durably makes the directory hold tree. Files that the cache knows to be
+// right are left alone. It may be interrupted and run again.
+func (d Dir) Restore(tree Tree) error { return d.restore(tree, restorer.sync) }
+
+// RestoreUnsynced is Restore for a caller that syncs the result with other files.
+func (d Dir) RestoreUnsynced(tree Tree) error {
+	return d.restore(tree, func(restorer) error { return nil })
+}
+
+func (d Dir) restore(tree Tree, sync func(restorer) error) error {
+	if _, err := os.Lstat(d.Path); len(tree) == 0 && errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := os.MkdirAll(d.Path, 0o700); err != nil {
 		return err
 	}
-	root, err := os.OpenRoot(dir)
+	root, err := os.OpenRoot(d.Path)
 	if err != nil {
 		return err
 	}
 	defer root.Close()
-	r := restoration{tree: t, store: st, memo: memo, root: root, kept: map[string]bool{}}
-	for _, pass := range []func() error{r.prune, r.makeDirs, r.makeFiles, r.makeLinks, r.sealDirs} {
+	r := restorer{Dir: d, tree: tree, root: root, upToDate: map[string]bool{}}
+	for _, pass := range []func() error{r.prune, r.makeDirs, r.makeFiles, r.makeLinks, r.setDirMetadata} {
 		if err := pass(); err != nil {
 			return err
 		}
 	}
-	return store.SyncDisk(dir)
+	return sync(r)
 }
 
-type restoration struct {
-	tree  Tree
-	store *store.Store
-	memo  *store.Memo
-	root  *os.Root
-	kept  map[string]bool // paths that were already right
+// restorer is the state of one Restore.
+type restorer struct {
+	Dir
+	tree Tree
+	root *os.Root
+	// upToDate are the paths that were already as the tree has them.
+	upToDate map[string]bool
 }
 
-// prune deletes all that differs from the tree, and makes directories writable.
-func (r restoration) prune() error {
+// atomic reports whether files are renamed into place.
+func (r restorer) atomic() bool { return r.TempSuffix != "" }
+
+func (r restorer) hasTime(e Entry) bool { return e.Mtime != 0 || !r.PartialMetadata }
+
+// isCopied reports whether an entry is restored from its object in the store.
+func isCopied(e Entry) bool { return e.Mode.IsRegular() && e.LinkTo == "" }
+
+// prune deletes what differs from the tree, and makes directories writable.
+func (r restorer) prune() error {
 	wanted := make(map[string]Entry, len(r.tree))
 	for _, e := range r.tree {
 		wanted[e.Path] = e
 	}
-	var doomed []string
-	dir := r.root.Name()
-	err := filepath.WalkDir(dir, func(path string, found fs.DirEntry, err error) error {
-		if err != nil || path == dir {
-			return unlessVanished(err)
-		}
-		info, err := found.Info()
-		if err != nil {
-			return unlessVanished(err)
-		}
-		name := path[len(dir)+1:]
-		if e, ok := wanted[name]; ok && r.matches(e, path, info) {
-			r.kept[name] = true
-		} else {
-			doomed = append(doomed, name)
+	var unwanted []string
+	err := Walk(r.root, ".", func(name string, info fs.FileInfo) error {
+		switch e, inTree := wanted[name]; {
+		case inTree && r.matches(e, info):
+			r.upToDate[name] = true
+		case inTree && r.atomic() && isCopied(e) && !info.IsDir(): // The rename replaces it.
+		case !inTree && r.Keep != nil && r.Keep(entryOf(name, info)):
+		default:
+			unwanted = append(unwanted, name)
 		}
 		if info.IsDir() && info.Mode()&0o700 != 0o700 {
 			return r.root.Chmod(name, 0o700)
 		}
 		return nil
 	})
-	for _, name := range slices.Backward(doomed) {
-		err = errors.Join(err, r.root.RemoveAll(name))
+	for _, name := range slices.Backward(unwanted) {
+		err = errors.Join(err, ignoreGone(r.root.RemoveAll(name)))
 	}
 	return err
 }
 
-func (r restoration) matches(e Entry, path string, info fs.FileInfo) bool {
+func (r restorer) matches(e Entry, info fs.FileInfo) bool {
 	switch {
 	case e.Mode.IsDir():
 		return info.IsDir()
-	case e.Mode != info.Mode() || e.Mtime != info.ModTime().UnixNano():
+	case e.Mode != info.Mode() || r.hasTime(e) && e.Mtime != info.ModTime().UnixNano():
 		return false
+	case e.Mode.IsRegular() && r.memo != nil:
+		h, _ := r.memo.Recall(r.cacheName(e.Path), info)
+		return h == e.Hash && (e.LinkTo == "" || r.upToDate[e.LinkTo] && r.sameFile(e.LinkTo, info))
 	case e.Mode.IsRegular():
-		h, _ := r.memo.Recall(path, info)
-		return h == e.Hash && (e.LinkTo == "" || r.kept[e.LinkTo] && r.sameFile(e.LinkTo, info))
+		return store.CachedHash(r.Cache, r.cacheName(e.Path), info) == e.Hash &&
+			(e.LinkTo == "" || r.upToDate[e.LinkTo] && r.sameFile(e.LinkTo, info))
 	default:
-		target, err := os.Readlink(path)
+		target, err := r.root.Readlink(e.Path)
 		return err == nil && target == e.Target
 	}
 }
 
-func (r restoration) sameFile(name string, info fs.FileInfo) bool {
+func (r restorer) sameFile(name string, info fs.FileInfo) bool {
 	other, err := r.root.Lstat(name)
 	return err == nil && os.SameFile(info, other)
 }
 
-func (r restoration) makeDirs() error {
+func (r restorer) makeDirs() error {
+	perm := fs.FileMode(0o700) // until setDirMetadata
+	if r.PartialMetadata {
+		perm = 0o755
+	}
 	for _, e := range r.tree {
-		if e.Mode.IsDir() && !r.kept[e.Path] {
-			if err := r.root.Mkdir(e.Path, 0o700); err != nil {
+		if e.Mode.IsDir() && !r.upToDate[e.Path] {
+			// Unlike Mkdir, this accepts a directory that another program has just made.
+			if err := r.root.MkdirAll(e.Path, perm); err != nil {
 				return err
 			}
 		}
@@ -109,11 +127,15 @@ func (r restoration) makeDirs() error {
 	return nil
 }
 
-func (r restoration) makeFiles() error {
+func (r restorer) makeFiles() error {
 	var group errgroup.Group
-	group.SetLimit(parallelism)
+	if r.atomic() {
+		group.SetLimit(durable.Parallelism)
+	} else {
+		group.SetLimit(parallelism)
+	}
 	for _, e := range r.tree {
-		if e.Mode.IsRegular() && e.LinkTo == "" && !r.kept[e.Path] {
+		if isCopied(e) && !r.upToDate[e.Path] {
 			group.Go(func() error { return r.makeFile(e) })
 		}
 	}
@@ -121,27 +143,41 @@ func (r restoration) makeFiles() error {
 }
 
 // makeFile copies: a hard link would let a build write into the store.
-func (r restoration) makeFile(e Entry) error {
-	object, err := r.store.Open(e.Hash)
+func (r restorer) makeFile(e Entry) error {
+	object, err := r.Store.Open(e.Hash)
 	if err != nil {
 		return err
 	}
 	defer object.Close()
-	file, err := r.root.OpenFile(e.Path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	fill := func(file *os.File, name string) error {
+		return errors.Join(store.Copy(file, object), file.Chmod(e.Mode), r.setTime(name, e))
+	}
+	if !r.atomic() {
+		file, err := r.root.OpenFile(e.Path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return err
+		}
+		return errors.Join(fill(file, e.Path), file.Close())
+	}
+	temp, err := durable.CreateNamedTemp(r.root, e.Path+r.TempSuffix, 0o600)
 	if err != nil {
 		return err
 	}
-	return errors.Join(store.Copy(file, object), file.Chmod(e.Mode), file.Close(), r.setTime(e))
+	defer temp.Discard()
+	if err := errors.Join(fill(temp.File, e.Path+r.TempSuffix), temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	return temp.Rename(e.Path)
 }
 
-func (r restoration) makeLinks() (err error) {
+func (r restorer) makeLinks() (err error) {
 	for _, e := range r.tree {
 		switch {
-		case r.kept[e.Path]:
+		case r.upToDate[e.Path]:
 		case e.LinkTo != "":
 			err = r.root.Link(e.LinkTo, e.Path)
 		case e.Mode.Type() == fs.ModeSymlink:
-			err = errors.Join(r.root.Symlink(e.Target, e.Path), r.setTime(e))
+			err = errors.Join(r.root.Symlink(e.Target, e.Path), r.setLinkTime(e))
 		}
 		if err != nil {
 			return err
@@ -150,12 +186,15 @@ func (r restoration) makeLinks() (err error) {
 	return nil
 }
 
-// sealDirs comes last, since filling a directory changes its time and needs
+// setDirMetadata comes last, since filling a directory changes its time and needs
 // permission to write.
-func (r restoration) sealDirs() error {
+func (r restorer) setDirMetadata() error {
+	if r.PartialMetadata {
+		return nil
+	}
 	for _, e := range slices.Backward(r.tree) {
 		if e.Mode.IsDir() {
-			if err := errors.Join(r.root.Chmod(e.Path, e.Mode), r.setTime(e)); err != nil {
+			if err := errors.Join(r.setTime(e.Path, e), r.root.Chmod(e.Path, e.Mode)); err != nil {
 				return err
 			}
 		}
@@ -163,12 +202,40 @@ func (r restoration) sealDirs() error {
 	return nil
 }
 
-// setTime does not follow a link, as os.Chtimes would.
-func (r restoration) setTime(e Entry) error {
+func (r restorer) setTime(name string, e Entry) error {
+	if !r.hasTime(e) {
+		return nil
+	}
+	return r.root.Chtimes(name, e.ModTime(), e.ModTime())
+}
+
+// setLinkTime sets the time of a symbolic link itself, which Chtimes would follow.
+func (r restorer) setLinkTime(e Entry) error {
+	dir, err := openDir(r.root, path.Dir(e.Path))
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
 	saved := unix.NsecToTimespec(e.Mtime)
-	path := filepath.Join(r.root.Name(), e.Path)
-	if err := unix.UtimesNanoAt(unix.AT_FDCWD, path, []unix.Timespec{saved, saved}, unix.AT_SYMLINK_NOFOLLOW); err != nil {
-		return &fs.PathError{Op: "utimensat", Path: path, Err: err}
+	if err := unix.UtimesNanoAt(int(dir.Fd()), path.Base(e.Path), []unix.Timespec{saved, saved}, unix.AT_SYMLINK_NOFOLLOW); err != nil {
+		return &fs.PathError{Op: "utimensat", Path: path.Join(r.Path, e.Path), Err: err}
 	}
 	return nil
+}
+
+// sync flushes the whole disk, which is quickest for a large tree. If each file was
+// synced before its rename, only the directories are left.
+func (r restorer) sync() error {
+	if !r.atomic() {
+		return store.SyncDisk(r.Path)
+	}
+	var syncs errgroup.Group
+	syncs.SetLimit(durable.Parallelism)
+	syncs.Go(func() error { return durable.SyncDirIn(r.root, ".") })
+	for _, e := range r.tree {
+		if e.Mode.IsDir() {
+			syncs.Go(func() error { return ignoreGone(durable.SyncDirIn(r.root, e.Path)) })
+		}
+	}
+	return syncs.Wait()
 }
