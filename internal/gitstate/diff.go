@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"time"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
+	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
 
@@ -74,7 +74,7 @@ func (s *State) stageSnapshot(ctx context.Context, st *store.Store, v *Snapshot)
 		}
 		return w.head, w.Root, nil
 	}
-	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, Hashes: new(stage.Hashes)}
+	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, BlobIDs: new(statcache.Cache)}
 	if head, err = s.readSaved(st, v.Saved, &in); err != nil {
 		return head, tree, fmt.Errorf("read the snapshot's Git state: %w", err)
 	}
@@ -91,7 +91,7 @@ func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 	if err != nil {
 		return gitodb.OID{}, err
 	}
-	read := saved.reader(st)
+	read := saved.Files.reader(st)
 	head, err := gitdir.ReadHead(read)
 	if err != nil {
 		return gitodb.OID{}, err
@@ -99,7 +99,7 @@ func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 	if in.Excludes, err = read("info/exclude"); err != nil {
 		return gitodb.OID{}, err
 	}
-	file, indexed := saved.find(indexFile)
+	file, indexed := saved.Files.file(indexFile)
 	if !indexed {
 		tree, err := s.treeOf(head.Commit)
 		in.Staged = stage.FromTree(tree)
@@ -111,7 +111,7 @@ func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 	}
 	ix, err := s.decodeIndex(data)
 	if err == nil {
-		in.Staged = stage.FromIndex(ix, time.Unix(0, file.Mtime))
+		in.Staged = stage.FromIndex(ix, file.ModTime())
 	}
 	return head.Commit, err
 }

@@ -9,6 +9,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
+	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
 
@@ -62,7 +63,7 @@ func (c *SnapshotComparer) Dropped(ctx context.Context, v Snapshot) ([]string, e
 
 func (c *SnapshotComparer) droppedEdits(ctx context.Context, v Snapshot, base gitodb.OID) (paths []string, err error) {
 	s := c.state
-	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, Hashes: new(stage.Hashes)}
+	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, BlobIDs: new(statcache.Cache)}
 	if _, err := s.readSaved(c.store, v.Saved, &in); err != nil {
 		return nil, err
 	}
@@ -93,8 +94,8 @@ func (c *SnapshotComparer) droppedEdits(ctx context.Context, v Snapshot, base gi
 // droppedRefs looks only at loose refs, which is how Git writes a session's own.
 func (c *SnapshotComparer) droppedRefs(saved *savedState) (dropped []string, err error) {
 	for _, file := range saved.Files {
-		name := string(file.Name)
-		if _, kept := c.refs[name]; kept || file.Hash.IsZero() || name != "refs/stash" && !strings.HasPrefix(name, "refs/heads/") {
+		name := file.Path
+		if _, kept := c.refs[name]; kept || file.Mode.IsDir() || name != "refs/stash" && !strings.HasPrefix(name, "refs/heads/") {
 			continue
 		}
 		text, err := c.store.ReadFile(file.Hash)

@@ -2,15 +2,13 @@ package gitstate
 
 import (
 	"context"
-	"maps"
 	"os"
 	"path/filepath"
-	"runtime"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/store"
+	"vibefs/internal/store/dirtree"
 )
 
 // Fork durably gives a new session a Git state that Save returned for another.
@@ -50,16 +48,12 @@ func (s *State) unpack(st *store.Store, saved *savedState) (written []string, er
 		return nil, err
 	}
 	var writes errgroup.Group
-	writes.SetLimit(runtime.GOMAXPROCS(0))
 	writes.Go(func() error { return s.createRecord(r) })
 	writes.Go(func() error { return os.WriteFile(s.copiedRefsFile(), copied, 0o600) })
-	changed := map[string]bool{s.recordFile(): true, s.copiedRefsFile(): true, s.meta: true, filepath.Dir(string(s.dir)): true, string(s.dir): true}
-	for _, file := range saved.Files {
-		writes.Go(func() error { return s.writeSaved(st, file, true) })
-		// The directories of objects are not among the saved files.
-		for name := string(file.Name); name != "."; name = filepath.Dir(name) {
-			changed[filepath.Join(string(s.dir), name)] = true
-		}
+	writes.Go(func() error { return s.dirTree(st).RestoreUnsynced(dirtree.Tree(saved.Files)) })
+	written = []string{filepath.Dir(string(s.dir)), string(s.dir), s.meta, s.recordFile(), s.copiedRefsFile()}
+	for _, e := range saved.Files {
+		written = append(written, filepath.Join(string(s.dir), e.Path))
 	}
-	return slices.Sorted(maps.Keys(changed)), writes.Wait()
+	return written, writes.Wait()
 }

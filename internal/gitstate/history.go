@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/layout"
 )
@@ -33,7 +34,7 @@ func (s *State) contains(ctx context.Context, commit, ancestor gitodb.OID) (bool
 		return commit == ancestor, nil
 	}
 	err := s.repo.Git(ctx, "merge-base", "--is-ancestor", ancestor.String(), commit.String()).Run()
-	if gitodb.ExitCode(err) == 1 {
+	if gitcmd.ExitCode(err) == 1 {
 		return false, nil
 	}
 	return err == nil, err

@@ -13,14 +13,14 @@ import (
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/index"
 	"vibefs/internal/gitstate/stage"
-	"vibefs/internal/store"
+	"vibefs/internal/statcache"
 )
 
 const indexFile = "index"
 
 // indexCache is what the index held when it was last read.
 type indexCache struct {
-	file   store.Fingerprint
+	file   statcache.Fingerprint
 	staged *stage.Staged
 	// parsed is large, and is kept only until the next garbage collection. That is
 	// often long enough to spare a promote its second reading.
@@ -63,9 +63,9 @@ func (s *State) loadIndex() (*index.Index, time.Time, error) {
 		return nil, time.Time{}, err
 	}
 	defer file.Close()
-	if fingerprint := store.FingerprintOf(info); s.cached.file != fingerprint {
+	if fingerprint := statcache.FingerprintOf(info); s.cached.file != fingerprint {
 		s.cached = indexCache{}
-		if store.Settled(info) {
+		if !statcache.Racy(info) {
 			s.cached.file = fingerprint
 		}
 	}
@@ -87,18 +87,18 @@ func (s *State) cacheIndex(ix *index.Index) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
 	info, err := os.Lstat(filepath.Join(string(s.dir), indexFile))
-	if err == nil && time.Since(info.ModTime()) > store.Tick(info.ModTime()) {
-		s.cached = indexCache{file: store.FingerprintOf(info), staged: stage.FromIndex(ix, info.ModTime()), parsed: weak.Make(ix)}
+	if err == nil && time.Since(info.ModTime()) > statcache.Granularity(info.ModTime()) {
+		s.cached = indexCache{file: statcache.FingerprintOf(info), staged: stage.FromIndex(ix, info.ModTime()), parsed: weak.Make(ix)}
 	}
 }
 
 // indexFingerprint is zero if there is no index.
-func (s *State) indexFingerprint() store.Fingerprint {
+func (s *State) indexFingerprint() statcache.Fingerprint {
 	info, err := os.Lstat(filepath.Join(string(s.dir), indexFile))
 	if err != nil {
 		return 0
 	}
-	return store.FingerprintOf(info)
+	return statcache.FingerprintOf(info)
 }
 
 func (s *State) decodeIndex(data []byte) (*index.Index, error) {

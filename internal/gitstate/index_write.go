@@ -1,7 +1,6 @@
 package gitstate
 
 import (
-	"bytes"
 	"context"
 	"os"
 	"path/filepath"
@@ -60,7 +59,7 @@ func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string
 			return err
 		}
 	}
-	if err = s.dir.Replace(indexFile, gitdir.File{Content: bytes.NewReader(ix.Encode(s.repo.Format(), hints)), Mtime: date}); err == nil {
+	if err = s.dir.Replace(indexFile, gitdir.File{Content: ix.Encode(s.repo.Format(), hints), Mtime: date}); err == nil {
 		s.cacheIndex(ix)
 	}
 	return err

@@ -89,7 +89,7 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 	if p.Commit = p.Head; !p.Moves() {
 		return p, nil
 	}
-	return p, s.repo.Adopt(ctx, p.Commit)
+	return p, s.repo.CopyToRepository(ctx, p.Commit)
 }
 
 func (s *State) commit(ctx context.Context, w *workingTree, options PromoteOptions) (gitodb.OID, error) {
@@ -113,7 +113,7 @@ func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	}
 	tree, err := s.treeOf(p.Head)
 	if err == nil && p.at.IsZero() && p.Moves() {
-		err = s.repo.Adopt(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
+		err = s.repo.CopyToRepository(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
 	}
 	if errors.Is(err, gitodb.ErrMissing) || errors.Is(err, gitodb.ErrCorrupt) {
 		return refusal.Errorf("the commit to promote is gone (%w); promote again", err)

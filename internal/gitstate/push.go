@@ -20,7 +20,7 @@ func (s *State) CheckRemote(ctx context.Context, remote string) error {
 	}
 	known := len(config.Keys("remote."+remote+".")) > 0 || strings.ContainsAny(remote, ":/")
 	if !known {
-		_, err := os.Stat(filepath.Join(s.repo.Home(), remote))
+		_, err := os.Stat(filepath.Join(s.repo.CommandDir(), remote))
 		known = err == nil
 	}
 	if !known || remote == "" || strings.HasPrefix(remote, "-") {
@@ -37,7 +37,7 @@ func (s *State) Push(ctx context.Context, remote string, commit gitodb.OID, env 
 		return err
 	}
 	git := func(args ...string) (string, error) {
-		return s.repo.Git(ctx, args...).Dir(s.repo.Home()).Env(env...).Text()
+		return s.repo.Git(ctx, args...).Dir(s.repo.CommandDir()).Env(env...).Text()
 	}
 	// The repository's settings must not make this push anything more, or by force.
 	push := []string{"-c", "remote." + remote + ".mirror=false", "push", "--porcelain", "--no-follow-tags", "--recurse-submodules=no"}

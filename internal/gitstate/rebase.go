@@ -69,7 +69,7 @@ func (s *State) PlanRebase(ctx context.Context, onto gitodb.OID) (*RebasePlan, e
 		return nil, err
 	}
 	// The session's files may refer only to objects that its own git gc cannot delete.
-	return r, errors.Join(s.repo.Adopt(ctx, r.Head, r.Staged, merged.Tree, merged.Theirs), s.copyRefs(ctx))
+	return r, errors.Join(s.repo.CopyToRepository(ctx, r.Head, r.Staged, merged.Tree, merged.Theirs), s.copyRefs(ctx))
 }
 
 func (s *State) checkRebase(w *workingTree) error {
@@ -200,7 +200,7 @@ func (s *State) changeBase(r *RebasePlan) error {
 	if err := durable.Step("rebase.update-files"); err != nil {
 		return err
 	}
-	if err := s.repo.Retain(); err != nil {
+	if err := s.repo.UpdatePool(); err != nil {
 		return err
 	}
 	if err := s.apply(&r.Update); err != nil {

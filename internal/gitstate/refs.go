@@ -1,18 +1,17 @@
 package gitstate
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/packedrefs"
 )
 
 // copiedRefsFile holds the repository's refs as the session got them. What
@@ -24,7 +23,7 @@ func (s *State) copiedRefs() (gitdir.Refs, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
-	return gitdir.ParseRefs(packed), err
+	return packedrefs.Parse(packed), err
 }
 
 // copyRefs gives the session the repository's refs, unless it has them.
@@ -32,7 +31,7 @@ func (s *State) copyRefs(ctx context.Context) error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	_, missing := os.Stat(s.copiedRefsFile())
-	hasPacked := s.dir.Has(gitdir.PackedRefs) // Git never deletes it.
+	hasPacked := s.dir.Has(packedrefs.FileName) // Git never deletes it.
 	if missing == nil && hasPacked {
 		return nil
 	}
@@ -45,11 +44,11 @@ func (s *State) copyRefs(ctx context.Context) error {
 	if !hasPacked {
 		for name, target := range refs.Symbolic {
 			writes.Go(func() error {
-				return s.dir.Replace(name, gitdir.File{Content: strings.NewReader("ref: " + target + "\n")})
+				return s.dir.Replace(name, gitdir.File{Content: []byte("ref: " + target + "\n")})
 			})
 		}
 		writes.Go(func() error {
-			return s.dir.Replace(gitdir.PackedRefs, gitdir.File{Content: bytes.NewReader(refs.Packed)})
+			return s.dir.Replace(packedrefs.FileName, gitdir.File{Content: refs.Packed})
 		})
 	}
 	return writes.Wait()
@@ -63,14 +62,14 @@ func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
 	}
 	if _, custom := config.Get("extensions.refStorage"); !custom {
 		if refs, err := gitdir.ReadSharedRefs(s.repo.CommonDir()); err == nil {
-			return refs, s.repo.Retain()
+			return refs, s.repo.UpdatePool()
 		}
 	}
 	list, err := s.repo.Git(ctx, "for-each-ref", "--format="+gitdir.ListFormat).Output()
 	if err != nil {
 		return gitdir.SharedRefs{}, err
 	}
-	return gitdir.ParseList(list), s.repo.Retain()
+	return gitdir.ParseList(list), s.repo.UpdatePool()
 }
 
 // refreshRefs brings the copied refs that the session has not changed up to date,
@@ -80,26 +79,26 @@ func (s *State) refreshRefs(ctx context.Context, checkedOut string) error {
 	if err != nil {
 		return err
 	}
-	unlock, err := s.dir.Lock(gitdir.PackedRefs)
+	unlock, err := s.dir.Lock(packedrefs.FileName)
 	if err != nil {
 		return err
 	}
 	defer unlock()
 	copied, err := s.copiedRefs()
-	file, readErr := s.dir.Read(gitdir.PackedRefs)
+	file, readErr := s.dir.Read(packedrefs.FileName)
 	if err := errors.Join(err, readErr); err != nil {
 		return err
 	}
-	packed := gitdir.ParseRefs(file)
-	for name, commit := range gitdir.ParseRefs(current.Packed) {
+	packed := packedrefs.Parse(file)
+	for name, commit := range packedrefs.Parse(current.Packed) {
 		_, known := copied[name]
 		// A new ref must not clash with one of the session's, as a/b does with a.
 		if name != checkedOut && packed[name] == copied[name] && (known || s.dir.CanCreate(name)) {
 			packed[name], copied[name] = commit, commit
 		}
 	}
-	if err := s.dir.Replace(gitdir.PackedRefs, gitdir.File{Content: bytes.NewReader(packed.Pack())}); err != nil {
+	if err := s.dir.Replace(packedrefs.FileName, gitdir.File{Content: packedrefs.Encode(packed)}); err != nil {
 		return err
 	}
-	return durable.WriteFile(s.copiedRefsFile(), copied.Pack(), 0o600)
+	return durable.WriteFile(s.copiedRefsFile(), packedrefs.Encode(copied), 0o600)
 }

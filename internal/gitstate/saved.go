@@ -1,14 +1,10 @@
 package gitstate
 
 import (
+	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
@@ -18,27 +14,16 @@ import (
 
 const savedVersion = 1
 
-// savedState is a session's Git state in the store.
+// savedState is the stored form of a session's Git state.
 type savedState struct {
 	Version    int              `json:"version"`
 	Base       gitodb.OID       `json:"base"`
 	Conflicts  []storedConflict `json:"conflicts,omitempty"`
 	Excluded   []rawPath        `json:"excluded,omitempty"`
 	CopiedRefs store.Hash       `json:"copied_refs"`
-	// Files are those of the private Git directory, by name.
-	Files []savedFile `json:"files"`
+	// Files are those of the private Git directory.
+	Files savedTree `json:"files"`
 }
-
-type savedFile struct {
-	Name rawPath `json:"name"`
-	// Hash is zero for a directory.
-	Hash store.Hash  `json:"hash,omitzero"`
-	Perm fs.FileMode `json:"perm,omitzero"`
-	// Mtime is kept for an index, whose entries Git trusts by it.
-	Mtime int64 `json:"mtime,omitzero"`
-}
-
-func (s *State) memo(st *store.Store) *store.Memo { return st.Memo(filepath.Join(s.meta, "git.memo")) }
 
 // Save puts the session's Git state in the store: HEAD, index, refs, config and
 // own objects, its base and its conflicts. The same state gives the same hash.
@@ -49,27 +34,17 @@ func (s *State) Save(st *store.Store) (store.Hash, error) {
 	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	memo, r := s.memo(st), s.record.Load()
-	saved := savedState{Version: savedVersion, Base: r.Base, Conflicts: r.Conflicts, Excluded: r.Excluded}
-	err := s.dir.Walk(".", func(name string, info fs.FileInfo) error {
-		if gitdir.Derived(name) || info.IsDir() && isObject(name) {
-			return nil
-		}
-		file, err := s.saveFile(memo, name, info)
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		saved.Files = append(saved.Files, file)
-		return err
-	})
+	// Close does not cut a snapshot short.
+	tree, err := s.dirTree(st).Capture(context.WithoutCancel(s.ctx))
 	if err != nil {
 		return store.Hash{}, err
 	}
-	if saved.CopiedRefs, err = putFile(memo, s.copiedRefsFile()); err != nil {
+	r := s.record.Load()
+	saved := savedState{Version: savedVersion, Base: r.Base, Conflicts: r.Conflicts, Excluded: r.Excluded, Files: savedTree(tree)}
+	if saved.CopiedRefs, err = s.putCopiedRefs(st); err != nil {
 		return store.Hash{}, err
 	}
-	memo.Save()
-	slices.SortFunc(saved.Files, func(a, b savedFile) int { return strings.Compare(string(a.Name), string(b.Name)) })
+	s.fileHashes.Prune()
 	data, err := json.Marshal(saved)
 	if err != nil {
 		return store.Hash{}, err
@@ -77,26 +52,13 @@ func (s *State) Save(st *store.Store) (store.Hash, error) {
 	return st.PutBytes(data)
 }
 
-func (s *State) saveFile(memo *store.Memo, name string, info fs.FileInfo) (file savedFile, err error) {
-	if file.Name = rawPath(name); info.IsDir() {
-		return file, nil
-	}
-	if file.Perm = info.Mode().Perm(); filepath.Base(name) == indexFile {
-		file.Mtime = info.ModTime().UnixNano()
-	}
-	file.Hash, err = memo.PutVia(filepath.Join(string(s.dir), name), info, func() (*os.File, fs.FileInfo, error) { return s.dir.Open(name) })
-	return file, err
-}
-
-func putFile(memo *store.Memo, path string) (store.Hash, error) {
-	info, err := os.Stat(path)
+func (s *State) putCopiedRefs(st *store.Store) (store.Hash, error) {
+	info, err := os.Stat(s.copiedRefsFile())
 	if err != nil {
 		return store.Hash{}, err
 	}
-	return memo.Put(path, info)
+	return st.PutCached(s.fileHashes, s.copiedRefsFile(), info, store.OpenRegular)
 }
-
-func isObject(name string) bool { return name == "objects" || strings.HasPrefix(name, "objects/") }
 
 func loadSaved(st *store.Store, hash store.Hash) (*savedState, error) {
 	data, err := st.ReadFile(hash)
@@ -116,31 +78,13 @@ func (saved *savedState) applyTo(r *record) {
 	r.Base, r.Conflicts, r.Excluded = saved.Base, saved.Conflicts, saved.Excluded
 }
 
-func (saved *savedState) find(name string) (savedFile, bool) {
-	i, found := slices.BinarySearchFunc(saved.Files, name, func(f savedFile, name string) int { return strings.Compare(string(f.Name), name) })
-	if !found {
-		return savedFile{}, false
-	}
-	return saved.Files[i], true
-}
-
-// reader returns a way to read the saved files, which yields nil for a missing one.
-func (saved *savedState) reader(st *store.Store) func(name string) ([]byte, error) {
-	return func(name string) ([]byte, error) {
-		if file, _ := saved.find(name); !file.Hash.IsZero() {
-			return st.ReadFile(file.Hash)
-		}
-		return nil, nil
-	}
-}
-
 // SavedHead returns the commit that a saved state has checked out.
 func SavedHead(st *store.Store, hash store.Hash) (gitodb.OID, error) {
 	saved, err := loadSaved(st, hash)
 	if err != nil {
 		return gitodb.OID{}, err
 	}
-	head, err := gitdir.ReadHead(saved.reader(st))
+	head, err := gitdir.ReadHead(saved.Files.reader(st))
 	return head.Commit, err
 }
 

@@ -16,8 +16,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
-	"vibefs/internal/gitstate/stage"
-	"vibefs/internal/store"
+	"vibefs/internal/statcache"
 )
 
 // Config says where a session's Git state is.
@@ -32,7 +31,17 @@ type Config struct {
 	// Executable is the vibe program, which Git runs as its fsmonitor hook. If it
 	// is empty, there is no hook.
 	Executable string
-	Log        *slog.Logger
+	// HashCache returns the session's cache of a given name. If it is nil, the
+	// caches are kept in memory only.
+	HashCache func(name string) *statcache.Cache
+	Log       *slog.Logger
+}
+
+func (c Config) hashCache(name string) *statcache.Cache {
+	if c.HashCache == nil {
+		return new(statcache.Cache)
+	}
+	return c.HashCache(name)
 }
 
 // GitLink returns the content of the file .git at the top of a session.
@@ -51,6 +60,9 @@ type State struct {
 	repo       *gitodb.Repo
 	files      Files
 	log        *slog.Logger
+	// blobIDs caches the blobs of the session's changed files, and fileHashes the
+	// store's hashes of the files in its private Git directory.
+	blobIDs, fileHashes *statcache.Cache
 
 	// ctx ends at Close.
 	ctx        context.Context
@@ -62,14 +74,14 @@ type State struct {
 	// The locks are taken in this order. The methods that a git in the mount waits
 	// for, WaitReady and ChangedSince, never take stageMu.
 
-	// stageMu guards hashes, and is held while the session's files are walked.
+	// stageMu is held while the session's files are walked, so that one walk does
+	// not prune from blobIDs what another has just put there.
 	stageMu sync.Mutex
-	hashes  stage.Hashes
 	// writeMu guards indexWithoutStat, and is held while the record or the private
 	// Git directory is changed.
 	writeMu sync.Mutex
 	// indexWithoutStat identifies the first index until addStatData has run.
-	indexWithoutStat store.Fingerprint
+	indexWithoutStat statcache.Fingerprint
 	// readMu guards cached, and the file info/exclude.
 	readMu sync.Mutex
 	cached indexCache
@@ -78,7 +90,7 @@ type State struct {
 func newState(c Config) *State {
 	s := &State{
 		name: c.Name, meta: c.Meta, executable: c.Executable, dir: gitdir.Dir(c.GitDir),
-		repo: c.Repo, log: c.Log,
+		repo: c.Repo, log: c.Log, blobIDs: new(statcache.Cache), fileHashes: c.hashCache("git"),
 	}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
@@ -204,7 +216,7 @@ func (s *State) prepare(ctx context.Context) error {
 func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
 	config, err := s.repo.Config(ctx)
 	return gitdir.MainRepo{
-		CommonDir: s.repo.CommonDir(), Home: s.repo.Home(), Objects: []string{s.repo.Pool()},
+		CommonDir: s.repo.CommonDir(), CommandDir: s.repo.CommandDir(), Objects: []string{s.repo.PoolDir()},
 		Format: s.repo.Format(), Config: config,
 	}, err
 }

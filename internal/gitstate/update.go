@@ -40,11 +40,11 @@ type edit struct {
 }
 
 // source returns where an edit's content is checked out from.
-func (u *update) source(e edit) gitodb.Place {
+func (u *update) source(e edit) gitodb.TreePath {
 	if e.CopyOf != "" {
-		return gitodb.Place{Root: u.Theirs, Path: string(e.CopyOf)}
+		return gitodb.TreePath{Root: u.Theirs, Path: string(e.CopyOf)}
 	}
-	return gitodb.Place{Root: u.Tree, Path: string(e.Path)}
+	return gitodb.TreePath{Root: u.Tree, Path: string(e.Path)}
 }
 
 // fileVersion is the stat data that tells whether a file has changed. It is zero
@@ -137,7 +137,7 @@ func (s *State) setAside(from, to string) error {
 func (s *State) statUpdated(u *update) map[string]index.Stat {
 	stats := map[string]index.Stat{}
 	for _, edit := range u.Edits {
-		place := gitodb.Place{Root: u.Tree, Path: string(edit.Path)}
+		place := gitodb.TreePath{Root: u.Tree, Path: string(edit.Path)}
 		if e, err := s.files.Stat(place.Path); err == nil && e.Pristine && e.Content.Place == place && !e.IsDir() {
 			stats[place.Path] = stage.StatOf(e.Attr)
 		}

@@ -27,7 +27,7 @@ type workingTree struct {
 
 // stageAll takes in edits from outside the mount, and works out what `git add --all`
 // would stage.
-func (s *State) stageAll(ctx context.Context, outcome gitodb.Outcome) (*workingTree, error) {
+func (s *State) stageAll(ctx context.Context, writeMode gitodb.WriteMode) (*workingTree, error) {
 	s.stageMu.Lock()
 	defer s.stageMu.Unlock()
 	w := &workingTree{started: time.Now()}
@@ -43,7 +43,7 @@ func (s *State) stageAll(ctx context.Context, outcome gitodb.Outcome) (*workingT
 	if w.headTree, err = s.treeOf(w.head); err != nil {
 		return nil, fmt.Errorf("read the session's HEAD: %w", err)
 	}
-	if w.Result, err = stage.All(ctx, in, outcome); err != nil {
+	if w.Result, err = stage.All(ctx, in, writeMode); err != nil {
 		return nil, err
 	}
 	w.changes, err = stage.Compare(w.Result, w.headTree, w.Root)
@@ -51,7 +51,7 @@ func (s *State) stageAll(ctx context.Context, outcome gitodb.Outcome) (*workingT
 }
 
 func (s *State) stageInput() (gitdir.Head, stage.Input, error) {
-	in := stage.Input{Repo: s.repo, Files: s.files, GitDir: s.dir, Hashes: &s.hashes}
+	in := stage.Input{Repo: s.repo, Files: s.files, GitDir: s.dir, BlobIDs: s.blobIDs}
 	head, err := s.dir.Head()
 	if err != nil {
 		return head, in, err

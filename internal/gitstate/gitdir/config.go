@@ -66,7 +66,7 @@ func (m MainRepo) settings() string {
 	c.set("core", "fsmonitor", cmp.Or(m.Monitor, "false"))
 	c.set("lfs", "storage", m.lfsStorage())
 	for _, url := range m.relativeURLs() {
-		c.set("url "+quote(m.Home+"/"+url), "insteadOf", url)
+		c.set("url "+quote(m.CommandDir+"/"+url), "insteadOf", url)
 	}
 	return c.String()
 }

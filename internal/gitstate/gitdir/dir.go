@@ -16,6 +16,8 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+
+	"vibefs/internal/store/dirtree"
 )
 
 // Dir is the absolute path of a private Git directory.
@@ -34,24 +36,23 @@ func (d Dir) within(use func(*os.Root) error) error {
 // Open opens a regular file for reading.
 func (d Dir) Open(name string) (file *os.File, info fs.FileInfo, err error) {
 	err = d.within(func(root *os.Root) error {
-		// Without O_NONBLOCK, a FIFO in the file's place would never open.
-		file, err = root.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+		file, info, err = dirtree.OpenRegular(root, name)
 		return err
 	})
-	if err != nil {
-		return nil, nil, err
-	}
-	if info, err = file.Stat(); err == nil && !info.Mode().IsRegular() {
-		err = fmt.Errorf("%s: %w", file.Name(), errNotRegular)
-	}
-	if err != nil {
-		file.Close()
-		return nil, nil, err
-	}
-	return file, info, nil
+	return file, info, err
 }
 
-var errNotRegular = errors.New("not a regular file")
+// walkFiles visits the regular files below the directory top, if there is one.
+func (d Dir) walkFiles(top string, visit func(name string) error) error {
+	return d.within(func(root *os.Root) error {
+		return dirtree.Walk(root, top, func(name string, info fs.FileInfo) error {
+			if !info.Mode().IsRegular() {
+				return nil
+			}
+			return visit(name)
+		})
+	})
+}
 
 // Read returns a file's content, or nil if there is no such file.
 func (d Dir) Read(name string) ([]byte, error) {
@@ -83,7 +84,7 @@ func ReadAll(file io.ReaderAt, size int64) ([]byte, error) {
 }
 
 func absent(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, errNotRegular)
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, dirtree.ErrNotRegular)
 }
 
 // Has reports whether anything has the given name.

@@ -22,7 +22,7 @@ func (d Dir) SetExcludes(patterns []byte) ([]byte, error) {
 	}
 	content := excludesBegin + string(patterns) + excludesEnd + own
 	if content != string(old) {
-		err = d.Replace(name, File{Content: strings.NewReader(content), NoSync: own == ""})
+		err = d.Replace(name, File{Content: []byte(content), NoSync: own == ""})
 	}
 	return []byte(content), err
 }

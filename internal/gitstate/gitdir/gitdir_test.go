@@ -10,14 +10,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func TestReadSharedRefsAgreesWithGit(t *testing.T) {
 	r := gittest.New(t)
@@ -30,13 +24,13 @@ func TestReadSharedRefsAgreesWithGit(t *testing.T) {
 	} {
 		r.Git(strings.Fields(step)...)
 		got, err := ReadSharedRefs(r.CommonDir())
-		must(t, err)
+		must.Succeed(t, err)
 		want := ParseList([]byte(r.Git("for-each-ref", "--format="+ListFormat)))
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Fatalf("after git %s (-git +ours):\n%s", step, diff)
 		}
 		if text := string(got.Packed); strings.Contains(text, "refs/stash\n") || !strings.Contains(text, "refs/heads/main\n") {
-			t.Fatalf("after git %s, the snapshot is:\n%s", step, text)
+			t.Fatalf("after git %s, the refs are:\n%s", step, text)
 		}
 	}
 }
@@ -51,7 +45,7 @@ func TestHeadAgreesWithGit(t *testing.T) {
 	for _, step := range []string{"switch -c x/main", "commit --allow-empty -m two", "pack-refs --all", "switch main", "switch --detach x/main"} {
 		r.Git(strings.Fields(step)...)
 		head, err := d.Head()
-		must(t, err)
+		must.Succeed(t, err)
 		if got, want := head.Commit.String()+"\n"+head.Ref, r.Git("rev-parse", "HEAD", "--symbolic-full-name", "HEAD"); got != want {
 			t.Errorf("after git %s, got %q, want %q", step, got, want)
 		}
@@ -63,27 +57,27 @@ func TestLockKeepsGitOutAndOutlivesNoCrash(t *testing.T) {
 	r.Commit(map[string]string{"f": "1"})
 	d := Dir(r.CommonDir())
 	_, err := d.LockHead() // never unlocked, as in a crash
-	must(t, err)
+	must.Succeed(t, err)
 	if _, err := r.Try("commit", "--allow-empty", "-m", "two"); err == nil {
 		t.Fatal("Git committed through the lock")
 	}
 	lock, err := d.LockHead()
-	must(t, err)
+	must.Succeed(t, err)
 	lock.Unlock()
 	r.Git("commit", "--allow-empty", "-m", "two")
 }
 
 func TestOnlyRegularFilesInsideAreUsed(t *testing.T) {
 	d, outside := Dir(t.TempDir()), t.TempDir()
-	must(t, os.WriteFile(filepath.Join(outside, "file"), []byte("outside"), 0o644))
-	must(t, os.Symlink(outside, filepath.Join(string(d), "link")))
-	must(t, syscall.Mkfifo(filepath.Join(string(d), "pipe"), 0o644))
+	must.Succeed(t, os.WriteFile(filepath.Join(outside, "file"), []byte("outside"), 0o644))
+	must.Succeed(t, os.Symlink(outside, filepath.Join(string(d), "link")))
+	must.Succeed(t, syscall.Mkfifo(filepath.Join(string(d), "pipe"), 0o644))
 	for _, name := range []string{"link/file", "pipe"} {
 		if data, _ := d.Read(name); data != nil {
 			t.Errorf("read %q from %s", data, name)
 		}
 	}
-	if err := d.Replace("link/file", File{Content: strings.NewReader("new")}); err == nil {
+	if err := d.Replace("link/file", File{Content: []byte("new")}); err == nil {
 		t.Error("wrote through a link that leads outside")
 	}
 }

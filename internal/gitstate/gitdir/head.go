@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/packedrefs"
 )
 
 // Head is what a Git directory has checked out.
@@ -33,8 +34,8 @@ func (d Dir) Head() (Head, error) {
 // its files that yields nil for one that is missing.
 func ReadHead(read func(name string) ([]byte, error)) (Head, error) {
 	return follow("HEAD", read, func(name string) (gitodb.OID, error) {
-		packed, err := read(PackedRefs)
-		return findPacked(packed, name), err
+		packed, err := read(packedrefs.FileName)
+		return packedrefs.Find(packed, name), err
 	})
 }
 

@@ -78,7 +78,7 @@ func (l *HeadLock) Move(to gitodb.OID, reason string) error {
 	if err != nil {
 		return err
 	}
-	return l.dir.Replace(l.Ref, File{Content: strings.NewReader(to.String() + "\n")})
+	return l.dir.Replace(l.Ref, File{Content: []byte(to.String() + "\n")})
 }
 
 func (d Dir) log(ref, line string) error {

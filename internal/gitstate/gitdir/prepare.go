@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 )
 
@@ -16,12 +17,12 @@ import (
 type MainRepo struct {
 	// CommonDir is its common Git directory.
 	CommonDir string
-	// Home is the directory that its relative remote URLs start from.
-	Home string
+	// CommandDir is the directory that its relative remote URLs start from.
+	CommandDir string
 	// Objects are the object directories to borrow from.
 	Objects []string
 	Format  gitodb.Format
-	Config  *gitodb.Config
+	Config  *gitcmd.Config
 	// Monitor is the shell command of the fsmonitor hook, or empty for none.
 	Monitor string
 }
@@ -48,8 +49,8 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 		return err
 	}
 	err := errors.Join(
-		d.Mkdir("refs"),
-		d.Mkdir("info"),
+		d.mkdir("refs"),
+		d.mkdir("info"),
 		d.writeIfChanged(alternatesFile, d.alternates(main.Objects)),
 		d.writeIfChanged(settingsFile, main.settings()),
 		d.writeIfEmpty("config", main.ownConfig()),
@@ -86,7 +87,7 @@ func (d Dir) writeIfChanged(name, content string) error {
 	if old, err := d.Read(name); err == nil && string(old) == content {
 		return nil
 	}
-	return d.Replace(name, File{Content: strings.NewReader(content), NoSync: true})
+	return d.Replace(name, File{Content: []byte(content), NoSync: true})
 }
 
 // writeIfEmpty writes a file unless it has some content.
@@ -94,7 +95,7 @@ func (d Dir) writeIfEmpty(name, content string) error {
 	if old, err := d.Read(name); err != nil || len(old) > 0 {
 		return err
 	}
-	return d.Replace(name, File{Content: strings.NewReader(content), NoSync: true})
+	return d.Replace(name, File{Content: []byte(content), NoSync: true})
 }
 
 // linkShared links a name to the repository's, which need not exist yet.
@@ -121,5 +122,5 @@ func (d Dir) CopyShallow(commonDir string) error {
 	commits := append(bytes.Fields(ours), bytes.Fields(theirs)...)
 	slices.SortFunc(commits, bytes.Compare)
 	list := append(bytes.Join(slices.CompactFunc(commits, bytes.Equal), []byte("\n")), '\n')
-	return d.Replace("shallow", File{Content: bytes.NewReader(list)})
+	return d.Replace("shallow", File{Content: list})
 }

@@ -12,6 +12,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 )
 
 var files = map[string]string{
@@ -19,19 +20,12 @@ var files = map[string]string{
 	"run": gittest.Executable("7"), "link": gittest.Symlink("a"), strings.Repeat("long/", 60) + "z": "8", "next": "9",
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func indexPath(r *gittest.Repo) string { return r.Path(".git/index") }
 
 func read(t testing.TB, r *gittest.Repo) []byte {
 	t.Helper()
 	data, err := os.ReadFile(indexPath(r))
-	must(t, err)
+	must.Succeed(t, err)
 	return data
 }
 
@@ -65,16 +59,16 @@ func TestReadsWhatGitWritesAndBack(t *testing.T) {
 		} {
 			r.Git(change...)
 			ix, err := Parse(read(t, r), format)
-			must(t, err)
+			must.Succeed(t, err)
 			if diff := cmp.Diff(r.Git("ls-files", "--stage", "-z"), listing(ix)); diff != "" {
 				t.Fatalf("after git %v (-git +ours):\n%s", change, diff)
 			}
 			copied := filepath.Join(t.TempDir(), "index")
-			must(t, os.Rename(indexPath(r), copied))
-			must(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
+			must.Succeed(t, os.Rename(indexPath(r), copied))
+			must.Succeed(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
 			got := r.Git("ls-files", "-v", "--debug")
 			r.Git("fsck", "--strict") // verifies the checksum and the cache tree
-			must(t, os.Rename(copied, indexPath(r)))
+			must.Succeed(t, os.Rename(copied, indexPath(r)))
 			if diff := cmp.Diff(r.Git("ls-files", "-v", "--debug"), got); diff != "" {
 				t.Fatalf("after git %v (-git's index +ours):\n%s", change, diff)
 			}
@@ -97,19 +91,19 @@ func (*treeSource) Stat(string, gitodb.Entry) Stat { return Stat{} }
 func TestResetStagesTheTreeAndReadsOnlyWhatChanged(t *testing.T) {
 	eachFormat(t, func(t *testing.T, r *gittest.Repo, format gitodb.Format) {
 		old, err := Parse(read(t, r), format)
-		must(t, err)
+		must.Succeed(t, err)
 		r.Remove("a", "dir/sub")
 		r.Commit(map[string]string{"a/b": "now a directory", "dir/new": "new"})
 		want := r.Git("ls-files", "--stage", "-z")
 		tree, err := gitodb.ParseOID(r.Git("rev-parse", "HEAD^{tree}"))
-		must(t, err)
+		must.Succeed(t, err)
 		repo, err := gitodb.Open(r.CommonDir(), gitodb.Options{Dir: t.TempDir()})
-		must(t, err)
-		defer func() { must(t, repo.Close()) }()
+		must.Succeed(t, err)
+		defer func() { must.Succeed(t, repo.Close()) }()
 
 		source := &treeSource{Repo: repo}
 		ix, err := old.Reset(tree, source)
-		must(t, err)
+		must.Succeed(t, err)
 		if diff := cmp.Diff(want, listing(ix)); diff != "" {
 			t.Errorf("entries (-git +ours):\n%s", diff)
 		}
@@ -119,7 +113,7 @@ func TestResetStagesTheTreeAndReadsOnlyWhatChanged(t *testing.T) {
 		if kept := Find(ix.Entries, "dir/x"); kept.Stat != Find(old.Entries, "dir/x").Stat {
 			t.Error("an unchanged entry lost its stat data")
 		}
-		must(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
+		must.Succeed(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
 		r.Git("rm", "--cached", "--quiet", "next") // Git now builds on the rest of our cache tree.
 		got := r.Git("write-tree")
 		r.Remove(".git/index", "next")
@@ -165,7 +159,7 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		again, err := Parse(ix.Encode(gitodb.SHA1, Hints{}), gitodb.SHA1)
-		must(t, err)
+		must.Succeed(t, err)
 		if listing(again) != listing(ix) {
 			t.Error("the entries changed on their way through Encode")
 		}

@@ -7,16 +7,15 @@
 package merge
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path"
 	"path/filepath"
-	"strings"
 	"time"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 )
@@ -56,7 +55,9 @@ func NewScratchRepo(parent string, repo *gitodb.Repo, main gitdir.MainRepo, head
 // Isolate makes s write objects to its own directory, so that they are deleted
 // with it. From then on only Git, through the alternates file, can read the
 // objects of the origin's directories.
-func (s *ScratchRepo) Isolate() { s.repo = s.repo.With(filepath.Join(string(s.dir), "objects")) }
+func (s *ScratchRepo) Isolate() {
+	s.repo = s.repo.WithObjectDir(filepath.Join(string(s.dir), "objects"))
+}
 
 // Close deletes the scratch repository.
 func (s *ScratchRepo) Close() {
@@ -65,14 +66,14 @@ func (s *ScratchRepo) Close() {
 
 func (s *ScratchRepo) workTree() string { return filepath.Join(s.top, "work") }
 
-func (s *ScratchRepo) git(ctx context.Context, args ...string) *gitodb.Command {
+func (s *ScratchRepo) git(ctx context.Context, args ...string) *gitcmd.Command {
 	return s.repo.Git(ctx, args...).Env("GIT_DIR="+string(s.dir), "GIT_WORK_TREE="+s.workTree()).Dir(s.workTree())
 }
 
 // mergeBase returns the best common ancestor of two commits, or zero.
 func (s *ScratchRepo) mergeBase(ctx context.Context, ours, theirs gitodb.OID) (gitodb.OID, error) {
 	base, err := s.git(ctx, "merge-base", ours.String(), theirs.String()).Text()
-	if err != nil && gitodb.ExitCode(err) != 1 {
+	if err != nil && gitcmd.ExitCode(err) != 1 {
 		return gitodb.OID{}, err
 	}
 	return gitodb.ParseOID(base)
@@ -82,7 +83,7 @@ func (s *ScratchRepo) mergeBase(ctx context.Context, ours, theirs gitodb.OID) (g
 func (s *ScratchRepo) mergeTree(ctx context.Context, ours, theirs gitodb.OID) (*mergedTree, error) {
 	// Git labels each side with the name that it was given.
 	for label, commit := range map[string]gitodb.OID{oursLabel: ours, theirsLabel: theirs} {
-		if err := s.dir.Replace("refs/heads/"+label, gitdir.File{Content: strings.NewReader(commit.String()), NoSync: true}); err != nil {
+		if err := s.dir.Replace("refs/heads/"+label, gitdir.File{Content: []byte(commit.String()), NoSync: true}); err != nil {
 			return nil, err
 		}
 	}
@@ -91,7 +92,7 @@ func (s *ScratchRepo) mergeTree(ctx context.Context, ours, theirs gitodb.OID) (*
 	out, err := s.git(ctx, "-c", "merge.directoryRenames=false", "-c", "merge.lfs.driver=false",
 		"merge-tree", "--write-tree", "-z", "--no-messages", "--allow-unrelated-histories", oursLabel, theirsLabel).Text()
 	const conflicted, misused = 1, 129
-	switch code := gitodb.ExitCode(err); {
+	switch code := gitcmd.ExitCode(err); {
 	case code == misused:
 		return nil, errors.New("this Git cannot merge without a checkout; install Git 2.38 or later")
 	case err != nil && (code != conflicted || out == ""):
@@ -113,7 +114,7 @@ func (s *ScratchRepo) copyAttributes(rules gitodb.RuleSource, paths []string) er
 			name := path.Join(dir, ".gitattributes")
 			content, err := rules(name)
 			if err == nil && content != nil {
-				err = gitdir.Dir(s.workTree()).Replace(name, gitdir.File{Content: bytes.NewReader(content), NoSync: true})
+				err = gitdir.Dir(s.workTree()).Replace(name, gitdir.File{Content: content, NoSync: true})
 			}
 			if err != nil {
 				return err

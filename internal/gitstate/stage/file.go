@@ -2,34 +2,33 @@ package stage
 
 import (
 	"fmt"
+	"strconv"
 	"syscall"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/index"
 	"vibefs/internal/session"
+	"vibefs/internal/statcache"
 )
 
-// Hashes remembers the blobs that one walk made of a session's changed files,
-// for the next. The zero value is empty. Walks must not use it at the same time.
-type Hashes struct{ known map[hashKey]gitodb.OID }
-
-// hashKey is all that a file's blob depends on.
-type hashKey struct {
-	id           session.ID
-	size         uint64
-	mtime, ctime int64
-	// rules and indexed are set only for a file that Git converts.
-	rules   uint64
-	indexed gitodb.OID
+// blobKey is all that a file's blob depends on.
+type blobKey struct {
+	// name and stat are the file's key in [Input.BlobIDs].
+	name string
+	stat statcache.Fingerprint
+	// converts is set if Git converts the file, and indexed is then the blob that
+	// the index has for it.
+	converts bool
+	indexed  gitodb.OID
 }
 
 // unreadFile is a file whose blob is not known yet.
 type unreadFile struct {
 	gitodb.WorkFile
 	node *node
-	key  hashKey
-	// settled is set if any later write will change key.
-	settled bool
+	key  blobKey
+	// racy is set if a later write might not change key.
+	racy bool
 }
 
 // StatOf returns what Git's index would record of a file.
@@ -61,7 +60,7 @@ func (w *walker) file(path string, e *session.Entry, old tracked) (n *node, err 
 	}
 	size, err := sizeOf(w.Files, e)
 	content := gitodb.WorkFile{Path: path, Size: size, Content: w.Files.Reader(e.ID), Indexed: key.indexed}
-	w.unread = append(w.unread, unreadFile{content, n, key, settled(e.Attr)})
+	w.unread = append(w.unread, unreadFile{content, n, key, isRacy(e.Attr)})
 	return n, err
 }
 
@@ -82,36 +81,42 @@ func (w *walker) link(path string, id session.ID) (gitodb.OID, error) {
 	switch {
 	case errno != 0:
 		return gitodb.OID{}, fmt.Errorf("read the link %q: %w", path, errno)
-	case w.outcome == gitodb.Store:
+	case w.writeMode == gitodb.Store:
 		return w.Repo.WriteBlob([]byte(target))
 	}
 	return w.Repo.Format().HashBlob([]byte(target)), nil
 }
 
-func (w *walker) keyOf(path string, e *session.Entry, old tracked) (hashKey, error) {
-	key := hashKey{id: e.ID, size: e.Size, mtime: e.Mtime.UnixNano(), ctime: e.Ctime.UnixNano()}
-	converts, err := w.attributes.Converts(path)
-	if err != nil || !converts {
+// keyOf names a file by its node, so that it is not read again when its directory
+// is renamed.
+func (w *walker) keyOf(path string, e *session.Entry, old tracked) (key blobKey, err error) {
+	key.name, key.stat = strconv.FormatUint(uint64(e.ID), 10), statcache.NewFingerprint(uint64(e.ID), e.Size, e.Mtime, e.Ctime)
+	if e.Pristine {
+		// Clean files share their times, and a power loss can give a node's id to another.
+		key.name += " " + e.Content.OID.String()
+	}
+	if key.converts, err = w.attributes.Converts(path); err != nil || !key.converts {
 		return key, err
 	}
 	if old.Mode.IsRegular() {
 		key.indexed = old.OID
 	}
-	key.rules, err = w.rules.digest(path)
+	rules, err := w.rules.digest(path)
+	key.name += fmt.Sprintf(" %x %s", rules, key.indexed)
 	return key, err
 }
 
 // knownBlob returns a file's blob if that takes no reading, and otherwise zero.
-func (w *walker) knownBlob(path string, e *session.Entry, key hashKey) (gitodb.OID, error) {
+func (w *walker) knownBlob(path string, e *session.Entry, key blobKey) (gitodb.OID, error) {
 	if seen, ok := w.Staged.blobs[path]; ok && sameFile(seen.stat, StatOf(e.Attr)) {
 		return seen.blob, nil
 	}
-	if blob, ok := w.Hashes.known[key]; ok && (w.outcome == gitodb.HashOnly || w.Repo.Has(blob)) {
-		w.hashes[key] = blob
+	blob, err := gitodb.OIDFromBytes(w.BlobIDs.Get(key.name, key.stat))
+	if err == nil && !blob.IsZero() && (w.writeMode == gitodb.HashOnly || w.Repo.Has(blob)) {
 		return blob, nil
 	}
 	// A clean file that came out of a submodule has its blob in another repository.
-	if !e.Pristine || key.rules != 0 || !w.Repo.Has(e.Content.OID) {
+	if !e.Pristine || key.converts || !w.Repo.Has(e.Content.OID) {
 		return gitodb.OID{}, nil
 	}
 	if converted, err := w.wasConverted(e.Content.Place); err != nil || converted {
@@ -125,7 +130,7 @@ func sameFile(a, b index.Stat) bool {
 }
 
 // wasConverted reports whether a clean file's bytes may differ from its blob's.
-func (w *walker) wasConverted(from gitodb.Place) (_ bool, err error) {
+func (w *walker) wasConverted(from gitodb.TreePath) (_ bool, err error) {
 	attributes := w.checkouts[from.Root]
 	if attributes == nil {
 		if attributes, err = w.Repo.Attributes(w.ctx, w.Repo.TreeRules(from.Root)); err != nil {
@@ -145,13 +150,13 @@ func (w *walker) readFiles() error {
 	for i, file := range w.unread {
 		files[i] = file.WorkFile
 	}
-	blobs, err := w.Repo.Clean(w.ctx, w.rules.read, files, w.outcome)
+	blobs, err := w.Repo.Clean(w.ctx, w.rules.read, files, w.writeMode)
 	if err != nil {
 		return err
 	}
 	for i, file := range w.unread {
-		if file.node.OID = blobs[i]; file.settled {
-			w.hashes[file.key] = blobs[i]
+		if file.node.OID = blobs[i]; !file.racy {
+			w.BlobIDs.Put(file.key.name, file.key.stat, blobs[i].Bytes())
 		}
 	}
 	return nil

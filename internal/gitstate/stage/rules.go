@@ -29,8 +29,7 @@ func (r *rules) read(name string) ([]byte, error) {
 	return content, err
 }
 
-// digest sums up the name of a file and the attribute files that bear on it. It
-// is never zero.
+// digest sums up the name of a file and the attribute files that bear on it.
 func (r *rules) digest(file string) (uint64, error) {
 	sum := fnv.New64a()
 	sum.Write([]byte(file))
@@ -43,5 +42,5 @@ func (r *rules) digest(file string) (uint64, error) {
 		sum.Write([]byte{0})
 		sum.Write(content)
 	}
-	return sum.Sum64() | 1, nil
+	return sum.Sum64(), nil
 }

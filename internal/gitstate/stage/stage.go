@@ -17,6 +17,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/index"
+	"vibefs/internal/statcache"
 )
 
 // Input is a session at one moment.
@@ -29,8 +30,9 @@ type Input struct {
 	GitDir gitdir.Dir
 	// Excludes is the session's info/exclude.
 	Excludes []byte
-	// Hashes spares reading files again. It is brought up to date.
-	Hashes *Hashes
+	// BlobIDs spares reading the files that an earlier walk has hashed. A walk
+	// prunes it to the files that it saw.
+	BlobIDs *statcache.Cache
 }
 
 // Result is what `git add --all` would stage, and what it would pass over.
@@ -81,10 +83,10 @@ func (r *Result) Lookup(path string) (gitodb.Entry, error) {
 }
 
 // All works out the tree. With [gitodb.Store] it also writes the tree's objects.
-func All(ctx context.Context, in Input, outcome gitodb.Outcome) (*Result, error) {
+func All(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*Result, error) {
 	const attempts = 5
 	for attempt := 1; ; attempt++ {
-		w, err := newWalker(ctx, in, outcome)
+		w, err := newWalker(ctx, in, writeMode)
 		if err != nil {
 			return nil, err
 		}

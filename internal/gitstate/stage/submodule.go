@@ -36,7 +36,7 @@ type submodule struct {
 	repo    *gitodb.Repo
 	files   Files
 	ignores *gitodb.Ignores
-	top     gitodb.Place
+	top     gitodb.TreePath
 }
 
 // firstEdit returns the path of a change in a directory, or "". prefix leads
@@ -45,7 +45,7 @@ func (s *submodule) firstEdit(prefix string, id session.ID, listed bool) (string
 	entries, err := s.files.Entries(id)
 	listing := &gitodb.Listing{}
 	if err == nil && listed {
-		listing, err = s.repo.List(gitodb.Place{Root: s.top.Root, Path: parent(s.top.Path + "/" + prefix)})
+		listing, err = s.repo.List(gitodb.TreePath{Root: s.top.Root, Path: parent(s.top.Path + "/" + prefix)})
 	}
 	if err != nil {
 		return "", err

@@ -21,9 +21,9 @@ type node struct {
 // walker makes one attempt at a Result.
 type walker struct {
 	Input
-	ctx     context.Context
-	outcome gitodb.Outcome
-	result  *Result
+	ctx       context.Context
+	writeMode gitodb.WriteMode
+	result    *Result
 
 	rules      *rules
 	ignores    *gitodb.Ignores
@@ -34,16 +34,14 @@ type walker struct {
 	trustExec bool
 
 	unread []unreadFile
-	hashes map[hashKey]gitodb.OID
 }
 
-func newWalker(ctx context.Context, in Input, outcome gitodb.Outcome) (*walker, error) {
+func newWalker(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*walker, error) {
 	w := &walker{
-		Input: in, ctx: ctx, outcome: outcome,
+		Input: in, ctx: ctx, writeMode: writeMode,
 		result:    &Result{Stats: map[string]index.Stat{}, repo: in.Repo, trees: map[gitodb.OID][]gitodb.Entry{}},
 		rules:     newRules(in.Files, ""),
 		checkouts: map[gitodb.OID]*gitodb.Attributes{},
-		hashes:    map[hashKey]gitodb.OID{},
 	}
 	config, err := in.Repo.Config(ctx)
 	if err != nil {
@@ -71,7 +69,7 @@ func (w *walker) run() error {
 	if err := w.readFiles(); err != nil {
 		return err
 	}
-	w.Hashes.known = w.hashes
+	w.BlobIDs.Prune()
 	if root == nil {
 		root = &node{}
 	}
@@ -205,7 +203,7 @@ func (w *walker) buildTree(n *node) (err error) {
 		}
 		entries[i] = child.Entry
 	}
-	if w.outcome == gitodb.Store {
+	if w.writeMode == gitodb.Store {
 		n.OID, err = w.Repo.WriteTree(entries)
 	} else {
 		n.OID = w.Repo.Format().HashTree(entries)
