@@ -2,9 +2,10 @@ package gitdir
 
 import (
 	"cmp"
-	"fmt"
 	"path/filepath"
 	"strings"
+
+	"github.com/go-git/go-git/v5/plumbing/format/config"
 
 	"vibefs/internal/gitodb"
 )
@@ -16,22 +17,24 @@ const settingsFile = "vibe.config"
 // ownConfig holds what Git reads without following includes. The include comes
 // first, so that whatever `git config` adds later wins over it.
 func (m MainRepo) ownConfig() string {
-	var extensions configText
+	var c config.Config
+	set(&c, "include", "path", settingsFile)
+	set(&c, "core", "repositoryFormatVersion", "0")
+	set(&c, "core", "bare", "false")
 	if m.Format != gitodb.SHA1 {
-		extensions.set("extensions", "objectFormat", m.Format.String())
+		set(&c, "extensions", "objectFormat", m.Format.String())
 	}
 	// Those for a worktree's own config and for ref storage describe files of
 	// the repository that this directory does not have.
 	for _, name := range []string{"partialclone", "preciousobjects"} {
 		if value, ok := m.Config.Get("extensions." + name); ok {
-			extensions.set("extensions", name, value)
+			set(&c, "extensions", name, value)
 		}
 	}
-	var c configText
-	c.set("include", "path", settingsFile)
-	c.set("core", "repositoryFormatVersion", fmt.Sprint(min(extensions.Len(), 1)))
-	c.set("core", "bare", "false")
-	return c.String() + extensions.String()
+	if c.HasSection("extensions") {
+		set(&c, "core", "repositoryFormatVersion", "1")
+	}
+	return encodeConfig(&c)
 }
 
 // overrides are the settings that a session has whatever the repository says.
@@ -57,18 +60,20 @@ var overrides = [][3]string{
 }
 
 func (m MainRepo) settings() string {
-	var c configText
-	c.WriteString("# Written by VibeFS. Use `git config` in the session to override a setting.\n")
-	c.set("include", "path", filepath.Join(m.CommonDir, "config"))
+	var c config.Config
+	set(&c, "include", "path", filepath.Join(m.CommonDir, "config"))
 	for _, setting := range overrides {
-		c.set(setting[0], setting[1], setting[2])
+		set(&c, setting[0], setting[1], setting[2])
 	}
-	c.set("core", "fsmonitor", cmp.Or(m.Monitor, "false"))
-	c.set("lfs", "storage", m.lfsStorage())
+	set(&c, "core", "fsmonitor", cmp.Or(m.Monitor, "false"))
+	set(&c, "lfs", "storage", m.lfsStorage())
 	for _, url := range m.relativeURLs() {
-		c.set("url "+quote(m.CommandDir+"/"+url), "insteadOf", url)
+		// Git's syntax has no way to put a newline in the name of a subsection.
+		if absolute := m.CommandDir + "/" + url; !strings.Contains(absolute, "\n") {
+			c.SetOption("url", forceQuotes(absolute), "insteadOf", forceQuotes(url))
+		}
 	}
-	return c.String()
+	return "# Written by VibeFS. Use `git config` in the session to override a setting.\n" + encodeConfig(&c)
 }
 
 // lfsStorage is the repository's, or closing a session would delete the large
@@ -97,20 +102,17 @@ func (m MainRepo) relativeURLs() []string {
 	return urls
 }
 
-// configText builds a file in the syntax of git-config.
-type configText struct {
-	strings.Builder
-	section string
+func set(c *config.Config, section, name, value string) {
+	c.SetOption(section, config.NoSubsection, name, forceQuotes(value))
 }
 
-func (c *configText) set(section, name, value string) {
-	if section != c.section {
-		fmt.Fprintf(c, "[%s]\n", section)
-		c.section = section
-	}
-	fmt.Fprintf(c, "\t%s = %s\n", name, quote(value))
+// forceQuotes works around go-git, which does not quote a value for a carriage
+// return. Outside quotes, Git reads that as a space. go-git does quote for a "#",
+// which encodeConfig takes out again.
+func forceQuotes(value string) string { return strings.ReplaceAll(value, "\r", "#\r") }
+
+func encodeConfig(c *config.Config) string {
+	var text strings.Builder
+	_ = config.NewEncoder(&text).Encode(c) // A Builder cannot fail.
+	return strings.ReplaceAll(text.String(), "#\r", "\r")
 }
-
-var escaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`)
-
-func quote(value string) string { return `"` + escaper.Replace(value) + `"` }
