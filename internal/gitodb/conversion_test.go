@@ -205,3 +205,16 @@ func TestGitLFS(t *testing.T) {
 	excluding.Git("lfs", "install", "--local")
 	assertFiles(t, served(t, open(t, excluding), root), checkout(t, excluding))
 }
+
+// A filter need not give the same bytes twice, so what an earlier release kept must be found again.
+func TestTheNameOfAFiltersOutputNeverChanges(t *testing.T) {
+	t.Parallel()
+	source := gittest.New(t)
+	source.Commit(map[string]string{".gitattributes": "*.f filter=copy text=auto eol=crlf ident\n", "dir/a.f": "a\n"})
+	source.Git("config", "filter.copy.smudge", "cat")
+	served(t, open(t, source), headTree(t, source))
+	kept := must.Get(os.ReadDir(filepath.Join(source.CommonDir(), "state", "smudged")))(t)
+	if len(kept) != 1 || kept[0].Name() != "3bd9a35ebc08bfc5a326ae18b432e282a42361780a812d642b8e0dbddacee0b7" {
+		t.Errorf("kept %v", kept)
+	}
+}
