@@ -2,12 +2,13 @@ package gitcmd
 
 import (
 	"context"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+
+	"vibefs/internal/statcache"
 )
 
 // ConfigCache spares most requests a git process: it reads the settings again
@@ -17,9 +18,8 @@ type ConfigCache struct {
 
 	mu     sync.Mutex // guards what follows, and is held while git runs
 	config *Config
-	// seen describes the files as they were before config was read from them.
-	// It has nil for one that did not exist.
-	seen map[string]fs.FileInfo
+	// seen has the fingerprints of the files from before config was read from them.
+	seen map[string]statcache.Fingerprint
 }
 
 // NewConfigCache returns a cache of the settings that apply in gitDir.
@@ -36,9 +36,9 @@ func (c *ConfigCache) Get(ctx context.Context) (*Config, error) {
 			return c.config, nil
 		}
 	}
-	seen := map[string]fs.FileInfo{}
+	seen := map[string]statcache.Fingerprint{}
 	for _, file := range files {
-		seen[file], _ = os.Stat(file)
+		seen[file] = fingerprint(file)
 	}
 	config, err := readConfig(ctx, c.gitDir)
 	if err != nil {
@@ -50,11 +50,16 @@ func (c *ConfigCache) Get(ctx context.Context) (*Config, error) {
 
 func (c *ConfigCache) changed(file string) bool {
 	before, known := c.seen[file]
-	now, _ := os.Stat(file)
-	if !known || before == nil || now == nil {
-		return !known || before != now
+	return !known || fingerprint(file) != before
+}
+
+// fingerprint is zero for a file that does not exist.
+func fingerprint(file string) statcache.Fingerprint {
+	info, err := os.Stat(file)
+	if err != nil {
+		return 0
 	}
-	return !os.SameFile(before, now) || before.Size() != now.Size() || !before.ModTime().Equal(now.ModTime())
+	return statcache.FingerprintOf(info)
 }
 
 func standardConfigFiles(gitDir string) []string {

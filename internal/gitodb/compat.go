@@ -4,16 +4,21 @@ import (
 	"context"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/packedrefs"
 )
 
 // Old names, each of which goes when its last user has switched.
 type (
-	Command  = gitcmd.Command
-	Config   = gitcmd.Config
-	Location = gitcmd.Location
-	Place    = TreePath
-	Outcome  = WriteMode
+	Command    = gitcmd.Command
+	Config     = gitcmd.Config
+	Location   = gitcmd.Location
+	Place      = TreePath
+	RuleSource = gitfilter.RuleSource
+	Attributes = gitfilter.Attributes
+	Ignores    = gitfilter.Ignores
+	WorkFile   = gitfilter.WorkFile
+	Outcome    = WriteMode
 )
 
 var (
@@ -23,6 +28,7 @@ var (
 	ErrNotRepository   = gitcmd.ErrNotRepository
 	ErrNoCommits       = gitcmd.ErrNoCommits
 	ErrUnknownRevision = gitcmd.ErrUnknownRevision
+	SafeName           = gitfilter.SafeName
 	FindPackedRef      = packedrefs.Lookup
 )
 

@@ -61,16 +61,16 @@ func TestNoDamageToAPackGivesWrongBytes(t *testing.T) {
 	}
 	source.Commit(files)
 	source.Git("repack", "-adq")
-	root, stem := headTree(t, source), strings.TrimSuffix(onlyPack(t, source), ".pack")
+	root, basePath := headTree(t, source), strings.TrimSuffix(onlyPack(t, source), ".pack")
 	repo, random := open(t, source), rand.New(rand.NewPCG(1, 1))
 	failures := 0
-	for _, path := range []string{stem + ".pack", stem + ".idx"} {
+	for _, path := range []string{basePath + ".pack", basePath + ".idx"} {
 		sound := must.Get(os.ReadFile(path))(t)
 		for at := range sound {
 			damaged := slices.Clone(sound)
 			damaged[at] ^= 1 << random.IntN(8)
 			overwrite(t, path, damaged)
-			repo.Forget()
+			repo.DropCaches()
 			got := map[string]string{}
 			if err := collect(repo, gitodb.TreePath{Root: root}, got); err != nil {
 				failures++

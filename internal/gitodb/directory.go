@@ -5,16 +5,18 @@ import (
 	"strings"
 	"sync/atomic"
 	"unsafe"
+
+	"vibefs/internal/gitfilter"
 )
 
 // directory is a tree as a checkout has it, wherever it stands. Commits that
-// have a tree in common share one, and with it all that has been measured.
+// have a tree in common share one, and with it the sizes that are known.
 type directory struct {
 	// entries are sorted by name, and have only safe names, each once.
 	entries []Entry
-	// measures holds, plus one so that zero is "not known yet", the stored size
+	// sizes holds, plus one so that zero is "not known yet", the stored size
 	// of each blob and the number of directories in each subtree.
-	measures  []atomic.Int64
+	sizes     []atomic.Int64
 	subdirs   int
 	nameBytes int
 }
@@ -25,13 +27,14 @@ func (r *Repo) directory(tree OID) (*directory, error) {
 		if err != nil {
 			return nil, err
 		}
-		return newDirectory(r.keepServable(tree, entries)), nil
+		return newDirectory(r.checkoutEntries(tree, entries)), nil
 	})
 }
 
-func (r *Repo) keepServable(tree OID, entries []Entry) []Entry {
+// checkoutEntries returns the entries that git checkout would write, sorted by name.
+func (r *Repo) checkoutEntries(tree OID, entries []Entry) []Entry {
 	entries = slices.DeleteFunc(entries, func(e Entry) bool {
-		if !SafeName(e.Name) {
+		if !gitfilter.SafeName(e.Name) {
 			r.log.Warn("a tree holds an unsafe name, which is not served", "tree", tree, "name", e.Name)
 			return true
 		}
@@ -42,7 +45,7 @@ func (r *Repo) keepServable(tree OID, entries []Entry) []Entry {
 }
 
 func newDirectory(entries []Entry) *directory {
-	d := &directory{entries: entries, measures: make([]atomic.Int64, len(entries))}
+	d := &directory{entries: entries, sizes: make([]atomic.Int64, len(entries))}
 	for _, e := range entries {
 		d.nameBytes += len(e.Name)
 		if e.Mode.IsDir() {
@@ -53,19 +56,19 @@ func newDirectory(entries []Entry) *directory {
 }
 
 func (d *directory) weight() int {
-	return cap(d.entries)*int(unsafe.Sizeof(Entry{})) + len(d.measures)*8 + d.nameBytes
+	return cap(d.entries)*int(unsafe.Sizeof(Entry{})) + len(d.sizes)*8 + d.nameBytes
 }
 
-// measure returns the figure for entry i, calling take only the first time.
-func (d *directory) measure(i int, take func(OID) (int64, error)) (int64, error) {
-	if known := d.measures[i].Load(); known != 0 {
+// cachedSize returns the value in sizes for entry i, and calls compute only the first time.
+func (d *directory) cachedSize(i int, compute func(OID) (int64, error)) (int64, error) {
+	if known := d.sizes[i].Load(); known != 0 {
 		return known - 1, nil
 	}
-	figure, err := take(d.entries[i].OID)
+	size, err := compute(d.entries[i].OID)
 	if err == nil {
-		d.measures[i].Store(figure + 1)
+		d.sizes[i].Store(size + 1)
 	}
-	return figure, err
+	return size, err
 }
 
 func findEntry(entries []Entry, name string) (int, bool) {

@@ -1,7 +1,7 @@
 package gitodb
 
-// Forget makes the repository read its files again, as after a restart.
-func (r *Repo) Forget() {
+// DropCaches makes the repository read its files again, as after a restart.
+func (r *Repo) DropCaches() {
 	r.clearCaches()
 	r.objects.Rescan()
 }

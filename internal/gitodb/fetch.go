@@ -16,39 +16,40 @@ import (
 const (
 	// fetchTimeout frees a reader from a remote that has gone silent.
 	fetchTimeout = 10 * time.Minute
-	// failureMemory is how long the failure of a batch answers for its members.
-	failureMemory = time.Second
-	// streakPause is the longest gap between two fetches of one walk.
-	streakPause = time.Second
+	// failureTTL is how long the failure of a batch is given for its other objects too.
+	failureTTL = time.Second
+	// maxWalkGap is the longest gap between two fetches of one walk.
+	maxWalkGap = time.Second
 )
 
 // fetchHistory remembers how the latest fetches went.
 type fetchHistory struct {
-	mu sync.Mutex
-	// unserved are the objects of the last failed batch that nobody has asked for
+	mu sync.Mutex // guards all that follows
+	// unreported are the objects of the last failed batch that nobody has asked for
 	// since. Each gets that failure once, so that listing a directory costs one
 	// attempt, not one for each file, while asking again always tries again.
-	unserved map[OID]bool
-	failure  error
-	// streak counts the fetches that followed each other closely, up to ended.
+	unreported map[OID]bool
+	failure    error
+	// streak counts the fetches that followed each other closely.
 	streak int
-	ended  time.Time
+	// ended is when the last fetch finished.
+	ended time.Time
 }
 
 func (h *fetchHistory) takeFailure(id OID) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !h.unserved[id] || time.Since(h.ended) > failureMemory {
+	if !h.unreported[id] || time.Since(h.ended) > failureTTL {
 		return nil
 	}
-	delete(h.unserved, id)
+	delete(h.unreported, id)
 	return h.failure
 }
 
 func (h *fetchHistory) currentStreak() int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if time.Since(h.ended) > streakPause {
+	if time.Since(h.ended) > maxWalkGap {
 		h.streak = 0
 	}
 	return h.streak
@@ -57,18 +58,18 @@ func (h *fetchHistory) currentStreak() int {
 func (h *fetchHistory) record(wanted OID, batch []OID, failure error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.streak, h.ended, h.failure, h.unserved = h.streak+1, time.Now(), failure, nil
+	h.streak, h.ended, h.failure, h.unreported = h.streak+1, time.Now(), failure, nil
 	if failure != nil {
-		h.streak, h.unserved = 0, map[OID]bool{}
+		h.streak, h.unreported = 0, map[OID]bool{}
 		for _, id := range batch {
-			h.unserved[id] = id != wanted
+			h.unreported[id] = id != wanted
 		}
 	}
 }
 
-// prefetch gets, in one request, those of the objects that a partial clone
+// fetchBatch gets, in one request, those of the objects that a partial clone
 // lacks. In any other repository it does nothing.
-func (r *Repo) prefetch(ctx context.Context, ids []OID) error {
+func (r *Repo) fetchBatch(ctx context.Context, ids []OID) error {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return err
@@ -82,7 +83,7 @@ func (r *Repo) prefetch(ctx context.Context, ids []OID) error {
 		}
 		err := r.fetchFrom(ctx, remote, ids)
 		if err == nil {
-			return r.takeInFetched()
+			return r.rescanAfterFetch()
 		}
 		failures = errors.Join(failures, fmt.Errorf("cannot fetch from the remote %q of this partial clone: %w", remote, err))
 	}
@@ -98,23 +99,24 @@ func (r *Repo) fetchFrom(ctx context.Context, remote string, ids []OID) error {
 		Dir(r.CommandDir()).Stdin(idLines(ids)).Run()
 }
 
-func (r *Repo) takeInFetched() error {
+// rescanAfterFetch makes the packs that a fetch brought visible.
+func (r *Repo) rescanAfterFetch() error {
 	if r.pool.exists() {
 		return r.UpdatePool() // so that sessions' Git need not fetch them again
 	}
-	r.public.Rescan()
+	r.common.Rescan()
 	return nil
 }
 
-// demand fetches an object that a reader waits for, with the others of batch.
-func (r *Repo) demand(id OID, batch func() []OID) error {
-	config, err := r.Config(r.life)
+// fetchMissing fetches an object that a reader waits for, with the others of batch.
+func (r *Repo) fetchMissing(id OID, batch func() []OID) error {
+	config, err := r.Config(r.lifetime)
 	if err != nil || len(config.PromisorRemotes()) == 0 {
 		return err
 	}
 	if err = r.fetches.takeFailure(id); err == nil {
 		ids := batch()
-		err = r.prefetch(r.life, ids)
+		err = r.fetchBatch(r.lifetime, ids)
 		r.fetches.record(id, ids, err)
 	}
 	if err != nil {

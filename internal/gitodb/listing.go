@@ -3,11 +3,13 @@ package gitodb
 import (
 	"fmt"
 	"io/fs"
+	"path"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"unsafe"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb/internal/objects"
 )
 
@@ -29,29 +31,29 @@ type Listing struct {
 	Entries []Entry
 
 	dir *directory
-	// repo, place and parent stop at the top of a submodule.
+	// Inside a submodule, these three are relative to the submodule: its top has no parent.
 	repo   *Repo
-	place  TreePath
+	at     TreePath
 	parent *Listing
 	// owner is the private directory that the root came from, or nil.
 	owner *objects.Directory
 
-	plan atomic.Pointer[conversionPlan]
-	// fetching and smudging let one caller do a batch for all who wait for it.
-	// The second is taken first.
-	fetching, smudging sync.Mutex
+	// conversions is nil until a file's size or content is first asked for.
+	conversions atomic.Pointer[gitfilter.Directory]
+	// fetching lets one caller fetch the directory's blobs for all who wait for them.
+	fetching sync.Mutex
 }
 
 type listingKey struct {
-	place    TreePath
-	checkout *checkoutSettings
+	at       TreePath
+	settings *gitfilter.Settings
 	owner    *objects.Directory
 }
 
-// List returns the directory at a place. An error wraps [fs.ErrNotExist] if the
-// place is not a directory.
-func (r *Repo) List(place TreePath) (*Listing, error) {
-	key := listingKey{place: place, checkout: r.checkout}
+// List returns the directory that a path names. An error wraps [fs.ErrNotExist] if
+// it names none.
+func (r *Repo) List(at TreePath) (*Listing, error) {
+	key := listingKey{at: at, settings: r.settings}
 	if listing, ok := r.listings.Get(key); ok {
 		return listing, nil
 	}
@@ -59,7 +61,7 @@ func (r *Repo) List(place TreePath) (*Listing, error) {
 	if listing, ok := r.listings.Get(key); ok {
 		return listing, nil
 	}
-	listing, err := r.list(place)
+	listing, err := r.list(at)
 	if err == nil && !listing.OID.IsZero() {
 		key.owner = listing.owner
 		r.listings.Add(key, listing)
@@ -67,18 +69,18 @@ func (r *Repo) List(place TreePath) (*Listing, error) {
 	return listing, err
 }
 
-func (r *Repo) list(place TreePath) (*Listing, error) {
-	if place.Path == "" {
-		return r.listTop(place.Root)
+func (r *Repo) list(at TreePath) (*Listing, error) {
+	if at.Path == "" {
+		return r.listTop(at.Root)
 	}
-	dir, name := splitPath(place.Path)
-	parent, err := r.List(TreePath{place.Root, dir})
+	dir, name := path.Split(at.Path)
+	parent, err := r.List(TreePath{at.Root, strings.TrimSuffix(dir, "/")})
 	if err != nil {
 		return nil, err
 	}
 	i, ok := parent.Find(name)
 	if !ok || !parent.Entries[i].Mode.IsDir() {
-		return nil, fmt.Errorf("directory %q of tree %s: %w", place.Path, place.Root, fs.ErrNotExist)
+		return nil, fmt.Errorf("directory %q of tree %s: %w", at.Path, at.Root, fs.ErrNotExist)
 	}
 	return parent.enter(i)
 }
@@ -90,29 +92,29 @@ func (r *Repo) listTop(root OID) (*Listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.public.Has(root) {
-		r = &Repo{repository: r.repository, objects: r.public, checkout: r.checkout}
+	if r.common.Has(root) {
+		r = r.newView(nil, r.common, r.settings)
 	}
-	return &Listing{OID: root, Entries: dir.entries, dir: dir, repo: r, place: TreePath{Root: root}, owner: r.private}, nil
+	return &Listing{OID: root, Entries: dir.entries, dir: dir, repo: r, at: TreePath{Root: root}, owner: r.private}, nil
 }
 
 func (l *Listing) enter(i int) (*Listing, error) {
-	entry, path := l.Entries[i], l.path(i)
+	entry, dirPath := l.Entries[i], l.path(i)
 	if entry.Mode == ModeGitlink {
-		top, err := l.repo.listSubmodule(path, entry.OID)
+		top, err := l.repo.listSubmodule(dirPath, entry.OID)
 		if err != nil {
-			return nil, fmt.Errorf("submodule %q: %w", path, err)
+			return nil, fmt.Errorf("submodule %q: %w", dirPath, err)
 		}
 		top.owner = l.owner
 		return top, nil
 	}
 	dir, err := l.repo.directory(entry.OID)
 	if err != nil {
-		return nil, fmt.Errorf("directory %q: %w", path, err)
+		return nil, fmt.Errorf("directory %q: %w", dirPath, err)
 	}
 	return &Listing{
 		OID: entry.OID, Entries: dir.entries, dir: dir,
-		repo: l.repo, place: TreePath{l.place.Root, path}, parent: l, owner: l.owner,
+		repo: l.repo, at: TreePath{l.at.Root, dirPath}, parent: l, owner: l.owner,
 	}, nil
 }
 
@@ -132,7 +134,7 @@ func (l *Listing) Subdirs(i int) int {
 	var n int64
 	switch l.Entries[i].Mode {
 	case ModeTree:
-		n, _ = l.dir.measure(i, count)
+		n, _ = l.dir.cachedSize(i, count)
 	case ModeGitlink: // not remembered, because the submodule may yet appear
 		n, _ = count(OID{})
 	default:
@@ -140,18 +142,8 @@ func (l *Listing) Subdirs(i int) int {
 	return int(n)
 }
 
-func (l *Listing) path(i int) string { return joinPath(l.place.Path, l.Entries[i].Name) }
-
-func (l *Listing) weight() int { return int(unsafe.Sizeof(*l)) + len(l.place.Path) + l.dir.weight() }
-
-func joinPath(dir, name string) string {
-	if dir == "" {
-		return name
-	}
-	return dir + "/" + name
+func (l *Listing) path(i int) string {
+	return strings.TrimPrefix(l.at.Path+"/"+l.Entries[i].Name, "/")
 }
 
-func splitPath(path string) (dir, name string) {
-	slash := strings.LastIndexByte(path, '/')
-	return path[:max(slash, 0)], path[slash+1:]
-}
+func (l *Listing) weight() int { return int(unsafe.Sizeof(*l)) + len(l.at.Path) + l.dir.weight() }

@@ -140,7 +140,7 @@ func TestUnsafeNamesAreNotServed(t *testing.T) {
 	for _, name := range append(unsafe[:9:9], safe...) { // Git takes the rest for paths, or leaves them to the disk
 		_, err := source.Try("update-index", "--add", "--cacheinfo", "100644,"+blob.String()+","+name)
 		if gitodb.SafeName(name) != (err == nil) {
-			t.Errorf("SafeName(%q) = %t, but Git says: %v", name, gitodb.SafeName(name), err)
+			t.Errorf("gitfilter.SafeName(%q) = %t, but Git says: %v", name, gitodb.SafeName(name), err)
 		}
 	}
 }

@@ -13,35 +13,37 @@ import (
 	"time"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/hardlink"
 )
 
 const (
-	// settleTime is the coarsest clock of a file system. A directory changed more
+	// mtimeGranularity is the coarsest clock of a file system. A directory changed more
 	// recently could change again without its time moving.
-	settleTime = 2 * time.Second
-	// retainAttempts bounds the race with a repack that deletes what was just listed.
-	retainAttempts = 10
+	mtimeGranularity = 2 * time.Second
+	// linkAttempts bounds the race with a repack that deletes what was just listed.
+	linkAttempts = 10
 )
 
 // packFiles are a pack's files in the order in which to make them: readers take
 // the index as the sign that the pack is whole.
 var packFiles = []string{".pack", ".promisor", ".idx"}
 
-// pool is an object directory of hard links to every object file that the
-// repository has had since the pool was made. A link takes no space until the
+// pool is the object pool: an object directory of hard links to every object file that
+// the repository has had since the pool was made. A link takes no space until the
 // repository deletes its own, and from then on keeps the objects alive.
 type pool struct {
 	*objects.Directory
 
 	pruning sync.Mutex // lets one Prune run at a time
-	mu      sync.Mutex // held while the pool is filled or deleted; guards linked
+	mu      sync.Mutex // held while the pool is updated or deleted; guards linked
 	// linked has the time of each directory of loose objects when it was last linked.
 	linked map[string]time.Time
 }
 
-// placeFunc gives the file at from the further name to.
-type placeFunc func(from, to string) error
+// linkFunc gives the file at from the further name to.
+type linkFunc func(from, to string) error
 
 // PoolDir returns the object directory that sessions' Git directories use as their
 // alternate. It exists from [Repo.UpdatePool] until [Repo.RemovePool].
@@ -53,31 +55,31 @@ func (r *Repo) UpdatePool() error {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	r.findDirectories()
-	defer r.public.Rescan()
-	if err := r.pool.fill(r.ownDirectories()); err != nil {
+	defer r.common.Rescan()
+	if err := r.pool.update(r.userDirectories()); err != nil {
 		return fmt.Errorf("keep the repository's objects for its sessions: %w", err)
 	}
 	return nil
 }
 
-func (p *pool) exists() bool { return exists(p.Path) }
+func (p *pool) exists() bool { return fsutil.Exists(p.Path) }
 
-func (p *pool) fill(sources []*objects.Directory) error {
+func (p *pool) update(sources []*objects.Directory) error {
 	if p.linked == nil || !p.exists() {
 		p.linked = map[string]time.Time{}
 		if err := os.MkdirAll(filepath.Join(p.Path, "pack"), 0o700); err != nil {
 			return err
 		}
 	}
-	if err := p.take(sources[0].Path, linkOrCopy); err != nil {
+	if err := p.linkAll(sources[0].Path, hardlink.CreateOrCopy); err != nil {
 		return err
 	}
 	// An alternate may be huge and on another disk. Whoever shares one has
 	// promised not to prune it, so where links fail, naming it is enough.
 	for _, alternate := range sources[1:] {
-		err := p.take(alternate.Path, link)
-		if cannotLink(err) {
-			err = p.borrow(alternate.Path)
+		err := p.linkAll(alternate.Path, hardlink.Create)
+		if hardlink.IsUnsupported(err) {
+			err = p.addAlternate(alternate.Path)
 		}
 		if err != nil {
 			return err
@@ -86,18 +88,18 @@ func (p *pool) fill(sources []*objects.Directory) error {
 	return nil
 }
 
-// take goes through loose objects before packs, because that is the direction in
+// linkAll goes through loose objects before packs, because that is the direction in
 // which a repack moves them.
-func (p *pool) take(source string, place placeFunc) (err error) {
-	for range retainAttempts {
-		if err = cmp.Or(p.takeLoose(source, place), p.takePacks(source, place)); !errors.Is(err, fs.ErrNotExist) {
+func (p *pool) linkAll(source string, link linkFunc) (err error) {
+	for range linkAttempts {
+		if err = cmp.Or(p.linkLoose(source, link), p.linkPacks(source, link)); !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 	}
 	return err
 }
 
-func (p *pool) takeLoose(source string, place placeFunc) error {
+func (p *pool) linkLoose(source string, link linkFunc) error {
 	dirs, err := looseDirs(source)
 	if err != nil {
 		return err
@@ -106,19 +108,19 @@ func (p *pool) takeLoose(source string, place placeFunc) error {
 		dir := filepath.Join(source, name)
 		info, err := os.Stat(dir)
 		if err == nil && !info.ModTime().Equal(p.linked[dir]) {
-			settled := time.Since(info.ModTime()) > settleTime
-			if err = placeLoose(dir, filepath.Join(p.Path, name), place); err == nil && settled {
+			racy := time.Since(info.ModTime()) <= mtimeGranularity
+			if err = linkLooseDir(dir, filepath.Join(p.Path, name), link); err == nil && !racy {
 				p.linked[dir] = info.ModTime()
 			}
 		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) { // what has gone is in a pack now, or was garbage
+		if fsutil.IgnoreNotExist(err) != nil { // what has gone is in a pack now, or was garbage
 			return err
 		}
 	}
 	return nil
 }
 
-func placeLoose(from, to string, place placeFunc) error {
+func linkLooseDir(from, to string, link linkFunc) error {
 	names, err := looseNames(from)
 	if err != nil {
 		return err
@@ -127,28 +129,28 @@ func placeLoose(from, to string, place placeFunc) error {
 		return err
 	}
 	for _, name := range names {
-		if err := place(from+"/"+name, to+"/"+name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := link(from+"/"+name, to+"/"+name); fsutil.IgnoreNotExist(err) != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// takePacks fails with fs.ErrNotExist if a pack went away while it was at work.
-func (p *pool) takePacks(source string, place placeFunc) error {
-	stems, err := objects.PackStems(source)
+// linkPacks fails with fs.ErrNotExist if a pack went away while it was at work.
+func (p *pool) linkPacks(source string, link linkFunc) error {
+	basePaths, err := objects.PackBasePaths(source)
 	if err != nil {
 		return err
 	}
-	for _, stem := range stems {
-		pooled := filepath.Join(p.Path, "pack", filepath.Base(stem))
-		if exists(pooled + ".idx") {
+	for _, basePath := range basePaths {
+		pooled := filepath.Join(p.Path, "pack", filepath.Base(basePath))
+		if fsutil.Exists(pooled + ".idx") {
 			continue
 		}
-		if err := placePack(stem, pooled, place); err != nil {
+		if err := linkPack(basePath, pooled, link); err != nil {
 			removePack(pooled)
-			// An index that stays without its pack is litter, which Git ignores too.
-			if now, _ := objects.PackStems(source); !errors.Is(err, fs.ErrNotExist) || !slices.Equal(now, stems) {
+			// An index that stays without its pack is garbage, which Git ignores too.
+			if now, _ := objects.PackBasePaths(source); !errors.Is(err, fs.ErrNotExist) || !slices.Equal(now, basePaths) {
 				return err
 			}
 		}
@@ -156,9 +158,9 @@ func (p *pool) takePacks(source string, place placeFunc) error {
 	return nil
 }
 
-func placePack(from, to string, place placeFunc) error {
+func linkPack(from, to string, link linkFunc) error {
 	for _, extension := range packFiles {
-		err := place(from+extension, to+extension)
+		err := link(from+extension, to+extension)
 		if err != nil && (extension != ".promisor" || !errors.Is(err, fs.ErrNotExist)) {
 			return err
 		}
@@ -166,17 +168,17 @@ func placePack(from, to string, place placeFunc) error {
 	return nil
 }
 
-func removePack(stem string) {
+func removePack(basePath string) {
 	for _, extension := range slices.Backward(packFiles) {
-		_ = os.Remove(stem + extension)
+		_ = os.Remove(basePath + extension)
 	}
-	_ = os.Remove(stem + ".rev")
+	_ = os.Remove(basePath + ".rev")
 }
 
-// borrow names a directory in the pool's own list of alternates.
-func (p *pool) borrow(dir string) error {
+// addAlternate names a directory in the pool's own list of alternates.
+func (p *pool) addAlternate(dir string) error {
 	list := filepath.Join(p.Path, "info", "alternates")
-	lines := readOptional(list)
+	lines, _ := os.ReadFile(list) // none yet, at first
 	if slices.Contains(strings.Split(string(lines), "\n"), dir) {
 		return nil
 	}

@@ -29,7 +29,7 @@ func withDoomedBranch(t *testing.T, source *gittest.Repo, files map[string]strin
 	}
 }
 
-func TestThePoolOutlivesGCUntilItIsReleased(t *testing.T) {
+func TestThePoolOutlivesGCUntilItIsRemoved(t *testing.T) {
 	for _, storage := range []string{"loose", "packed"} {
 		t.Run(storage, func(t *testing.T) {
 			t.Parallel()
@@ -66,7 +66,7 @@ func TestThePoolOutlivesGCUntilItIsReleased(t *testing.T) {
 	}
 }
 
-func TestReadingAndRetainingDuringRepacks(t *testing.T) {
+func TestReadingAndPoolingDuringRepacks(t *testing.T) {
 	t.Parallel()
 	source := withHistory(gittest.New(t), 10)
 	files, root := source.Files(), headTree(t, source)

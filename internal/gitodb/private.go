@@ -2,13 +2,12 @@ package gitodb
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb/internal/objects"
-	"vibefs/internal/gitoid"
 )
 
 // writebackWindow is well over the time that a kernel keeps written data from the disk.
@@ -28,7 +27,7 @@ func (r *Repo) DropTornObjects() error {
 			}
 		}
 	})
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if fsutil.IgnoreNotExist(err) != nil {
 		return err
 	}
 	var torn []OID
@@ -54,9 +53,9 @@ func (r *Repo) removePrivate(ids []OID) error {
 		return err
 	}
 	defer gitDir.Close()
-	inside := objects.NewDirectory(filepath.Base(r.private.Path), gitoid.Format(r.format))
+	inside := objects.NewDirectory(filepath.Base(r.private.Path), r.format)
 	for _, id := range ids {
-		if err := gitDir.Remove(inside.LoosePath(id)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := gitDir.Remove(inside.LoosePath(id)); fsutil.IgnoreNotExist(err) != nil {
 			return err
 		}
 	}

@@ -3,7 +3,6 @@ package gitodb
 import (
 	"context"
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -12,16 +11,15 @@ import (
 	"time"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/hardlink"
 )
 
-const (
-	// smudgedLife is how long a filtered file is kept after it was last used.
-	smudgedLife = 30 * 24 * time.Hour
-	// scratchLife is the age at which a scratch file is taken to be left from a crash.
-	scratchLife = 24 * time.Hour
-)
+// tempMaxAge is the age at which a temporary file is taken to be left from a crash.
+const tempMaxAge = 24 * time.Hour
 
 // RemovePool deletes the pool and everything else that was kept for sessions. Call
 // it only while there is no session, and none is being made.
@@ -31,16 +29,17 @@ func (r *Repo) RemovePool() error {
 	r.submodules.forget()
 	r.clearCaches()
 	var err error
-	for _, dir := range []string{r.pool.Path, r.smudgedDir(), r.modulesDir(), r.scratch} {
+	for _, dir := range []string{r.pool.Path, r.smudgedDir(), r.modulesDir(), r.tempDir} {
 		err = errors.Join(err, os.RemoveAll(dir))
 	}
 	r.unmapDeletedPacks()
 	return err
 }
 
-// unmapDeletedPacks gives their disk space back now, not at the next collection.
+// unmapDeletedPacks frees the disk space of deleted packs now. They stay mapped until
+// Go's garbage collector runs.
 func (r *repository) unmapDeletedPacks() {
-	r.public.Rescan()
+	r.common.Rescan()
 	runtime.GC()
 }
 
@@ -53,8 +52,8 @@ func (r *repository) unmapDeletedPacks() {
 // dropped are kept, in a pack of their own, until [Repo.RemovePool].
 func (r *Repo) Prune(ctx context.Context, dryRun bool) (freed int64, err error) {
 	p := pruner{repo: r, dryRun: dryRun}
-	p.removeOld(r.smudgedDir(), smudgedLife)
-	p.removeOld(filepath.Join(r.dir, "tmp"), scratchLife)
+	p.removeOld(r.smudgedDir(), gitfilter.SmudgedMaxAge)
+	p.removeOld(filepath.Join(r.dir, "tmp"), tempMaxAge)
 	if r.pool.exists() {
 		if err = r.UpdatePool(); err == nil {
 			err = p.prunePool(ctx)
@@ -86,7 +85,7 @@ func (p *pruner) prunePool(ctx context.Context) error {
 	for _, pack := range p.repo.pool.Packs() {
 		if original, ok := p.original(pack); ok {
 			p.kept = append(p.kept, pack)
-			p.relink(original+".pack", pack.Stem+".pack")
+			p.relink(original+".pack", pack.BasePath+".pack")
 		} else {
 			dropped = append(dropped, pack)
 		}
@@ -103,21 +102,22 @@ func (p *pruner) prunePool(ctx context.Context) error {
 }
 
 // original returns the repository's pack of the same name.
-func (p *pruner) original(pack *objects.Pack) (stem string, ok bool) {
-	for _, dir := range p.repo.ownDirectories() {
-		stem = filepath.Join(dir.Path, "pack", filepath.Base(pack.Stem))
-		if exists(stem + ".pack") {
-			return stem, true
+func (p *pruner) original(pack *objects.Pack) (basePath string, ok bool) {
+	for _, dir := range p.repo.userDirectories() {
+		basePath = filepath.Join(dir.Path, "pack", filepath.Base(pack.BasePath))
+		if _, err := os.Stat(basePath + ".pack"); err == nil { // Stat: a dangling link is no copy of the pack
+			return basePath, true
 		}
 	}
 	return "", false
 }
 
-// relink shares a pack again that a repack wrote anew, to the same bytes: its
+// relink replaces the pool's copy of a pack by a link to the repository's. A repack may
+// write a pack anew under its old name, and then the bytes are the same, because the
 // name is their checksum.
 func (p *pruner) relink(original, pooled string) {
 	size, temp := unsharedSize(pooled), pooled+".new"
-	if size == 0 || link(original, temp) != nil {
+	if size == 0 || hardlink.Create(original, temp) != nil {
 		return
 	}
 	if p.dryRun || os.Rename(temp, pooled) == nil {
@@ -154,7 +154,7 @@ func (p *pruner) prunePack(ctx context.Context, pack *objects.Pack) error {
 		p.kept = append(p.kept, pack)
 		return nil
 	}
-	size := unsharedSize(pack.Stem+".pack") + unsharedSize(pack.Stem+".idx")
+	size := unsharedSize(pack.BasePath+".pack") + unsharedSize(pack.BasePath+".idx")
 	if p.dryRun {
 		p.freed += size - size/max(total, 1)*int64(len(orphans))
 		return nil
@@ -164,7 +164,7 @@ func (p *pruner) prunePack(ctx context.Context, pack *objects.Pack) error {
 			return err
 		}
 	}
-	removePack(pack.Stem)
+	removePack(pack.BasePath)
 	p.freed += size
 	return nil
 }
@@ -177,12 +177,12 @@ func (p *pruner) repack(ctx context.Context, from *objects.Pack, ids []OID) erro
 	if err != nil {
 		return err
 	}
-	stem := prefix + "-" + name
-	p.freed -= unsharedSize(stem+".pack") + unsharedSize(stem+".idx")
-	if err := linkOrCopy(from.Stem+".promisor", stem+".promisor"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	basePath := prefix + "-" + name
+	p.freed -= unsharedSize(basePath+".pack") + unsharedSize(basePath+".idx")
+	if err := hardlink.CreateOrCopy(from.BasePath+".promisor", basePath+".promisor"); fsutil.IgnoreNotExist(err) != nil {
 		return err
 	}
-	return durable.SyncAll(filepath.Dir(stem))
+	return durable.SyncAll(filepath.Dir(basePath))
 }
 
 func (p *pruner) removeOld(dir string, age time.Duration) {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/packedrefs"
 )
 
@@ -48,5 +49,5 @@ func (r *Repo) CheckReplaceRefs(ctx context.Context, commit OID) error {
 func (r *Repo) mayHaveReplacements() bool {
 	loose, _ := os.ReadDir(filepath.Join(r.commonDir, replacePrefix))
 	packed, err := packedrefs.AnyBelow(r.commonDir, replacePrefix)
-	return len(loose) > 0 || packed || err != nil || exists(filepath.Join(r.commonDir, "reftable"))
+	return len(loose) > 0 || packed || err != nil || fsutil.Exists(filepath.Join(r.commonDir, "reftable"))
 }

@@ -1,4 +1,5 @@
-// Package gitodb is VibeFS's view of a Git repository.
+// Package gitodb reads and writes the objects of a Git repository, and shows its trees
+// as checkouts.
 //
 // # Reading
 //
@@ -11,19 +12,19 @@
 //
 // # Three places for an object
 //
-// The repository belongs to the user, whose git gc may delete anything that its
-// refs do not reach. The pool holds hard links to the repository's object files
-// ([Repo.UpdatePool]), so what sessions borrow outlives that. Each session has a
-// private directory, which only its view of the repository sees ([Repo.WithObjectDir]).
-// New objects are written there, and [Repo.CopyToRepository] copies them to the repository,
-// children first, so that it never holds an object without all that it names.
+// The repository belongs to the user, whose git gc may delete anything that its refs do
+// not reach. The object pool holds hard links to the repository's object files
+// ([Repo.UpdatePool]). It is the alternate of every session's Git directory, so what
+// sessions borrow outlives that gc. Each session has a private object directory, which
+// only its view of the repository sees ([Repo.WithObjectDir]). New objects are written
+// there, and [Repo.CopyToRepository] copies them out, children first, so that the
+// repository never holds an object without all that it names.
 //
-// # What is left to Git
+// # What is left to others
 //
-// Refs, config, fetching, filter programs and encodings are Git's: [Repo.Git]
-// runs it, once for a batch of work and never once for each file. Objects, ignore
-// rules, attributes and plain line endings are handled in this process, and
-// tests hold each against Git.
+// Refs, config and fetching are Git's: [Repo.Git] runs it, through package gitcmd, once
+// for a batch of work and never once for each file. Package gitfilter converts files,
+// and this package supplies it with blobs.
 package gitodb
 
 import (
@@ -41,6 +42,7 @@ import (
 	"github.com/go-git/go-git/v5/plumbing"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb/internal/objects"
 	"vibefs/internal/gitoid"
 )
@@ -70,9 +72,10 @@ type Repo struct {
 	private *objects.Directory
 	// objects searches the repository, the pool and the private directory.
 	objects *objects.Store
-	// checkout is fixed for the life of the view, because files must not change
+	// settings are fixed for as long as the view lives, because files must not change
 	// under a session when the user changes a setting.
-	checkout *checkoutSettings
+	settings  *gitfilter.Settings
+	converter *gitfilter.Converter
 }
 
 // repository is what all views of a repository share.
@@ -80,18 +83,19 @@ type repository struct {
 	*shared
 	commonDir, dir, mainWorkTree string
 
-	format    Format
+	format    gitoid.Format
 	emptyTree OID
 	configs   *gitcmd.ConfigCache
-	// latestCheckout lets views with equal settings share listings.
-	latestCheckout atomic.Pointer[checkoutSettings]
+	// latestSettings lets views with equal settings share listings.
+	latestSettings atomic.Pointer[gitfilter.Settings]
 
 	// directories are the repository's own, then its alternates, then the pool.
 	directories atomic.Pointer[[]*objects.Directory]
-	public      *objects.Store
-	pool        *pool
-	fetches     fetchHistory
-	submodules  submodules
+	// common searches those directories, and so no private one.
+	common     *objects.Store
+	pool       *pool
+	fetches    fetchHistory
+	submodules submodules
 }
 
 // Open opens the repository whose common Git directory is commonDir. It writes
@@ -113,27 +117,33 @@ func open(commonDir, dir string, s *shared) (*Repo, error) {
 		return nil, fmt.Errorf("%w: %w", gitcmd.ErrNotRepository, err)
 	}
 	base := &repository{shared: s, commonDir: commonDir, dir: dir, configs: gitcmd.NewConfigCache(commonDir)}
-	config, err := base.configs.Get(s.life)
+	config, err := base.configs.Get(s.lifetime)
 	if err != nil {
 		return nil, err
 	}
 	if base.format, err = objectFormat(config); err != nil {
 		return nil, err
 	}
-	base.emptyTree = base.format.EmptyTree()
+	base.emptyTree = Format(base.format).EmptyTree()
 	base.mainWorkTree = gitcmd.MainWorkTree(commonDir, config)
-	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), gitoid.Format(base.format))}
+	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), base.format)}
 	base.findDirectories()
-	base.public = base.newStore(func() []*objects.Directory { return *base.directories.Load() })
-	return &Repo{repository: base, objects: base.public, checkout: base.checkoutFor(config)}, nil
+	base.common = base.newStore(func() []*objects.Directory { return *base.directories.Load() })
+	return base.newView(nil, base.common, base.settingsFor(config)), nil
 }
 
-func objectFormat(config *gitcmd.Config) (Format, error) {
+func (r *repository) newView(private *objects.Directory, store *objects.Store, settings *gitfilter.Settings) *Repo {
+	view := &Repo{repository: r, private: private, objects: store, settings: settings}
+	view.converter = view.newConverter()
+	return view
+}
+
+func objectFormat(config *gitcmd.Config) (gitoid.Format, error) {
 	switch name := config.Text("extensions.objectFormat"); name {
 	case "", SHA1.String():
-		return SHA1, nil
+		return gitoid.SHA1, nil
 	case SHA256.String():
-		return SHA256, nil
+		return gitoid.SHA256, nil
 	default:
 		return 0, fmt.Errorf("the repository's object format, %q, is not supported; only sha1 and sha256 are", name)
 	}
@@ -149,34 +159,34 @@ func (r *repository) findDirectories() {
 		if i := slices.IndexFunc(known, func(d *objects.Directory) bool { return d.Path == path }); i >= 0 {
 			found = append(found, known[i])
 		} else {
-			found = append(found, objects.NewDirectory(path, gitoid.Format(r.format)))
+			found = append(found, objects.NewDirectory(path, r.format))
 		}
 	}
 	found = append(found, r.pool.Directory)
 	r.directories.Store(&found)
 }
 
-// ownDirectories returns the directories that the user's Git reads.
-func (r *repository) ownDirectories() []*objects.Directory {
+// userDirectories returns the directories that the user's Git reads.
+func (r *repository) userDirectories() []*objects.Directory {
 	all := *r.directories.Load()
 	return all[:len(all)-1]
 }
 
 func (r *repository) newStore(directories func() []*objects.Directory) *objects.Store {
-	return objects.NewStore(gitoid.Format(r.format), r.unpacked, directories)
+	return objects.NewStore(r.format, r.objectCaches, directories)
 }
 
 func (r *repository) storeOf(directories ...*objects.Directory) *objects.Store {
 	return r.newStore(func() []*objects.Directory { return directories })
 }
 
-// WithObjectDir returns a view for one session. It also sees the objects in objectsDir,
-// which need not exist yet, and writes there. It keeps the checkout settings of
-// this moment. A view needs no closing.
+// WithObjectDir returns a view for one session. It also sees the objects in
+// objectsDir, which need not exist yet, and writes there. It converts files by the
+// settings of this moment. A view needs no closing.
 func (r *Repo) WithObjectDir(objectsDir string) *Repo {
-	private := objects.NewDirectory(objectsDir, gitoid.Format(r.format))
+	private := objects.NewDirectory(objectsDir, r.format)
 	store := r.newStore(func() []*objects.Directory { return append(slices.Clip(*r.directories.Load()), private) })
-	return &Repo{repository: r.repository, private: private, objects: store, checkout: r.currentCheckout()}
+	return r.newView(private, store, r.currentSettings())
 }
 
 // Close stops any fetch or filter that is running, and frees the caches of the
@@ -194,12 +204,12 @@ func (r *Repo) CommonDir() string { return r.commonDir }
 // knows of none.
 func (r *Repo) MainWorkTree() string { return r.mainWorkTree }
 
-// CommandDir returns the directory in which the user would run Git, and from which a
-// relative URL of a remote is meant.
+// CommandDir returns the directory in which the user would run Git. A remote's
+// relative URL starts from there.
 func (r *Repo) CommandDir() string { return cmp.Or(r.mainWorkTree, r.commonDir) }
 
 // Format returns the hash function of the repository.
-func (r *Repo) Format() Format { return r.format }
+func (r *Repo) Format() Format { return Format(r.format) }
 
 // Git prepares a run of git on the repository. A session's view gives it the
 // session's objects too, and has it write objects there.
@@ -212,6 +222,11 @@ func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	// and says so if this fails.
 	_ = os.MkdirAll(r.private.Path, 0o777)
 	return cmd.Env("GIT_OBJECT_DIRECTORY="+r.private.Path, r.alternatesVariable())
+}
+
+// gitWithPool is Git, but in any view it also sees the objects that only the pool has.
+func (r *Repo) gitWithPool(ctx context.Context, args ...string) *gitcmd.Command {
+	return r.Git(ctx, args...).Env(r.alternatesVariable())
 }
 
 func (r *repository) alternatesVariable() string {
@@ -242,7 +257,7 @@ func (r *Repo) read(id OID, kind plumbing.ObjectType) ([]byte, error) {
 	if !errors.Is(err, ErrMissing) {
 		return data, err
 	}
-	if err := r.demand(id, func() []OID { return []OID{id} }); err != nil {
+	if err := r.fetchMissing(id, func() []OID { return []OID{id} }); err != nil {
 		return nil, err
 	}
 	return r.objects.Read(id, kind)

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"sync"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
 )
 
@@ -64,7 +65,7 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 			return module, module.UpdatePool()
 		}
 	}
-	if !exists(r.moduleDir(path)) {
+	if !fsutil.Exists(r.moduleDir(path)) {
 		return nil, nil // it was never served
 	}
 	module, err := r.openSubmodule(submoduleKey{path: path})
@@ -113,7 +114,7 @@ func (s *submodules) present() []*Repo {
 	defer s.mu.Unlock()
 	var modules []*Repo
 	for key, module := range s.opened {
-		if exists(key.gitDir) {
+		if fsutil.Exists(key.gitDir) {
 			modules = append(modules, module)
 		}
 	}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/go-git/go-git/v5/plumbing"
 	"github.com/go-git/go-git/v5/plumbing/filemode"
+
+	"vibefs/internal/gitoid"
 )
 
 // Mode is the kind of a tree entry. Its values are Git's octal modes.
@@ -93,7 +95,7 @@ func (r *Repo) Lookup(tree OID, path string) (Entry, bool, error) {
 }
 
 // decodeTree is ours because go-git's is compiled for one length of id.
-func decodeTree(data []byte, format Format) ([]Entry, error) {
+func decodeTree(data []byte, format gitoid.Format) ([]Entry, error) {
 	entries := make([]Entry, 0, len(data)/(format.Size()+20))
 	for len(data) > 0 {
 		header, rest, _ := bytes.Cut(data, []byte{0})

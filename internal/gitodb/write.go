@@ -8,8 +8,6 @@ import (
 	"strings"
 
 	"github.com/go-git/go-git/v5/plumbing"
-
-	"vibefs/internal/gitoid"
 )
 
 var errNoPrivateDirectory = errors.New("objects can be written only through a session's view of the repository")
@@ -64,12 +62,13 @@ func (r *Repo) WriteCommit(ctx context.Context, tree OID, parents []OID, message
 }
 
 func (r *Repo) write(kind plumbing.ObjectType, data []byte) (OID, error) {
-	return r.writeUnlessKept(gitoid.Format(r.format).Hash(kind, data), kind, int64(len(data)), bytes.NewReader(data))
+	return r.writeIfAbsent(r.format.Hash(kind, data), kind, int64(len(data)), bytes.NewReader(data))
 }
 
-// writeUnlessKept does not count a copy in the repository, which the session's
-// Git cannot see and the user's gc may delete.
-func (r *Repo) writeUnlessKept(id OID, kind plumbing.ObjectType, size int64, content io.Reader) (OID, error) {
+// writeIfAbsent writes an object unless the pool or the private directory has it. A copy
+// in the repository does not count: the session's Git cannot see that, and the user's gc
+// may delete it.
+func (r *Repo) writeIfAbsent(id OID, kind plumbing.ObjectType, size int64, content io.Reader) (OID, error) {
 	if r.private == nil {
 		return OID{}, errNoPrivateDirectory
 	}

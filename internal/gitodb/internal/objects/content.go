@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-git/go-git/v5/plumbing"
 
+	"vibefs/internal/durable"
 	"vibefs/internal/gitoid"
 )
 
@@ -26,8 +27,8 @@ type content struct {
 	size int64
 	data []byte
 	file *os.File
-	// passing marks data that no budget has room for, and that must not be kept.
-	passing bool
+	// uncached marks data that no budget has room for, and that must not be kept.
+	uncached bool
 }
 
 func inMemory(kind plumbing.ObjectType, data []byte) content {
@@ -40,7 +41,7 @@ func inFile(dir string, kind plumbing.ObjectType, size int64, fill func(io.Write
 	if err != nil {
 		return content{}, fmt.Errorf("unpack a large object: %w", err)
 	}
-	c := content{kind: kind, size: size, file: file}
+	c := content{kind: kind, size: size, file: file.File}
 	out := bufio.NewWriterSize(struct{ io.Writer }{file}, copyBuffer) // hides ReadFrom, which would bypass the buffer
 	if err := cmp.Or(os.Remove(file.Name()), fill(out), out.Flush()); err != nil {
 		c.discard()
@@ -49,11 +50,11 @@ func inFile(dir string, kind plumbing.ObjectType, size int64, fill func(io.Write
 	return c, nil
 }
 
-func createTemp(dir, prefix string) (*os.File, error) {
+func createTemp(dir, prefix string) (*durable.TempFile, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	return os.CreateTemp(dir, prefix)
+	return durable.CreateTemp(dir, prefix)
 }
 
 func (c content) reader() *io.SectionReader {
@@ -69,7 +70,7 @@ func (c content) discard() {
 	}
 }
 
-// verify holds the content against the id that it was found under.
+// verify checks the content against the id that it was found under.
 func (c content) verify(id gitoid.OID) error {
 	hasher := id.Format().NewHasher(c.kind, c.size)
 	if c.file == nil {

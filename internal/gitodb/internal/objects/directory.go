@@ -57,23 +57,23 @@ func (d *Directory) Rescan() {
 	known := map[string]*Pack{}
 	if old := d.packs.Load(); old != nil {
 		for _, p := range old.packs {
-			known[p.Stem] = p
+			known[p.BasePath] = p
 		}
 	}
-	stems, err := PackStems(d.Path)
+	basePaths, err := PackBasePaths(d.Path)
 	set := &packSet{err: err}
-	for _, stem := range stems {
-		set.add(known[stem], stem, d.format)
+	for _, basePath := range basePaths {
+		set.add(known[basePath], basePath, d.format)
 	}
 	d.packs.Store(set)
 }
 
-func (s *packSet) add(known *Pack, stem string, format gitoid.Format) {
+func (s *packSet) add(known *Pack, basePath string, format gitoid.Format) {
 	if known != nil && known.current() {
 		s.packs = append(s.packs, known)
 		return
 	}
-	switch p, err := openPack(stem, format); {
+	switch p, err := openPack(basePath, format); {
 	case err == nil:
 		s.packs = append(s.packs, p)
 	case !errors.Is(err, fs.ErrNotExist): // which is a repack at work
@@ -81,19 +81,19 @@ func (s *packSet) add(known *Pack, stem string, format gitoid.Format) {
 	}
 }
 
-// PackStems lists the packs of an object directory, as paths without an
+// PackBasePaths lists the packs of an object directory, as paths without an
 // extension. Git writes the index last, so a pack without one is not ready.
-func PackStems(objectsDir string) ([]string, error) {
+func PackBasePaths(objectsDir string) ([]string, error) {
 	dir := filepath.Join(objectsDir, "pack")
 	files, err := os.ReadDir(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	var stems []string
+	var basePaths []string
 	for _, file := range files {
-		if stem, ok := strings.CutSuffix(file.Name(), ".idx"); ok && !strings.HasPrefix(stem, ".tmp") {
-			stems = append(stems, filepath.Join(dir, stem))
+		if basePath, ok := strings.CutSuffix(file.Name(), ".idx"); ok && !strings.HasPrefix(basePath, ".tmp") {
+			basePaths = append(basePaths, filepath.Join(dir, basePath))
 		}
 	}
-	return stems, err
+	return basePaths, err
 }

@@ -14,19 +14,19 @@ import (
 const (
 	// fileBudget bounds the disk that large blobs take while nobody is reading them.
 	fileBudget = 1 << 30
-	// readerPause is how long a reader may pause and still count as reading.
-	readerPause = 10 * time.Second
-	// largeLife is how long a large blob outlives its last read.
-	largeLife = 2 * time.Minute
+	// readerTimeout is how long a reader may pause and still count as reading.
+	readerTimeout = 10 * time.Second
+	// largeTTL is how long a large blob outlives its last read.
+	largeTTL = 2 * time.Minute
 )
 
-// largeBlobs keeps large blobs unpacked. Compressed data cannot be read from the
+// largeBlobCache keeps large blobs unpacked. Compressed data cannot be read from the
 // middle, so this is what makes reading a blob in pieces linear, in any order. It
 // also lets the hash be checked before the first byte is served.
 //
 // A blob that someone is part of the way through is never dropped to make room:
 // that would unpack it again for each piece.
-type largeBlobs struct {
+type largeBlobCache struct {
 	mu     sync.Mutex // guards everything here and in each blob, but for content
 	byID   map[gitoid.OID]*largeBlob
 	stats  cache.Stats
@@ -37,7 +37,7 @@ type largeBlob struct {
 	filling sync.Mutex // guards content until it is set
 	content content
 
-	home     *largeBlobs
+	owner    *largeBlobCache
 	id       gitoid.OID
 	size     int64
 	readers  int
@@ -45,62 +45,62 @@ type largeBlob struct {
 	lastRead time.Time
 }
 
-func newLargeBlobs(name string, limit int64) *largeBlobs {
-	return &largeBlobs{byID: map[gitoid.OID]*largeBlob{}, stats: cache.Stats{Name: name, Limit: limit}}
+func newLargeBlobCache(name string, limit int64) *largeBlobCache {
+	return &largeBlobCache{byID: map[gitoid.OID]*largeBlob{}, stats: cache.Stats{Name: name, Limit: limit}}
 }
 
-func (l *largeBlobs) has(id gitoid.OID) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.byID[id] != nil
+func (c *largeBlobCache) has(id gitoid.OID) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.byID[id] != nil
 }
 
-// hold keeps a blob for one call of its readAt, even over the limit.
-func (l *largeBlobs) hold(id gitoid.OID, size int64) *largeBlob {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.makeRoom(id, size)
-	return l.enter(id, size)
+// pin keeps a blob for one call of its readAt, even over the limit.
+func (c *largeBlobCache) pin(id gitoid.OID, size int64) *largeBlob {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.makeRoom(id, size)
+	return c.addReader(id, size)
 }
 
-// holdIfRoom is hold, but returns nil rather than go over the limit.
-func (l *largeBlobs) holdIfRoom(id gitoid.OID, size int64) *largeBlob {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if size > l.stats.Limit || !l.makeRoom(id, size) {
+// pinIfRoom is pin, but returns nil rather than go over the limit.
+func (c *largeBlobCache) pinIfRoom(id gitoid.OID, size int64) *largeBlob {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if size > c.stats.Limit || !c.makeRoom(id, size) {
 		return nil
 	}
-	return l.enter(id, size)
+	return c.addReader(id, size)
 }
 
-func (l *largeBlobs) makeRoom(id gitoid.OID, size int64) bool {
-	if l.byID[id] != nil {
+func (c *largeBlobCache) makeRoom(id gitoid.OID, size int64) bool {
+	if c.byID[id] != nil {
 		return true
 	}
-	fits := func() bool { return l.stats.Bytes+size <= l.stats.Limit }
-	l.drop(func(old *largeBlob) bool {
-		return !fits() && (old.served >= old.size || time.Since(old.lastRead) > readerPause)
+	fits := func() bool { return c.stats.Bytes+size <= c.stats.Limit }
+	c.drop(func(old *largeBlob) bool {
+		return !fits() && (old.served >= old.size || time.Since(old.lastRead) > readerTimeout)
 	})
 	return fits()
 }
 
-func (l *largeBlobs) enter(id gitoid.OID, size int64) *largeBlob {
-	b := l.byID[id]
+func (c *largeBlobCache) addReader(id gitoid.OID, size int64) *largeBlob {
+	b := c.byID[id]
 	if b != nil {
-		l.stats.Hits++
+		c.stats.Hits++
 	} else {
-		l.stats.Misses++
-		l.stats.Bytes += size
-		b = &largeBlob{home: l, id: id, size: size}
-		l.byID[id] = b
+		c.stats.Misses++
+		c.stats.Bytes += size
+		b = &largeBlob{owner: c, id: id, size: size}
+		c.byID[id] = b
 	}
 	b.readers++
 	return b
 }
 
-// readAt reads from the blob, which it unpacks if need be, and ends one hold.
+// readAt reads from the blob, which it unpacks if need be, and ends one pin.
 func (b *largeBlob) readAt(buf []byte, off int64, unpack func() (content, error)) (n int, err error) {
-	defer func() { b.home.release(b, n) }()
+	defer func() { b.owner.unpin(b, n) }()
 	reader, err := b.open(unpack)
 	if err != nil {
 		return 0, err
@@ -113,7 +113,7 @@ func (b *largeBlob) open(unpack func() (content, error)) (*io.SectionReader, err
 	defer b.filling.Unlock()
 	if b.content.size == 0 {
 		unpacked, err := unpack()
-		if err != nil || unpacked.passing {
+		if err != nil || unpacked.uncached {
 			return unpacked.reader(), err
 		}
 		b.content = unpacked
@@ -121,47 +121,47 @@ func (b *largeBlob) open(unpack func() (content, error)) (*io.SectionReader, err
 	return b.content.reader(), nil
 }
 
-func (l *largeBlobs) release(b *largeBlob, served int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (c *largeBlobCache) unpin(b *largeBlob, served int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	b.readers--
 	b.served += int64(served)
 	b.lastRead = time.Now()
-	if l.expiry == nil {
-		l.expiry = time.AfterFunc(largeLife, l.expire)
+	if c.expiry == nil {
+		c.expiry = time.AfterFunc(largeTTL, c.expire)
 	}
 }
 
-func (l *largeBlobs) expire() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.drop(func(old *largeBlob) bool { return time.Since(old.lastRead) >= largeLife })
-	l.expiry = nil
-	if len(l.byID) > 0 {
-		l.expiry = time.AfterFunc(largeLife/2, l.expire)
+func (c *largeBlobCache) expire() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.drop(func(old *largeBlob) bool { return time.Since(old.lastRead) >= largeTTL })
+	c.expiry = nil
+	if len(c.byID) > 0 {
+		c.expiry = time.AfterFunc(largeTTL/2, c.expire)
 	}
 }
 
-func (l *largeBlobs) clear() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.drop(func(*largeBlob) bool { return true })
+func (c *largeBlobCache) clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.drop(func(*largeBlob) bool { return true })
 }
 
 // drop offers each blob that has no reader to unwanted, oldest first.
-func (l *largeBlobs) drop(unwanted func(*largeBlob) bool) {
+func (c *largeBlobCache) drop(unwanted func(*largeBlob) bool) {
 	byAge := func(a, b *largeBlob) int { return a.lastRead.Compare(b.lastRead) }
-	for _, b := range slices.SortedFunc(maps.Values(l.byID), byAge) {
+	for _, b := range slices.SortedFunc(maps.Values(c.byID), byAge) {
 		if b.readers == 0 && unwanted(b) {
 			b.content.discard()
-			l.stats.Bytes -= b.size
-			delete(l.byID, b.id)
+			c.stats.Bytes -= b.size
+			delete(c.byID, b.id)
 		}
 	}
 }
 
-func (l *largeBlobs) Stats() cache.Stats {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.stats
+func (c *largeBlobCache) Stats() cache.Stats {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.stats
 }

@@ -57,5 +57,5 @@ func (o *looseObject) objectSize() (int64, error) { return o.size, nil }
 
 func (o *looseObject) unpack(c *Caches) (content, error) {
 	defer runtime.KeepAlive(o.file)
-	return c.expand(o.kind, o.size, o.file.data, o.headerSize)
+	return c.inflateObject(o.kind, o.size, o.file.data, o.headerSize)
 }

@@ -8,6 +8,8 @@ import (
 	"runtime/debug"
 
 	"golang.org/x/sys/unix"
+
+	"vibefs/internal/statcache"
 )
 
 // mapping is a file mapped into memory. The garbage collector unmaps it, which
@@ -40,15 +42,10 @@ func mapOpenFile(file *os.File, info fs.FileInfo) (*mapping, error) {
 	return m, nil
 }
 
-// current reports whether path still is the file that was mapped.
+// current reports whether path still is the file that was mapped, unchanged.
 func (m *mapping) current(path string) bool {
 	info, err := os.Stat(path)
-	return err == nil && Unchanged(m.info, info)
-}
-
-// Unchanged reports whether two looks at a file show the same one, unwritten.
-func Unchanged(before, now fs.FileInfo) bool {
-	return os.SameFile(before, now) && before.Size() == now.Size() && before.ModTime().Equal(now.ModTime())
+	return err == nil && statcache.FingerprintOf(info) == statcache.FingerprintOf(m.info)
 }
 
 // openRegular refuses anything but a file. An agent can write in its session's
@@ -69,9 +66,9 @@ func openRegular(path string) (*os.File, fs.FileInfo, error) {
 	return file, info, nil
 }
 
-// guard runs code that reads mapped files. A file that was cut short, or a bad
-// sector, raises SIGBUS there, which guard turns into an error.
-func guard(read func() error) (err error) {
+// recoverFault runs code that reads mapped files. A file that was cut short, or a bad
+// sector, raises SIGBUS there, which recoverFault turns into an error.
+func recoverFault(read func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		switch cause := recover().(type) {

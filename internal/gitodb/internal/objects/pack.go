@@ -24,8 +24,8 @@ var packSerial atomic.Uint64
 // Pack is a mapped pack file with its index. It stays readable after Git has
 // deleted its files.
 type Pack struct {
-	// Stem is the path of the pack's files without their extensions.
-	Stem string
+	// BasePath is the path of the pack's files without their extensions.
+	BasePath string
 
 	serial              uint64
 	format              gitoid.Format
@@ -33,20 +33,20 @@ type Pack struct {
 	indexFile, packFile *mapping
 }
 
-func openPack(stem string, format gitoid.Format) (p *Pack, err error) {
-	p = &Pack{Stem: stem, serial: packSerial.Add(1), format: format}
-	if p.indexFile, err = mapFile(stem + ".idx"); err != nil {
+func openPack(basePath string, format gitoid.Format) (p *Pack, err error) {
+	p = &Pack{BasePath: basePath, serial: packSerial.Add(1), format: format}
+	if p.indexFile, err = mapFile(basePath + ".idx"); err != nil {
 		return nil, err
 	}
-	if p.packFile, err = mapFile(stem + ".pack"); err != nil {
+	if p.packFile, err = mapFile(basePath + ".pack"); err != nil {
 		return nil, err
 	}
-	err = guard(func() (err error) {
+	err = recoverFault(func() (err error) {
 		p.index, err = parseIndex(p.indexFile.data, format)
 		return err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%s.idx: %w", stem, err)
+		return nil, fmt.Errorf("%s.idx: %w", basePath, err)
 	}
 	return p, nil
 }
@@ -54,7 +54,7 @@ func openPack(stem string, format gitoid.Format) (p *Pack, err error) {
 // Each calls visit with the id of every object in the pack.
 func (p *Pack) Each(visit func(gitoid.OID)) error {
 	defer runtime.KeepAlive(p)
-	return guard(func() error {
+	return recoverFault(func() error {
 		for i := range p.index.count() {
 			id, _ := gitoid.FromBytes(p.index.ids.at(i)) // the length is the format's
 			visit(id)
@@ -65,12 +65,12 @@ func (p *Pack) Each(visit func(gitoid.OID)) error {
 
 // Has reports whether the pack's index lists an object.
 func (p *Pack) Has(id gitoid.OID) bool {
-	found, _ := p.try(id, func(stored) error { return nil })
+	found, _ := p.try(id, func(storedObject) error { return nil })
 	return found
 }
 
 func (p *Pack) current() bool {
-	return p.indexFile.current(p.Stem+".idx") && p.packFile.current(p.Stem+".pack")
+	return p.indexFile.current(p.BasePath+".idx") && p.packFile.current(p.BasePath+".pack")
 }
 
 // packEntry is one record of a pack: an object, or a delta against another.

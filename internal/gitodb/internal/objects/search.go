@@ -9,8 +9,8 @@ import (
 	"vibefs/internal/gitoid"
 )
 
-// stored is one copy of an object, loose or packed.
-type stored interface {
+// storedObject is one copy of an object, loose or packed.
+type storedObject interface {
 	objectSize() (int64, error)
 	unpack(*Caches) (content, error)
 }
@@ -33,7 +33,7 @@ func (o packedObject) unpack(c *Caches) (content, error) { return c.unpack(o.pac
 // find calls use with one copy of an object after another, until it succeeds.
 // When none does, a repack may have moved the object, so find looks for new
 // packs and tries once more.
-func (s *Store) find(id gitoid.OID, use func(stored) error) error {
+func (s *Store) find(id gitoid.OID, use func(storedObject) error) error {
 	if id.Format() != s.format {
 		return fmt.Errorf("object %q is %w: this repository's ids are %s", id, ErrMissing, s.format)
 	}
@@ -55,11 +55,11 @@ func (s *Store) find(id gitoid.OID, use func(stored) error) error {
 	return failures
 }
 
-func (s *Store) search(id gitoid.OID, use func(stored) error) (found bool, failures error) {
+func (s *Store) search(id gitoid.OID, use func(storedObject) error) (found bool, failures error) {
 	for _, d := range s.Directories() {
 		for _, p := range d.Packs() {
 			if found, err := p.try(id, use); err != nil {
-				failures = errors.Join(failures, fmt.Errorf("in %s.pack: %w", p.Stem, err))
+				failures = errors.Join(failures, fmt.Errorf("in %s.pack: %w", p.BasePath, err))
 			} else if found {
 				return true, nil
 			}
@@ -73,9 +73,9 @@ func (s *Store) search(id gitoid.OID, use func(stored) error) (found bool, failu
 	return false, failures
 }
 
-func (p *Pack) try(id gitoid.OID, use func(stored) error) (found bool, err error) {
+func (p *Pack) try(id gitoid.OID, use func(storedObject) error) (found bool, err error) {
 	defer runtime.KeepAlive(p)
-	err = guard(func() error {
+	err = recoverFault(func() error {
 		var offset int64
 		if offset, found = p.index.find(id.Bytes()); !found {
 			return nil
@@ -85,8 +85,8 @@ func (p *Pack) try(id gitoid.OID, use func(stored) error) (found bool, err error
 	return found, err
 }
 
-func (d *Directory) tryLoose(id gitoid.OID, use func(stored) error) (found bool, err error) {
-	err = guard(func() error {
+func (d *Directory) tryLoose(id gitoid.OID, use func(storedObject) error) (found bool, err error) {
+	err = recoverFault(func() error {
 		object, err := openLoose(d.LoosePath(id))
 		if errors.Is(err, fs.ErrNotExist) {
 			return nil

@@ -61,13 +61,13 @@ func (s *Store) Has(id gitoid.OID) bool {
 	if id.Format() != s.format {
 		return false
 	}
-	found, _ := s.search(id, func(stored) error { return nil })
+	found, _ := s.search(id, func(storedObject) error { return nil })
 	return found
 }
 
 // BlobSize returns the size of a blob without unpacking it.
 func (s *Store) BlobSize(id gitoid.OID) (size int64, err error) {
-	err = s.find(id, func(object stored) (err error) {
+	err = s.find(id, func(object storedObject) (err error) {
 		size, err = object.objectSize()
 		// Any other wrong size is caught on reading, but nobody reads an empty file.
 		if err == nil && size == 0 {
@@ -80,7 +80,7 @@ func (s *Store) BlobSize(id gitoid.OID) (size int64, err error) {
 
 // Read returns the content of an object, which the caller must not change.
 func (s *Store) Read(id gitoid.OID, kind plumbing.ObjectType) ([]byte, error) {
-	object, err := s.caches.whole.Load(id, func() (content, error) { return s.unpackToMemory(id) })
+	object, err := s.caches.objects.Load(id, func() (content, error) { return s.unpackToMemory(id) })
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +94,7 @@ func (s *Store) ReadBlobAt(id gitoid.OID, size int64, buf []byte, off int64) (in
 		return 0, nil
 	}
 	buf = buf[:min(int64(len(buf)), size-off)]
-	if size > s.caches.largestWhole {
+	if size > s.caches.maxCachedObject {
 		return s.readLarge(id, size, buf, off)
 	}
 	data, err := s.Read(id, plumbing.BlobObject)
@@ -109,11 +109,11 @@ func (s *Store) ReadBlobAt(id gitoid.OID, size int64, buf []byte, off int64) (in
 
 // PreloadBlob unpacks a blob into memory, and reports whether it could.
 func (s *Store) PreloadBlob(id gitoid.OID, size int64) bool {
-	if size <= s.caches.largestWhole {
+	if size <= s.caches.maxCachedObject {
 		_, err := s.Read(id, plumbing.BlobObject)
 		return err == nil
 	}
-	blob := s.caches.holdInMemory(id, size)
+	blob := s.caches.pinInMemory(id, size)
 	if blob == nil {
 		return false
 	}
@@ -122,10 +122,10 @@ func (s *Store) PreloadBlob(id gitoid.OID, size int64) bool {
 }
 
 func (s *Store) readLarge(id gitoid.OID, size int64, buf []byte, off int64) (int, error) {
-	if blob := s.caches.holdInMemory(id, size); blob != nil {
+	if blob := s.caches.pinInMemory(id, size); blob != nil {
 		return blob.readAt(buf, off, func() (content, error) { return s.unpackBlob(id, size) })
 	}
-	return s.caches.largeInFiles.hold(id, size).readAt(buf, off, func() (content, error) { return s.unpackToFile(id, size) })
+	return s.caches.largeInFiles.pin(id, size).readAt(buf, off, func() (content, error) { return s.unpackToFile(id, size) })
 }
 
 // Verify reads an object from the disk, whatever is cached, and reports whether
@@ -139,7 +139,7 @@ func (s *Store) Verify(id gitoid.OID) error {
 }
 
 func (s *Store) unpack(id gitoid.OID) (result content, err error) {
-	err = s.find(id, func(object stored) (err error) {
+	err = s.find(id, func(object storedObject) (err error) {
 		if result, err = object.unpack(s.caches); err != nil {
 			return err
 		}
@@ -182,15 +182,15 @@ func (s *Store) unpackToFile(id gitoid.OID, size int64) (content, error) {
 	if err != nil || object.file != nil {
 		return object, err
 	}
-	filed, err := inFile(s.caches.scratch, object.kind, size, func(out io.Writer) error {
+	spilled, err := inFile(s.caches.tempDir, object.kind, size, func(out io.Writer) error {
 		_, err := out.Write(object.data)
 		return err
 	})
 	if err != nil {
-		object.passing = true // on a full disk, slow reads beat failing ones
+		object.uncached = true // on a full disk, slow reads beat failing ones
 		return object, nil
 	}
-	return filed, nil
+	return spilled, nil
 }
 
 func checkKind(id gitoid.OID, object content, want plumbing.ObjectType) error {

@@ -18,7 +18,7 @@ type baseKey struct {
 
 // unpack rebuilds the object at an offset of a pack.
 func (c *Caches) unpack(p *Pack, offset int64) (content, error) {
-	object, deltas, err := c.descend(p, offset)
+	object, deltas, err := c.findChainBase(p, offset)
 	if err != nil {
 		return content{}, err
 	}
@@ -36,9 +36,9 @@ func (c *Caches) unpack(p *Pack, offset int64) (content, error) {
 	return object, nil
 }
 
-// descend follows a chain of deltas down to something whole: a cached base, or
+// findChainBase follows a chain of deltas down to something objects: a cached base, or
 // the object at its end. It returns the deltas that it passed, outermost first.
-func (c *Caches) descend(p *Pack, offset int64) (base content, deltas []packEntry, err error) {
+func (c *Caches) findChainBase(p *Pack, offset int64) (base content, deltas []packEntry, err error) {
 	for len(deltas) < maxChain {
 		if base, ok := c.bases.Get(baseKey{p.serial, offset}); ok {
 			return base, deltas, nil
@@ -51,7 +51,7 @@ func (c *Caches) descend(p *Pack, offset int64) (base content, deltas []packEntr
 			deltas, offset = append(deltas, entry), entry.base
 			continue
 		}
-		base, err = c.expand(entry.kind, entry.size, entry.stream, 0)
+		base, err = c.inflateObject(entry.kind, entry.size, entry.stream, 0)
 		if err == nil && len(deltas) > 0 {
 			c.keepBase(p, offset, base)
 		}
@@ -61,13 +61,13 @@ func (c *Caches) descend(p *Pack, offset int64) (base content, deltas []packEntr
 }
 
 func (c *Caches) keepBase(p *Pack, offset int64, base content) {
-	if base.file == nil && base.size <= c.largestBase {
+	if base.file == nil && base.size <= c.maxCachedBase {
 		c.bases.Add(baseKey{p.serial, offset}, base)
 	}
 }
 
-// expand inflates an object that starts skip bytes into a zlib stream.
-func (c *Caches) expand(kind plumbing.ObjectType, size int64, stream []byte, skip int) (content, error) {
+// inflateObject inflates an object that starts skip bytes into a zlib stream.
+func (c *Caches) inflateObject(kind plumbing.ObjectType, size int64, stream []byte, skip int) (content, error) {
 	if size <= maxInMemory {
 		data, err := inflateAll(stream, int64(skip)+size)
 		if err != nil {
@@ -79,7 +79,7 @@ func (c *Caches) expand(kind plumbing.ObjectType, size int64, stream []byte, ski
 	if err := copyExactly(io.Discard, z, int64(skip)); err != nil {
 		return content{}, err
 	}
-	return inFile(c.scratch, kind, size, func(out io.Writer) error { return copyExactly(out, z, size) })
+	return inFile(c.tempDir, kind, size, func(out io.Writer) error { return copyExactly(out, z, size) })
 }
 
 func (c *Caches) patch(base content, delta packEntry) (content, error) {
@@ -102,7 +102,7 @@ func (c *Caches) patchToFile(base content, delta packEntry) (content, error) {
 	if err != nil {
 		return content{}, err
 	}
-	return inFile(c.scratch, base.kind, size, func(out io.Writer) error {
+	return inFile(c.tempDir, base.kind, size, func(out io.Writer) error {
 		return streamDelta(out, base.reader(), newZlibReader(delta.stream))
 	})
 }

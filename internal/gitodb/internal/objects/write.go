@@ -11,6 +11,7 @@ import (
 	"github.com/go-git/go-git/v5/plumbing"
 	"github.com/klauspost/compress/zlib"
 
+	"vibefs/internal/durable"
 	"vibefs/internal/gitoid"
 )
 
@@ -32,7 +33,7 @@ type Staged struct {
 	ID gitoid.OID
 	// Path is the name that it will have.
 	Path string
-	temp string
+	temp *durable.TempFile
 }
 
 // Write stores size bytes of source as a loose object. The object appears whole
@@ -43,7 +44,7 @@ func (d *Directory) Write(kind plumbing.ObjectType, size int64, source io.Reader
 		return gitoid.OID{}, err
 	}
 	defer staged.Discard()
-	return staged.ID, staged.Publish()
+	return staged.ID, staged.Rename()
 }
 
 // Stage writes a synced copy of an object in another directory.
@@ -65,30 +66,26 @@ func (d *Directory) stage(kind plumbing.ObjectType, size int64, source io.Reader
 	hasher := d.format.NewHasher(kind, size)
 	err = deflate(temp, kind, size, io.TeeReader(source, hasher))
 	id := hasher.OID()
-	staged := &Staged{ID: id, Path: d.LoosePath(id), temp: temp.Name()}
-	if err := cmp.Or(err, temp.Chmod(0o444), finish(temp), temp.Close()); err != nil {
+	staged := &Staged{ID: id, Path: d.LoosePath(id), temp: temp}
+	if err := cmp.Or(err, temp.Chmod(0o444), finish(temp.File), temp.Close()); err != nil {
 		staged.Discard()
 		return nil, err
 	}
 	return staged, nil
 }
 
-// Publish gives the object its name.
-func (s *Staged) Publish() error {
+// Rename gives the object its name.
+func (s *Staged) Rename() error {
 	if err := os.MkdirAll(filepath.Dir(s.Path), 0o777); err != nil {
 		return err
 	}
-	if err := os.Rename(s.temp, s.Path); err != nil {
-		return err
-	}
-	s.temp = ""
-	return nil
+	return s.temp.Rename(s.Path)
 }
 
-// Discard removes the object, unless it was published or s is nil.
+// Discard removes the object, unless it was renamed or s is nil.
 func (s *Staged) Discard() {
-	if s != nil && s.temp != "" {
-		_ = os.Remove(s.temp)
+	if s != nil {
+		s.temp.Discard()
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 var errBadStream = corruptf("its compressed data is damaged")
 
 // deflated returns the data inside a zlib stream. The checksum at its end goes
-// unread, because every object is held against its id, which is the stronger test.
+// unread, because every object is checked against its id, which is the stronger test.
 func deflated(stream []byte) []byte {
 	const headerSize = 2
 	return stream[min(len(stream), headerSize):]

@@ -1,21 +1,15 @@
-package gitodb_test
+package gitfilter_test
 
 import (
 	"os"
 	"path/filepath"
 	"testing"
 
-	"vibefs/internal/gitodb"
+	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
 )
-
-func workTreeRules(source *gittest.Repo) gitodb.RuleSource {
-	return func(path string) ([]byte, error) {
-		data, _ := os.ReadFile(source.Path(path))
-		return data, nil
-	}
-}
 
 func TestIgnoresCombineEverySourceAsGitDoes(t *testing.T) {
 	t.Parallel()
@@ -29,7 +23,11 @@ func TestIgnoresCombineEverySourceAsGitDoes(t *testing.T) {
 		"sub/.gitignore":    "!*.log\n/only\n",
 		"build/.gitignore":  "!*\n",
 	})
-	ignores := must.Get(open(t, source).Ignores(t.Context(), workTreeRules(source)))(t)
+	config := must.Get(gitcmd.NewConfigCache(source.CommonDir()).Get(t.Context()))(t)
+	ignores := must.Get(gitfilter.NewIgnores(config, source.CommonDir(), source.Dir, func(path string) ([]byte, error) {
+		data, _ := os.ReadFile(source.Path(path))
+		return data, nil
+	}))(t)
 	for _, path := range []string{
 		"a.user", "a.both", "a.info", "b.info", "a.log", "keep.log", "sub/a.log", "build/x", "sub/build", "space",
 		"kept ", "kept", "gen/a.c", "x/y/gen/a.c", "gen/x/a.c", "sub/only", "only", "sub/x/only",

@@ -1,4 +1,4 @@
-package gitodb
+package gitfilter
 
 import (
 	"bytes"
@@ -16,39 +16,27 @@ import (
 	"vibefs/internal/gitoid"
 )
 
-// WorkFile is a regular file of a work tree.
+// WorkFile is a regular file of a work scratch.
 type WorkFile struct {
 	Path    string
 	Size    int64
 	Content io.ReaderAt
 	// Indexed is the blob that the index has at Path, or zero. Under text=auto,
 	// Git keeps a file's CRLF if that blob has them.
-	Indexed OID
+	Indexed gitoid.OID
 }
 
 func (f WorkFile) reader() io.Reader { return io.NewSectionReader(f.Content, 0, f.Size) }
 
-// WriteMode says what Clean does with the blobs.
-type WriteMode bool
+// StoreFunc stores a blob whose id is known, and returns the id of what it read.
+type StoreFunc func(id gitoid.OID, size int64, content io.Reader) (gitoid.OID, error)
 
-// The outcomes of Clean.
-const (
-	HashOnly WriteMode = false
-	Store    WriteMode = true
-)
-
-// Clean returns the blob that git add would make of each file. Files that need
-// no conversion are hashed here, on all cores; Git takes the rest in batches.
-func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, mode WriteMode) ([]OID, error) {
-	if mode == Store && r.private == nil {
-		return nil, errNoPrivateDirectory
-	}
-	attributes, err := r.Attributes(ctx, source)
-	if err != nil {
-		return nil, err
-	}
-	ids := make([]OID, len(files))
-	if err := r.cleanPlain(ctx, attributes, files, mode, ids); err != nil {
+// Clean returns the blob that git add would make of each file. Files that need no
+// conversion are hashed here, on all cores, and handed to store. Git takes the rest in
+// batches, and stores them itself. If store is nil, nothing is stored by either.
+func (c *Converter) Clean(ctx context.Context, attributes *Attributes, files []WorkFile, store StoreFunc) ([]gitoid.OID, error) {
+	ids := make([]gitoid.OID, len(files))
+	if err := c.cleanPlain(ctx, attributes, files, store, ids); err != nil {
 		return nil, err
 	}
 	var left []int
@@ -58,7 +46,7 @@ func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, m
 		}
 	}
 	for batch := range slices.Chunk(left, maxBatchFiles) {
-		if err := r.cleanWithGit(ctx, attributes, files, batch, mode, ids); err != nil {
+		if err := c.cleanWithGit(ctx, attributes, files, batch, store, ids); err != nil {
 			return nil, err
 		}
 	}
@@ -66,19 +54,19 @@ func (r *Repo) Clean(ctx context.Context, source RuleSource, files []WorkFile, m
 }
 
 // cleanPlain fills in the ids of the files that are stored as they are.
-func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []WorkFile, mode WriteMode, ids []OID) error {
+func (c *Converter) cleanPlain(ctx context.Context, attributes *Attributes, files []WorkFile, store StoreFunc, ids []gitoid.OID) error {
 	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, file := range files {
-		c, err := attributes.conversion(file.Path)
+		conv, err := attributes.conversion(file.Path)
 		if err != nil || groupCtx.Err() != nil {
 			return cmp.Or(group.Wait(), err, ctx.Err())
 		}
-		if !c.onlyEndingsIn() {
+		if !conv.onlyEndingsIn() {
 			continue
 		}
 		group.Go(func() (err error) {
-			if ids[i], err = r.hashPlain(file, c.endings, mode); err != nil {
+			if ids[i], err = c.hashPlain(file, conv.endings, store); err != nil {
 				return fmt.Errorf("read %q into Git: %w", file.Path, err)
 			}
 			return nil
@@ -87,42 +75,43 @@ func (r *Repo) cleanPlain(ctx context.Context, attributes *Attributes, files []W
 	return group.Wait()
 }
 
-// hashPlain returns zero for text with a CR in it, whose fate Git must decide.
-func (r *Repo) hashPlain(file WorkFile, endings lineEndings, mode WriteMode) (OID, error) {
-	hasher := gitoid.Format(r.format).NewHasher(plumbing.BlobObject, file.Size)
-	var returns returnDetector
-	if _, err := io.CopyN(io.MultiWriter(hasher, &returns), file.reader(), file.Size); err != nil {
-		return OID{}, err
+// hashPlain returns zero for text with a CR in it, which Git may or may not convert.
+func (c *Converter) hashPlain(file WorkFile, endings lineEndings, store StoreFunc) (gitoid.OID, error) {
+	hasher := c.Format.NewHasher(plumbing.BlobObject, file.Size)
+	var cr crDetector
+	if _, err := io.CopyN(io.MultiWriter(hasher, &cr), file.reader(), file.Size); err != nil {
+		return gitoid.OID{}, err
 	}
 	switch {
-	case endings != notText && returns.seen:
-		return OID{}, nil
-	case mode == HashOnly:
+	case endings != notText && cr.seen:
+		return gitoid.OID{}, nil
+	case store == nil:
 		return hasher.OID(), nil
 	default:
-		return r.writeUnlessKept(hasher.OID(), plumbing.BlobObject, file.Size, file.reader())
+		return store(hasher.OID(), file.Size, file.reader())
 	}
 }
 
-type returnDetector struct{ seen bool }
+// crDetector notes whether a carriage return was written to it.
+type crDetector struct{ seen bool }
 
-func (d *returnDetector) Write(data []byte) (int, error) {
+func (d *crDetector) Write(data []byte) (int, error) {
 	d.seen = d.seen || bytes.IndexByte(data, '\r') >= 0
 	return len(data), nil
 }
 
 // cleanWithGit fills in the ids of the files whose indexes are in batch.
-func (r *Repo) cleanWithGit(ctx context.Context, attributes *Attributes, files []WorkFile, batch []int, mode WriteMode, ids []OID) error {
-	tree, err := r.newScratchTree(ctx, attributes.settings)
+func (c *Converter) cleanWithGit(ctx context.Context, attributes *Attributes, files []WorkFile, batch []int, store StoreFunc, ids []gitoid.OID) error {
+	scratch, err := c.newScratchTree(ctx, attributes.settings)
 	if err != nil {
 		return err
 	}
-	defer tree.remove()
-	paths, err := tree.fill(attributes, files, batch)
+	defer scratch.remove()
+	paths, err := scratch.fill(attributes, files, batch)
 	if err != nil {
 		return err
 	}
-	added, err := tree.add(paths, mode)
+	added, err := scratch.add(paths, store == nil)
 	if err != nil {
 		return err
 	}
@@ -137,14 +126,14 @@ func (r *Repo) cleanWithGit(ctx context.Context, attributes *Attributes, files [
 // fill makes the work tree and the index what git add would find, and returns the
 // paths of the batch.
 func (t *scratchTree) fill(attributes *Attributes, files []WorkFile, batch []int) (paths []string, err error) {
-	indexed, filters := map[string]OID{}, map[string]bool{}
+	indexed, filters := map[string]gitoid.OID{}, map[string]bool{}
 	for _, i := range batch {
 		file := files[i]
-		c, err := attributes.conversion(file.Path)
+		conv, err := attributes.conversion(file.Path)
 		if err = cmp.Or(err, t.write(file.Path, file.reader())); err != nil {
 			return nil, fmt.Errorf("read %q into Git: %w", file.Path, err)
 		}
-		paths, filters[c.filter] = append(paths, file.Path), true
+		paths, filters[conv.filter] = append(paths, file.Path), true
 		if !file.Indexed.IsZero() {
 			indexed[file.Path] = file.Indexed
 		}
@@ -153,9 +142,9 @@ func (t *scratchTree) fill(attributes *Attributes, files []WorkFile, batch []int
 }
 
 // add runs the files through Git, and returns the blob of each.
-func (t *scratchTree) add(paths []string, mode WriteMode) (map[string]OID, error) {
+func (t *scratchTree) add(paths []string, hashOnly bool) (map[string]gitoid.OID, error) {
 	args := []string{"update-index", "--add"}
-	if mode == HashOnly {
+	if hashOnly {
 		args = append(args, "--info-only")
 	}
 	if _, err := t.git(nulSeparated(paths), append(args, "-z", "--stdin")...); err != nil {
@@ -165,11 +154,11 @@ func (t *scratchTree) add(paths []string, mode WriteMode) (map[string]OID, error
 	if err != nil {
 		return nil, err
 	}
-	added := map[string]OID{}
+	added := map[string]gitoid.OID{}
 	for record := range strings.SplitSeq(string(out), "\x00") { // "<mode> <id> <stage>\t<path>"
 		head, path, _ := strings.Cut(record, "\t")
 		if fields := strings.Fields(head); len(fields) == 3 {
-			if added[path], err = ParseOID(fields[1]); err != nil {
+			if added[path], err = gitoid.Parse(fields[1]); err != nil {
 				return nil, err
 			}
 		}

@@ -1,4 +1,4 @@
-package gitodb
+package gitfilter
 
 import (
 	"runtime"

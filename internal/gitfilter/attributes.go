@@ -1,43 +1,27 @@
-package gitodb
+package gitfilter
 
-import (
-	"context"
-
-	"vibefs/internal/gitodb/internal/rules"
-)
+import "vibefs/internal/gitfilter/internal/rules"
 
 // RuleSource returns the content of a work tree's file of rules, such as
 // "src/.gitignore". It returns nil and no error if that is absent or not a
 // regular file.
 type RuleSource func(path string) ([]byte, error)
 
-// TreeRules returns the files of rules that a tree holds.
-func (r *Repo) TreeRules(tree OID) RuleSource {
-	return func(path string) ([]byte, error) {
-		entry, ok, err := r.Lookup(tree, path)
-		if err != nil || !ok || !entry.Mode.IsRegular() {
-			return nil, err
-		}
-		return r.Blob(entry.OID)
-	}
-}
-
 // Attributes answers questions about the attributes of a work tree's files. It
 // reads each directory's rules once, and is not safe for parallel use.
 type Attributes struct {
-	settings *checkoutSettings
+	settings *Settings
 	source   RuleSource
 	dirs     map[string]*rules.Attributes
 }
 
-// Attributes returns a work tree's attributes under the current settings.
-func (r *Repo) Attributes(ctx context.Context, source RuleSource) (*Attributes, error) {
-	config, err := r.Config(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return &Attributes{settings: r.checkoutFor(config), source: source, dirs: map[string]*rules.Attributes{}}, nil
+// NewAttributes returns the attributes of the work tree whose files source reads.
+func NewAttributes(settings *Settings, source RuleSource) *Attributes {
+	return &Attributes{settings: settings, source: source, dirs: map[string]*rules.Attributes{}}
 }
+
+// Settings returns the settings that the attributes go by.
+func (a *Attributes) Settings() *Settings { return a.settings }
 
 // Converts reports whether a file at path may differ from its blob, on the way
 // out or on the way in.
@@ -47,24 +31,23 @@ func (a *Attributes) Converts(path string) (bool, error) {
 }
 
 func (a *Attributes) conversion(path string) (conversion, error) {
-	dir, _ := splitPath(path)
-	inForce, err := a.in(dir)
+	inForce, err := a.rulesIn(parentDir(path))
 	if err != nil {
 		return conversion{}, err
 	}
 	return a.settings.conversion(inForce, path), nil
 }
 
-func (a *Attributes) in(dir string) (inForce *rules.Attributes, err error) {
+func (a *Attributes) rulesIn(dir string) (inForce *rules.Attributes, err error) {
 	if known, ok := a.dirs[dir]; ok {
 		return known, nil
 	}
-	if parent, _ := splitPath(dir); dir != "" {
-		if inForce, err = a.in(parent); err != nil {
+	if dir != "" {
+		if inForce, err = a.rulesIn(parentDir(dir)); err != nil {
 			return nil, err
 		}
 	}
-	file, err := a.source(joinPath(dir, attributesName))
+	file, err := a.source(fileIn(dir, attributesName))
 	if err != nil {
 		return nil, err
 	}

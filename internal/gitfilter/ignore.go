@@ -1,11 +1,10 @@
-package gitodb
+package gitfilter
 
 import (
-	"context"
 	"path/filepath"
 
 	"vibefs/internal/gitcmd"
-	"vibefs/internal/gitodb/internal/rules"
+	"vibefs/internal/gitfilter/internal/rules"
 )
 
 // Ignores says which untracked paths of a work tree Git ignores. It reads each
@@ -24,21 +23,19 @@ type ignoreScope struct {
 	ignored bool
 }
 
-// Ignores returns a work tree's ignore rules. From weakest to strongest, they
+// NewIgnores returns a work tree's ignore rules. From weakest to strongest, they
 // are core.excludesFile, info/exclude, each of extra, and the .gitignore files.
-func (r *Repo) Ignores(ctx context.Context, source RuleSource, extra ...[]byte) (*Ignores, error) {
-	config, err := r.Config(ctx)
-	if err != nil {
-		return nil, err
-	}
+// A core.excludesFile that leads out of the work tree with ".." is taken from baseDir.
+func NewIgnores(config *gitcmd.Config, commonDir, baseDir string, source RuleSource, extra ...[]byte) (*Ignores, error) {
 	var user []byte
+	var err error
 	if path := config.ExcludesFile(); !filepath.IsLocal(path) {
-		user = readOptional(gitcmd.AbsPath(r.CommandDir(), path))
+		user = readOptional(gitcmd.AbsPath(baseDir, path))
 	} else if user, err = source(filepath.Clean(path)); err != nil {
 		return nil, err
 	}
 	ig := &Ignores{source: source, foldCase: config.Enabled("core.ignoreCase"), dirs: map[string]ignoreScope{}}
-	for _, file := range append([][]byte{user, readOptional(filepath.Join(r.commonDir, "info", "exclude"))}, extra...) {
+	for _, file := range append([][]byte{user, readOptional(filepath.Join(commonDir, "info", "exclude"))}, extra...) {
 		ig.outside = ig.outside.Add("", file, ig.foldCase)
 	}
 	return ig, nil
@@ -50,8 +47,7 @@ func (ig *Ignores) Match(path string, isDir bool) (bool, error) {
 	if path == "" {
 		return false, nil
 	}
-	dir, _ := splitPath(path)
-	scope, err := ig.scope(dir)
+	scope, err := ig.scope(parentDir(path))
 	return err == nil && (scope.ignored || scope.rules.Excludes(path, isDir)), err
 }
 
@@ -60,15 +56,15 @@ func (ig *Ignores) scope(dir string) (ignoreScope, error) {
 		return known, nil
 	}
 	scope := ignoreScope{rules: ig.outside}
-	if parent, _ := splitPath(dir); dir != "" {
-		outer, err := ig.scope(parent)
+	if dir != "" {
+		outer, err := ig.scope(parentDir(dir))
 		if err != nil {
 			return ignoreScope{}, err
 		}
 		scope = ignoreScope{rules: outer.rules, ignored: outer.ignored || outer.rules.Excludes(dir, true)}
 	}
 	if !scope.ignored { // Git does not look inside an ignored directory
-		file, err := ig.source(joinPath(dir, ".gitignore"))
+		file, err := ig.source(fileIn(dir, ".gitignore"))
 		if err != nil {
 			return ignoreScope{}, err
 		}

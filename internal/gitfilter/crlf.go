@@ -1,13 +1,24 @@
-package gitodb
+package gitfilter
 
-import "bytes"
+import (
+	"bytes"
 
-// maxOwnCRLF is the largest file whose line endings are converted in memory.
+	"vibefs/internal/gitoid"
+)
+
+// maxInMemoryCRLF is the largest file whose line endings are converted in memory.
 // Git converts larger ones.
-const maxOwnCRLF = 1 << 20
+const maxInMemoryCRLF = 1 << 20
 
-type crlfKey struct {
-	blob    OID
+// CRLFCache keeps blobs whose line endings were converted in memory.
+type CRLFCache interface {
+	// Load returns the value under key, and calls convert if there is none.
+	Load(key CRLFKey, convert func() ([]byte, error)) ([]byte, error)
+}
+
+// CRLFKey identifies a value in a [CRLFCache].
+type CRLFKey struct {
+	blob    gitoid.OID
 	endings lineEndings
 }
 

@@ -1,4 +1,4 @@
-package gitodb
+package gitfilter
 
 import (
 	"bytes"
@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"vibefs/internal/gitoid"
 )
 
 // scratchOptions switch off what suits the user's checkout but not a work tree
@@ -25,21 +27,21 @@ var scratchOptions = []string{
 // of files by the repository's config. It is how Git gets to see a session's
 // files without this process going through its own mount.
 type scratchTree struct {
-	ctx      context.Context
-	repo     *Repo
-	settings *checkoutSettings
-	dir      string
+	ctx       context.Context
+	converter *Converter
+	settings  *Settings
+	dir       string
 }
 
-func (r *Repo) newScratchTree(ctx context.Context, settings *checkoutSettings) (*scratchTree, error) {
-	if err := os.MkdirAll(r.scratch, 0o700); err != nil {
+func (c *Converter) newScratchTree(ctx context.Context, settings *Settings) (*scratchTree, error) {
+	if err := os.MkdirAll(c.TempDir, 0o700); err != nil {
 		return nil, err
 	}
-	dir, err := os.MkdirTemp(r.scratch, "tree-")
+	dir, err := os.MkdirTemp(c.TempDir, "tree-")
 	if err != nil {
 		return nil, err
 	}
-	tree := &scratchTree{ctx: ctx, repo: r, settings: settings, dir: dir}
+	tree := &scratchTree{ctx: ctx, converter: c, settings: settings, dir: dir}
 	if err := os.Mkdir(tree.path(""), 0o700); err != nil {
 		tree.remove()
 		return nil, err
@@ -47,7 +49,7 @@ func (r *Repo) newScratchTree(ctx context.Context, settings *checkoutSettings) (
 	return tree, nil
 }
 
-// remove leaves to Prune what it cannot remove.
+// remove reports no failure: whoever owns TempDir clears out what is old.
 func (t *scratchTree) remove() { _ = os.RemoveAll(t.dir) }
 
 func (t *scratchTree) path(name string) string { return filepath.Join(t.dir, "files", name) }
@@ -71,9 +73,9 @@ func (t *scratchTree) write(name string, content io.Reader) error {
 func (t *scratchTree) copyAttributes(source RuleSource, paths []string) error {
 	done := map[string]bool{}
 	for _, path := range paths {
-		for dir, _ := splitPath(path); !done[dir]; dir, _ = splitPath(dir) {
+		for dir := parentDir(path); !done[dir]; dir = parentDir(dir) {
 			done[dir] = true
-			if err := t.copyRules(source, joinPath(dir, attributesName)); err != nil {
+			if err := t.copyRules(source, fileIn(dir, attributesName)); err != nil {
 				return err
 			}
 		}
@@ -90,26 +92,26 @@ func (t *scratchTree) copyRules(source RuleSource, name string) error {
 }
 
 // stage puts blobs in the index.
-func (t *scratchTree) stage(blobs map[string]OID) error {
+func (t *scratchTree) stage(blobs map[string]gitoid.OID) error {
 	if len(blobs) == 0 {
 		return nil
 	}
 	var input bytes.Buffer
 	for path, id := range blobs {
-		fmt.Fprintf(&input, "%o %s\t%s\x00", ModeFile, id, path)
+		fmt.Fprintf(&input, "100644 %s\t%s\x00", id, path)
 	}
 	_, err := t.git(&input, "update-index", "-z", "--index-info")
 	return err
 }
 
 func (t *scratchTree) git(input io.Reader, args ...string) ([]byte, error) {
-	cmd := t.repo.Git(t.ctx, slices.Concat(scratchOptions, t.settings.overrides(), args)...).
-		Env("GIT_WORK_TREE="+t.path(""), "GIT_INDEX_FILE="+filepath.Join(t.dir, "index"), t.repo.alternatesVariable()).
+	cmd := t.converter.Git(t.ctx, slices.Concat(scratchOptions, t.settings.gitOptions(), args)...).
+		Env("GIT_WORK_TREE="+t.path(""), "GIT_INDEX_FILE="+filepath.Join(t.dir, "index")).
 		Dir(t.path("")).Stdin(input)
 	out, err := cmd.Output()
 	// Git goes on when a filter that is not required fails, and only says so.
-	if said := cmd.Stderr(); err == nil && strings.Contains(said, "error: ") {
-		t.repo.log.Warn("Git could not convert some files, and took them as they are", "git", said)
+	if stderr := cmd.Stderr(); err == nil && strings.Contains(stderr, "error: ") {
+		t.converter.Log.Warn("Git could not convert some files, and took them as they are", "git", stderr)
 	}
 	return out, err
 }

@@ -1,4 +1,4 @@
-package gitodb
+package gitfilter
 
 import (
 	"bytes"
@@ -17,7 +17,7 @@ func endsWord(r rune) bool { return strings.ContainsRune(" \t\n\f\r\"'`=;&|<>()$
 //
 // Call it after the last write, which could otherwise go through a link.
 func (t *scratchTree) linkPrograms(filters map[string]bool) error {
-	if t.repo.mainWorkTree == "" {
+	if t.converter.MainWorkTree == "" {
 		return nil
 	}
 	for filter := range filters {
@@ -36,7 +36,7 @@ func (t *scratchTree) linkPrograms(filters map[string]bool) error {
 }
 
 func (t *scratchTree) linkProgram(name string) error {
-	trusted := filepath.Join(t.repo.mainWorkTree, name)
+	trusted := filepath.Join(t.converter.MainWorkTree, name)
 	if info, err := os.Stat(trusted); err != nil || !info.Mode().IsRegular() {
 		return nil // the word is something else
 	}

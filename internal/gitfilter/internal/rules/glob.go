@@ -2,13 +2,13 @@ package rules
 
 import "strings"
 
-// outcome is the result of matching the rest of a glob. The two ways of giving
+// matchResult is the result of matching the rest of a glob. The two ways of giving
 // up tell the stars before it that a longer match is futile, which keeps a
 // pattern of many stars from taking exponential time.
-type outcome int
+type matchResult int
 
 const (
-	matched outcome = iota
+	matched matchResult = iota
 	mismatched
 	outOfText    // no star can help
 	stuckAtSlash // only a "**" can help
@@ -23,7 +23,7 @@ type glob struct {
 func (g glob) matches(text string) bool { return g.match(0, text) == matched }
 
 // match compares the pattern from position at with text.
-func (g glob) match(at int, text string) outcome {
+func (g glob) match(at int, text string) matchResult {
 	for ; at < len(g.pattern); text = text[1:] {
 		if g.pattern[at] == '*' {
 			return g.matchStars(at, text)
@@ -58,7 +58,7 @@ func (g glob) matchByte(at int, b byte) (next int, ok bool) {
 	}
 }
 
-func (g glob) matchStars(at int, text string) outcome {
+func (g glob) matchStars(at int, text string) matchResult {
 	rest := strings.TrimLeft(g.pattern[at:], "*")
 	end := len(g.pattern) - len(rest)
 	// Two stars are special only as a whole component of the path.
@@ -82,7 +82,7 @@ func (g glob) matchStars(at int, text string) outcome {
 
 // matchAtAnyDepth matches what follows "**/", which stands for any number of
 // directories, or none.
-func (g glob) matchAtAnyDepth(at int, text string) outcome {
+func (g glob) matchAtAnyDepth(at int, text string) matchResult {
 	for more := true; more; _, text, more = strings.Cut(text, "/") {
 		if result := g.match(at, text); result == matched || result == outOfText {
 			return result

@@ -1,4 +1,4 @@
-package gitodb
+package gitfilter
 
 import (
 	"bytes"
@@ -16,7 +16,8 @@ import (
 	"sync"
 
 	"vibefs/internal/gitcmd"
-	"vibefs/internal/gitodb/internal/objects"
+	"vibefs/internal/gitoid"
+	"vibefs/internal/statcache"
 )
 
 const (
@@ -26,8 +27,8 @@ const (
 )
 
 var (
-	// lfsPointerForm is the canonical pointer. One with extensions does not match.
-	lfsPointerForm = sync.OnceValue(func() *regexp.Regexp {
+	// lfsPointerPattern is the canonical pointer. One with extensions does not match.
+	lfsPointerPattern = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`\Aversion https://git-lfs\.github\.com/spec/v1\noid sha256:([0-9a-f]{64})\nsize ([0-9]{1,18})\n\z`)
 	})
 	// lfsSelectors are the settings that make Git LFS check some pointers out as they are.
@@ -44,15 +45,15 @@ type lfsPointer struct {
 // the object that it names. Then listing a directory downloads nothing, and an
 // object that is already local is read where it lies. Any other case is left to
 // the filter.
-func (f *convertedFile) lfsPointer(try effort) (lfsPointer, bool) {
-	if f.conversion != (conversion{filter: "lfs", smudges: true, cleans: true}) || !f.listing.smudgesAllLFS(try) {
+func (f *File) lfsPointer(blocking Blocking) (lfsPointer, bool) {
+	if f.conversion != (conversion{filter: "lfs", smudges: true, cleans: true}) || !f.dir.smudgesAllLFS(blocking) {
 		return lfsPointer{}, false
 	}
-	if size, err := f.listing.storedSize(f.index, try); err != nil || size > maxLFSPointer {
+	if size, err := f.blobSize(blocking); err != nil || size > maxLFSPointer {
 		return lfsPointer{}, false
 	}
-	blob, _ := f.listing.stored(f.index, try)
-	fields := lfsPointerForm().FindSubmatch(blob)
+	blob, _ := f.dir.tree.Blob(f.index, blocking)
+	fields := lfsPointerPattern().FindSubmatch(blob)
 	if fields == nil {
 		return lfsPointer{}, false
 	}
@@ -60,12 +61,13 @@ func (f *convertedFile) lfsPointer(try effort) (lfsPointer, bool) {
 	return lfsPointer{hash: string(fields[1]), size: size}, err == nil
 }
 
-func (l *Listing) smudgesAllLFS(try effort) bool {
-	for l.parent != nil {
-		l = l.parent
+// smudgesAllLFS reports whether the lfs filter is Git LFS, set to replace every pointer.
+func (d *Directory) smudgesAllLFS(blocking Blocking) bool {
+	top, config := d, d.settings.config
+	for top.parent != nil {
+		top = top.parent
 	}
-	config := l.repo.checkout.config
-	file, err := l.rulesFile(lfsConfigName, try)
+	file, err := top.rulesFile(lfsConfigName, blocking)
 	file = bytes.ToLower(file)
 	return err == nil && config.Text("filter.lfs.process") == "git-lfs filter-process" &&
 		!slices.ContainsFunc(lfsSelectors, func(key string) bool {
@@ -74,29 +76,30 @@ func (l *Listing) smudgesAllLFS(try effort) bool {
 }
 
 // openLFSObject opens the local object, and the first time checks its hash.
-func (f *convertedFile) openLFSObject(pointer lfsPointer) (*os.File, error) {
-	file, info, err := openWithInfo(f.listing.repo.lfsObjectPath(pointer))
+func (f *File) openLFSObject(pointer lfsPointer) (*os.File, error) {
+	file, info, err := openWithInfo(f.dir.settings.lfsObjectPath(pointer))
 	if err != nil {
 		return nil, err
 	}
 	f.verifying.Lock()
 	defer f.verifying.Unlock()
-	if objects.Unchanged(f.verified, info) {
+	fingerprint := statcache.FingerprintOf(info)
+	if fingerprint == f.verified {
 		return file, nil
 	}
 	hash := sha256.New()
 	if _, err = io.Copy(hash, file); err == nil && hex.EncodeToString(hash.Sum(nil)) != pointer.hash {
-		err = fmt.Errorf("LFS object %s is %w; delete it, and it will be downloaded again", file.Name(), ErrCorrupt)
+		err = fmt.Errorf("LFS object %s is %w; delete it, and it will be downloaded again", file.Name(), gitoid.ErrCorrupt)
 	}
 	if err != nil {
 		_ = file.Close()
 		return nil, err
 	}
-	f.verified = info
+	f.verified = fingerprint
 	return file, nil
 }
 
-func (r *Repo) lfsObjectPath(pointer lfsPointer) string {
-	storage := gitcmd.AbsPath(r.commonDir, cmp.Or(r.checkout.config.Text("lfs.storage"), "lfs"))
+func (s *Settings) lfsObjectPath(pointer lfsPointer) string {
+	storage := gitcmd.AbsPath(s.commonDir, cmp.Or(s.config.Text("lfs.storage"), "lfs"))
 	return filepath.Join(storage, "objects", pointer.hash[:2], pointer.hash[2:4], pointer.hash)
 }

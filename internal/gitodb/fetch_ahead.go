@@ -4,9 +4,9 @@ const (
 	// walkStreak is the number of fetches in close succession that shows a reader
 	// walking the tree, not picking files.
 	walkStreak = 6
-	// From then on, batches start at firstAhead blobs and double up to mostAhead.
-	firstAhead = 256
-	mostAhead  = firstAhead << 6
+	// From then on, batches start at minFetchAhead blobs and double up to maxFetchAhead.
+	minFetchAhead = 256
+	maxFetchAhead = minFetchAhead << 6
 )
 
 // fetch gets the blob of entry i for a partial clone, and its siblings with it.
@@ -17,7 +17,7 @@ func (l *Listing) fetch(i int) error {
 	if l.repo.objects.Has(id) { // the batch that this call waited for brought it
 		return nil
 	}
-	return l.repo.demand(id, l.missingBlobs)
+	return l.repo.fetchMissing(id, l.missingBlobs)
 }
 
 // missingBlobs returns the listing's missing blobs. During a walk it adds those
@@ -25,7 +25,7 @@ func (l *Listing) fetch(i int) error {
 func (l *Listing) missingBlobs() []OID {
 	c := blobCollector{repo: l.repo, seen: map[OID]bool{}}
 	if beyond := l.repo.fetches.currentStreak() - walkStreak; beyond >= 0 {
-		c.limit = min(firstAhead<<min(beyond, 16), mostAhead)
+		c.limit = min(minFetchAhead<<min(beyond, 16), maxFetchAhead)
 	}
 	c.collect(l.dir)
 	for above := l.parent; above != nil && len(c.missing) < c.limit; above = above.parent {

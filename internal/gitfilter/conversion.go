@@ -1,8 +1,12 @@
-package gitodb
+package gitfilter
 
-import "vibefs/internal/gitodb/internal/rules"
+import (
+	"fmt"
 
-// lineEndings says whether a file's line endings are Git's business.
+	"vibefs/internal/gitfilter/internal/rules"
+)
+
+// lineEndings says whether Git converts a file's line endings.
 type lineEndings uint8
 
 const (
@@ -31,11 +35,19 @@ func (c conversion) onlyEndingsOut() bool { return !c.ident && c.encoding == "" 
 // onlyEndingsIn reports whether git add changes at most the line endings.
 func (c conversion) onlyEndingsIn() bool { return !c.ident && c.encoding == "" && !c.cleans }
 
+// changesOut reports whether a checkout may change the file.
 func (c conversion) changesOut() bool { return c.crlf || !c.onlyEndingsOut() }
 
+// changesIn reports whether git add may change the file.
 func (c conversion) changesIn() bool { return c.endings != notText || !c.onlyEndingsIn() }
 
-func (s *checkoutSettings) conversion(attributes *rules.Attributes, path string) conversion {
+// key is part of the name of a smudged file on the disk, so its text must never change.
+func (c conversion) key() string {
+	return fmt.Sprintf("gitodb.conversion{endings:%#x, crlf:%t, ident:%t, encoding:%q, filter:%q, smudges:%t, cleans:%t}",
+		uint8(c.endings), c.crlf, c.ident, c.encoding, c.filter, c.smudges, c.cleans)
+}
+
+func (s *Settings) conversion(attributes *rules.Attributes, path string) conversion {
 	values := attributes.Of(path)
 	c := conversion{ident: values["ident"].State == rules.Set, encoding: values["working-tree-encoding"].Text}
 	c.endings, c.crlf = s.lineEndings(values)
@@ -50,7 +62,7 @@ func (s *checkoutSettings) conversion(attributes *rules.Attributes, path string)
 	return c
 }
 
-func (s *checkoutSettings) lineEndings(values map[string]rules.Value) (endings lineEndings, crlf bool) {
+func (s *Settings) lineEndings(values map[string]rules.Value) (endings lineEndings, crlf bool) {
 	declared := values["text"]
 	if !declaresEndings(declared) {
 		declared = values["crlf"] // the old name

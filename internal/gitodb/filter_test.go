@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"vibefs/internal/facility"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
@@ -44,16 +45,23 @@ func everyEnding() map[string]string {
 	return files
 }
 
+func workTreeRules(source *gittest.Repo) gitfilter.RuleSource {
+	return func(path string) ([]byte, error) {
+		data, _ := os.ReadFile(source.Path(path))
+		return data, nil
+	}
+}
+
 // assertCleansAsGit holds Clean against git add, for files of the work tree.
 func assertCleansAsGit(t *testing.T, source *gittest.Repo, edits map[string]string) {
 	t.Helper()
 	repo, base := view(t, open(t, source)), headTree(t, source)
 	source.Write(edits)
-	var files []gitodb.WorkFile
+	var files []gitfilter.WorkFile
 	for _, name := range slices.Sorted(maps.Keys(edits)) {
 		indexed, _, err := repo.Lookup(base, name)
 		must.Succeed(t, err)
-		files = append(files, gitodb.WorkFile{Path: name, Size: int64(len(edits[name])), Content: strings.NewReader(edits[name]), Indexed: indexed.OID})
+		files = append(files, gitfilter.WorkFile{Path: name, Size: int64(len(edits[name])), Content: strings.NewReader(edits[name]), Indexed: indexed.OID})
 	}
 	hashed := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly))(t)
 	stored := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.Store))(t)
@@ -119,7 +127,7 @@ func TestAFilterFindsItsScriptInTheUsersCheckout(t *testing.T) {
 	assertCleansAsGit(t, source, map[string]string{"new.f": "next\n"})
 
 	edited := strings.NewReader("echo the session's own\r\n")
-	files := []gitodb.WorkFile{{Path: "a.f", Content: edited}, {Path: "tools/swap", Size: edited.Size(), Content: edited}}
+	files := []gitfilter.WorkFile{{Path: "a.f", Content: edited}, {Path: "tools/swap", Size: edited.Size(), Content: edited}}
 	if _, err := session.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly); err == nil || !strings.Contains(err.Error(), "tools/swap") {
 		t.Errorf("with the script edited in the session: %v", err)
 	}
@@ -149,11 +157,11 @@ func TestAFilterRunsOnlyForItsFilesAndOnlyOnce(t *testing.T) {
 func TestAFailingFilterFailsOnlyItsFile(t *testing.T) {
 	t.Parallel()
 	source := gittest.New(t)
-	source.Commit(map[string]string{".gitattributes": "*.f filter=picky\n", "bad.f": "bad\n", "good.f": "good\n"})
-	source.Git("config", "filter.picky.smudge", "grep good")
-	source.Git("config", "filter.picky.required", "true")
+	source.Commit(map[string]string{".gitattributes": "*.f filter=strict\n", "bad.f": "bad\n", "good.f": "good\n"})
+	source.Git("config", "filter.strict.smudge", "grep good")
+	source.Git("config", "filter.strict.required", "true")
 	repo, root := open(t, source), headTree(t, source)
-	if text, err := readEntry(locate(t, repo, root, "bad.f")); err == nil || !strings.Contains(err.Error(), "picky") {
+	if text, err := readEntry(locate(t, repo, root, "bad.f")); err == nil || !strings.Contains(err.Error(), "strict") {
 		t.Errorf("read %q, %v", text, err)
 	}
 	if text, err := readEntry(locate(t, repo, root, "good.f")); text != "good\n" {
@@ -161,7 +169,7 @@ func TestAFailingFilterFailsOnlyItsFile(t *testing.T) {
 	}
 }
 
-func TestAViewKeepsTheSettingsOfItsBirth(t *testing.T) {
+func TestAViewKeepsTheSettingsThatItStartedWith(t *testing.T) {
 	t.Parallel()
 	source := gittest.New(t)
 	source.Commit(map[string]string{"a": "a\n"})
