@@ -3,52 +3,63 @@ package daemon
 import (
 	"log/slog"
 	"slices"
-	"sync"
 	"time"
 
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
-	"vibefs/internal/nfs"
+	"vibefs/internal/mount"
 	"vibefs/internal/refusal"
 )
 
-// A daemon is the state of the process that serves files.
-type daemon struct {
-	log      *slog.Logger
-	link     *supervisor.Link
-	sessions *lifecycle.Manager
-	nfs      *nfs.Server
+// A supervisorLink is what the server tells its supervisor. See [supervisor.Link].
+type supervisorLink interface {
+	Hold(supervisor.Held) error
+	Drop(name string)
+	Ready()
+	Fail(cause error)
+	Finish()
+	Replace(executable string) error
+}
 
-	// These are fixed before the first request.
+// A daemon is the state of the server, the process that serves files.
+type daemon struct {
+	// These are given to run.
+	log           *slog.Logger
+	link          supervisorLink
+	held          map[string]supervisor.Held // what the supervisor handed over
+	hook          string                     // the program that Git runs as a session's fsmonitor hook
 	foreground    bool
 	started       time.Time
 	supervisorPID int
 	umask         uint32
-	cacheBudget   int64
-	listenSetting string // vibe.listen, as it was at the start
-	published     string // where other hosts reach the exports, or ""
-
 	// end makes the server stop taking requests, for the first reason given.
 	end func(reason error)
 
-	locks   sessionLocks
-	mounts  mountSet
+	// These are fixed by start, before the first request.
+	sessions      *lifecycle.Manager
+	mounts        *mount.Set
+	exports       *mount.Exports
+	cacheBudget   int64
+	listenSetting string // vibe.listen, as it was at the start
+
 	idle    idleTimer
-	timings struct{ fuse, nfs, socket timings }
-
-	noticesMu sync.Mutex
-	notices   []string
+	timings allTimings
 }
 
-func (d *daemon) routes() []ipc.Route {
-	return slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.gitRoutes(), d.stateRoutes(), d.careRoutes(), d.watchRoutes())
-}
-
-// observeRequest times a request, and logs a failure. A refusal or wrong usage is none.
-func (d *daemon) observeRequest(kind string, took time.Duration, err error) {
-	d.timings.socket.observe(kind, took)
-	if err != nil && refusal.Status(err) == refusal.StatusFailed {
-		d.log.Warn("request failed", "type", kind, "error", err)
+// socketServer returns the server that dispatches the requests of commands.
+func (d *daemon) socketServer() *ipc.Server {
+	record := d.timings.observer(viaSocket)
+	return &ipc.Server{
+		Routes: slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.gitRoutes(), d.snapshotRoutes(),
+			d.looseRoutes(), d.maintenanceRoutes(), d.watchRoutes()),
+		Connected: d.idle.postpone,
+		Observe: func(kind string, took time.Duration, err error) {
+			record(kind, took)
+			// A refusal or wrong usage is the daemon working as it should.
+			if err != nil && refusal.Status(err) == refusal.StatusFailed {
+				d.log.Warn("request failed", "type", kind, "error", err)
+			}
+		},
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/pprof"
-	"slices"
 	"time"
 
 	"vibefs/internal/ipc"
@@ -36,7 +35,7 @@ func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 		return ipc.Welcome{}, fmt.Errorf("this vibe is version %s, but the daemon is version %s; "+
 			"run `vibe daemon restart`, which keeps the sessions mounted", q.Version, version.String())
 	}
-	welcome := ipc.Welcome{Notices: d.takeNotices()}
+	welcome := ipc.Welcome{Notices: d.sessions.Notices().Take()}
 	if config, err := d.sessions.Repo().Config(ctx); err == nil {
 		welcome.Color = new(ipc.ColorSetting(config.Get))
 	}
@@ -46,13 +45,13 @@ func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 func (d *daemon) daemonStatus(context.Context, ipc.Status) (ipc.DaemonStatus, error) {
 	status := ipc.DaemonStatus{
 		RepoPath:     ipc.Path(cmp.Or(d.sessions.Repo().MainWorkTree(), d.sessions.Layout().CommonDir())),
-		NFSPort:      d.nfs.Port(),
-		SessionCount: d.nfs.ExportCount(),
+		NFSPort:      d.exports.Port(),
+		SessionCount: d.exports.Len(),
 		UptimeSecs:   int64(time.Since(d.started).Seconds()),
 		Version:      version.String(),
 		PID:          os.Getpid(),
-		MountCount:   len(d.mounts.all()),
-		Listen:       d.published,
+		MountCount:   d.mounts.Len(),
+		Listen:       d.exports.Published(),
 		LogPath:      ipc.Path(d.sessions.Layout().DaemonLog()),
 		Memory:       ipc.Memory{AnonymousBytes: anonymousMemory(), CacheBudgetBytes: d.cacheBudget},
 		Caches:       []ipc.Cache{},
@@ -64,23 +63,22 @@ func (d *daemon) daemonStatus(context.Context, ipc.Status) (ipc.DaemonStatus, er
 	for _, cache := range d.sessions.Repo().Stats() {
 		status.Caches = append(status.Caches, ipc.Cache{Name: cache.Name, Bytes: cache.Bytes, Hits: cache.Hits, Misses: cache.Misses})
 	}
-	status.Operations = append(status.Operations,
-		slices.Concat(d.timings.fuse.report("fuse"), d.timings.nfs.report("nfs"), d.timings.socket.report("socket"))...)
+	status.Operations = append(status.Operations, d.timings.report()...)
 	return status, nil
 }
 
 func (d *daemon) shutdown(context.Context, ipc.Shutdown) (ipc.ShuttingDown, error) {
 	defer d.stop()
 	var reply ipc.ShuttingDown
-	for _, m := range d.busyMounts() {
-		reply.Warnings = append(reply.Warnings, fmt.Sprintf("%s was unmounted while in use by %s", m.id, m.users))
+	for _, m := range d.mounts.Busy() {
+		reply.Warnings = append(reply.Warnings, fmt.Sprintf("%s was unmounted while in use by %s", m.ID, m.UsedBy))
 	}
 	return reply, nil
 }
 
 func (d *daemon) restart(_ context.Context, q ipc.Restart) (ipc.Restarting, error) {
 	executable := cmp.Or(string(q.Executable), os.Args[0])
-	if err := d.mounts.checkOutside(executable); err != nil {
+	if err := d.mounts.CheckOutside(executable); err != nil {
 		return ipc.Restarting{}, fmt.Errorf("the daemon cannot run from a session that it serves: %w", err)
 	}
 	if _, err := exec.LookPath(executable); q.Executable != "" && (err != nil || !filepath.IsAbs(executable)) {

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"vibefs/internal/gitodb"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/ipc"
 )
@@ -19,7 +19,7 @@ func (d *daemon) gitRoutes() []ipc.Route {
 }
 
 func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes, error) {
-	s, release, err := d.use(q.VibeID)
+	s, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Changes{}, err
 	}
@@ -46,7 +46,7 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 
 func (d *daemon) diff(ctx context.Context, q ipc.Diff, send func(ipc.DiffText) error) error {
 	// A pager may keep the request open for ever.
-	s, ctx, done, err := d.follow(ctx, q.VibeID)
+	s, ctx, done, err := d.sessions.Follow(ctx, q.VibeID)
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (d *daemon) diff(ctx context.Context, q ipc.Diff, send func(ipc.DiffText) e
 	options := gitstate.DiffOptions{FromBase: q.FromBase, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.sessions.Store()}
 	for _, side := range []struct {
 		snapshot string
-		version  **gitstate.Version
+		version  **gitstate.Snapshot
 	}{{q.From, &options.From}, {q.To, &options.To}} {
 		if side.snapshot == "" {
 			continue
@@ -76,7 +76,7 @@ func (send diffSender) Write(text []byte) (int, error) {
 }
 
 func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, error) {
-	_, release, err := d.use(q.VibeID)
+	_, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Promoted{}, err
 	}
@@ -94,18 +94,18 @@ func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, erro
 	return reply, nil
 }
 
-func (d *daemon) monitor(_ context.Context, q ipc.Monitor) (ipc.Monitored, error) {
-	s, release, err := d.use(q.VibeID)
+func (d *daemon) monitor(ctx context.Context, q ipc.Monitor) (ipc.Monitored, error) {
+	s, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Monitored{}, err
 	}
 	defer release()
-	paths, token, err := s.Git.Changed(q.Token)
+	paths, token, err := s.Git.ChangedSince(q.Token)
 	return ipc.Monitored{Token: token, Paths: wirePaths(paths)}, err
 }
 
 func (d *daemon) rebase(ctx context.Context, q ipc.Rebase) (ipc.Rebased, error) {
-	_, release, err := d.use(q.VibeID)
+	_, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Rebased{}, err
 	}
@@ -120,8 +120,8 @@ func (d *daemon) rebase(ctx context.Context, q ipc.Rebase) (ipc.Rebased, error) 
 	}, nil
 }
 
-func (d *daemon) resolve(_ context.Context, q ipc.Resolve) (ipc.Resolved, error) {
-	s, release, err := d.use(q.VibeID)
+func (d *daemon) resolve(ctx context.Context, q ipc.Resolve) (ipc.Resolved, error) {
+	s, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Resolved{}, err
 	}
@@ -132,13 +132,13 @@ func (d *daemon) resolve(_ context.Context, q ipc.Resolve) (ipc.Resolved, error)
 
 func (d *daemon) findCollisions(ctx context.Context, q ipc.FindCollisions) (ipc.Collisions, error) {
 	against, err := d.sessions.Repo().ResolveCommit(ctx, cmp.Or(q.Against, "HEAD"))
-	if err != nil && !errors.Is(err, gitodb.ErrNoCommits) {
+	if err != nil && !errors.Is(err, gitcmd.ErrNoCommits) {
 		return ipc.Collisions{}, err
 	}
 	reply := ipc.Collisions{Conflicts: []ipc.Collision{}, Overlaps: []ipc.Collision{}}
 	var trees []*gitstate.State
 	for _, record := range d.sessions.Records() {
-		s, release, err := d.use(record.ID)
+		s, release, err := d.sessions.Use(ctx, record.ID)
 		if err != nil {
 			reply.Warnings = append(reply.Warnings, fmt.Sprintf("session %s is left out: %v", record.ID, err))
 			continue

@@ -8,6 +8,7 @@ import (
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle"
+	"vibefs/internal/mount"
 )
 
 func (d *daemon) sessionRoutes() []ipc.Route {
@@ -19,7 +20,7 @@ func (d *daemon) sessionRoutes() []ipc.Route {
 }
 
 func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
-	if err := d.mounts.checkOutside(string(q.WorkTree)); err != nil {
+	if err := d.mounts.CheckOutside(string(q.WorkTree)); err != nil {
 		return ipc.Session{}, fmt.Errorf("cannot spawn from this work tree: %w", err)
 	}
 	return d.create(ctx, q.MountOptions, func(want lifecycle.Mount) (string, []string, error) {
@@ -45,11 +46,11 @@ func (d *daemon) create(ctx context.Context, options ipc.MountOptions, build fun
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	id, warnings, err := build(plan.want)
+	id, warnings, err := build(lifecycle.Mount(plan.Spec))
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	defer d.locks.lockService(id)()
+	defer d.sessions.LockService(id)()
 	served, err := d.serveSession(ctx, id, plan)
 	if err != nil {
 		return ipc.Session{}, errors.Join(err, d.discard(ctx, id))
@@ -62,7 +63,7 @@ func (d *daemon) exportSession(ctx context.Context, q ipc.ExportSession) (ipc.Se
 	if err := layout.ValidateID(q.VibeID); err != nil {
 		return ipc.SessionExported{}, err
 	}
-	defer d.locks.lockService(q.VibeID)()
+	defer d.sessions.LockService(q.VibeID)()
 	err := d.sessions.Update(q.VibeID, func(r *lifecycle.Record) { r.Exported = true })
 	if errors.Is(err, lifecycle.ErrNoSession) {
 		_, err = d.sessions.Spawn(ctx, lifecycle.SpawnOptions{ID: q.VibeID, Umask: d.umask, Exported: true})
@@ -70,45 +71,45 @@ func (d *daemon) exportSession(ctx context.Context, q ipc.ExportSession) (ipc.Se
 	if err != nil {
 		return ipc.SessionExported{}, err
 	}
-	served, err := d.serveSession(ctx, q.VibeID, mountPlan{})
+	served, err := d.serveSession(ctx, q.VibeID, mount.Plan{})
 	return ipc.SessionExported{VibeID: served.VibeID, NFSPort: served.NFSPort, MountPoint: served.MountPoint, NFSExport: served.NFSExport}, err
 }
 
 func (d *daemon) unexportSession(_ context.Context, q ipc.UnexportSession) (ipc.SessionUnexported, error) {
-	defer d.locks.lockService(q.VibeID)()
-	err := d.detach(q.VibeID, false)
+	defer d.sessions.LockService(q.VibeID)()
+	err := d.unmount(q.VibeID, false)
 	if err == nil {
 		err = d.sessions.Update(q.VibeID, func(r *lifecycle.Record) { r.Exported = false })
 	}
 	if err != nil {
 		return ipc.SessionUnexported{}, err
 	}
-	d.nfs.Unexport(q.VibeID)
+	d.exports.Remove(q.VibeID)
 	return ipc.SessionUnexported{VibeID: q.VibeID}, nil
 }
 
 func (d *daemon) mountSession(ctx context.Context, q ipc.Mount) (ipc.Session, error) {
-	defer d.locks.lockService(q.VibeID)()
+	defer d.sessions.LockService(q.VibeID)()
 	record, err := d.sessions.Record(q.VibeID)
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	if m := d.liveMount(q.VibeID); m != nil {
-		return d.keepMount(ctx, record, m, q.MountOptions)
+	if m := d.mounts.Live(q.VibeID); m != nil {
+		return d.alreadyMounted(ctx, record, m, q.MountOptions)
 	}
 	plan, err := d.planMount(ctx, q.MountOptions)
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	return d.attach(ctx, record, plan)
+	return d.mountExisting(ctx, record, plan)
 }
 
 func (d *daemon) unmountSession(_ context.Context, q ipc.Unmount) (ipc.Unmounted, error) {
-	defer d.locks.lockService(q.VibeID)()
-	return ipc.Unmounted{VibeID: q.VibeID}, d.detach(q.VibeID, q.Force)
+	defer d.sessions.LockService(q.VibeID)()
+	return ipc.Unmounted{VibeID: q.VibeID}, d.unmount(q.VibeID, q.Force)
 }
 
 func (d *daemon) closeSession(ctx context.Context, q ipc.Close) (ipc.Closed, error) {
-	defer d.locks.lockService(q.VibeID)()
+	defer d.sessions.LockService(q.VibeID)()
 	return ipc.Closed{VibeID: q.VibeID}, d.close(ctx, q.VibeID, q.Force)
 }

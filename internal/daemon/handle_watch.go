@@ -19,7 +19,7 @@ func (d *daemon) watchRoutes() []ipc.Route {
 }
 
 func (d *daemon) watch(ctx context.Context, q ipc.Watch, send func(ipc.WatchEvent) error) error {
-	s, ctx, done, err := d.follow(ctx, q.VibeID)
+	s, ctx, done, err := d.sessions.Follow(ctx, q.VibeID)
 	if err != nil {
 		return err
 	}
@@ -58,14 +58,14 @@ func watchEvents(changes []session.Change, complete bool) []ipc.WatchEvent {
 	return slices.Compact(events)
 }
 
-func (d *daemon) changedPaths(_ context.Context, q ipc.GetChangedPaths) (ipc.ChangedPaths, error) {
+func (d *daemon) changedPaths(ctx context.Context, q ipc.GetChangedPaths) (ipc.ChangedPaths, error) {
 	var since session.Cursor
 	if q.Since != "" {
 		if err := since.UnmarshalText([]byte(q.Since)); err != nil {
 			return ipc.ChangedPaths{}, refusal.Usagef("%w; pass that of an earlier answer, or none", err)
 		}
 	}
-	s, release, err := d.use(q.VibeID)
+	s, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.ChangedPaths{}, err
 	}

@@ -14,7 +14,7 @@ type idleTimer struct {
 	// whether to try again later.
 	expire func() (again bool)
 
-	mu      sync.Mutex
+	mu      sync.Mutex // guards the fields below
 	clients int
 	timer   *time.Timer
 }
@@ -54,10 +54,10 @@ func (t *idleTimer) set(timeout time.Duration) {
 	})
 }
 
-// idleTimeout is 0 while there are sessions to serve, and for a daemon whose
-// life is somebody else's to manage.
+// idleTimeout is 0 while there are sessions to serve, and for a daemon in the
+// foreground, which its user or a service manager stops.
 func (d *daemon) idleTimeout() time.Duration {
-	if d.foreground || d.nfs.ExportCount() > 0 {
+	if d.foreground || d.exports.Len() > 0 {
 		return 0
 	}
 	settings, _ := d.sessions.Settings(context.Background()) // a bad value has its default
@@ -65,7 +65,7 @@ func (d *daemon) idleTimeout() time.Duration {
 }
 
 func (d *daemon) endIfIdle() (again bool) {
-	if d.nfs.ExportCount() > 0 {
+	if d.exports.Len() > 0 {
 		return false
 	}
 	if d.sessions.Busy() {

@@ -7,40 +7,31 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
+	"vibefs/internal/mount"
 )
 
 // describe says where a session can be reached now.
 func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 	s := ipc.Session{
 		VibeID:     record.ID,
-		MountPoint: ipc.Path(d.wantedPoint(record.ID, record.Mount)),
+		MountPoint: ipc.Path(d.mounts.Point(record.ID, mount.Spec(record.Mount))),
 		Transport:  ipc.TransportNone,
-		NFSPort:    d.nfs.Port(),
+		NFSPort:    d.exports.Port(),
 		Base:       record.Base.String(),
 		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
 	}
-	if m := d.mounts.get(record.ID); m != nil {
-		s.MountPoint, s.Transport = ipc.Path(m.point), transportOf(m.want)
+	if m := d.mounts.Get(record.ID); m != nil {
+		s.MountPoint, s.Transport = ipc.Path(m.Point), ipc.Transport(m.Spec.Transport)
 	} else if record.Exported {
-		d.revealExport(&s)
+		d.addExport(&s)
 	}
 	return s
 }
 
-func (d *daemon) revealExport(s *ipc.Session) {
-	s.NFSExport, s.MountCommand = d.nfs.Path(s.VibeID), d.nfs.MountCommand(s.VibeID)
-}
-
-// noticeUnmount forgets an NFS mount that somebody else has unmounted. The
-// kernel tells us when that happens to a FUSE mount.
-func (d *daemon) noticeUnmount(id string) {
-	if m := d.mounts.get(id); m == nil || m.server != nil {
-		return
-	}
-	if unlock, ok := d.locks.tryService(id); ok {
-		defer unlock()
-		d.liveMount(id)
-	}
+// addExport gives away the export's secret path, so it is only for a session that the
+// user has to mount.
+func (d *daemon) addExport(s *ipc.Session) {
+	s.NFSExport, s.MountCommand = d.exports.Path(s.VibeID), d.exports.MountCommand(s.VibeID)
 }
 
 func (d *daemon) getSession(_ context.Context, q ipc.GetSession) (ipc.Session, error) {
@@ -48,7 +39,7 @@ func (d *daemon) getSession(_ context.Context, q ipc.GetSession) (ipc.Session, e
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	d.noticeUnmount(record.ID)
+	d.mounts.Poll(record.ID)
 	return d.describe(record), nil
 }
 
@@ -56,7 +47,7 @@ func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sess
 	list := []ipc.ListedSession{}
 	for _, record := range d.sessions.Records() {
 		if record.Exported || q.All {
-			d.noticeUnmount(record.ID)
+			d.mounts.Poll(record.ID)
 			age := max(0, time.Since(record.Created))
 			list = append(list, ipc.ListedSession{Session: d.describe(record), Exported: record.Exported, UptimeSecs: int64(age.Seconds())})
 		}
@@ -70,7 +61,7 @@ func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sess
 
 // addSummary leaves a damaged session in the list, with a warning.
 func (d *daemon) addSummary(s *ipc.ListedSession, summarize func(id string) (lifecycle.Summary, error)) {
-	defer d.locks.share(s.VibeID)()
+	defer d.sessions.LockShared(s.VibeID)()
 	summary, err := summarize(s.VibeID)
 	if err != nil {
 		s.Warnings = []string{fmt.Sprintf("cannot be read: %v", err)}

@@ -22,11 +22,11 @@ func openLog(paths layout.Layout) io.WriteCloser {
 	return &lumberjack.Logger{Filename: paths.DaemonLog(), MaxSize: maxLogMegabytes, MaxBackups: 1}
 }
 
-// occasionalLog opens the log for each line, since a server may have rotated it
+// reopeningLog opens the log for each line, since a server may have rotated it
 // since the last.
-type occasionalLog struct{ paths layout.Layout }
+type reopeningLog struct{ paths layout.Layout }
 
-func (l occasionalLog) Write(line []byte) (int, error) {
+func (l reopeningLog) Write(line []byte) (int, error) {
 	// Opening the log would bring back the directories of a deleted repository.
 	if _, err := os.Stat(l.paths.Root()); err != nil {
 		return 0, err

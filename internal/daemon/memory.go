@@ -19,7 +19,7 @@ const (
 	idleSpan       = 15 * time.Second
 )
 
-// A collector steers Go's garbage collector.
+// A gcTuner adjusts Go's garbage collector.
 //
 // It keeps the heap near the cache budget. Left alone, the heap grows to twice
 // what is live, and so the caches cost double. A fixed limit would have it collect
@@ -28,56 +28,56 @@ const (
 //
 // It also lets an idle daemon sleep. Go collects every two minutes, which takes
 // seconds with many sessions, unless only the limit may start a collection.
-type collector struct {
+type gcTuner struct {
 	cacheBudget int64
 	idleSpan    time.Duration
 
-	mu        sync.Mutex
-	watch     *time.Timer // runs while the daemon is awake
-	allocated int64       // when watch was set
+	mu        sync.Mutex  // guards the fields below
+	idleCheck *time.Timer // runs while the daemon is awake
+	allocated int64       // when idleCheck was set
 	sleptAt   int64       // the collection that began the sleep; 0 while awake
 	percent   int         // GOGC, to wake up with
 }
 
-// steerCollector does nothing if the user has set GOMEMLIMIT.
-func steerCollector(cacheBudget int64, idleSpan time.Duration) {
+// tuneGC does nothing if the user has set GOMEMLIMIT.
+func tuneGC(cacheBudget int64, idleSpan time.Duration) {
 	if os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
-	c := &collector{cacheBudget: cacheBudget, idleSpan: idleSpan}
-	c.mu.Lock()
-	c.watch = time.AfterFunc(idleSpan, c.sleepIfIdle)
-	c.mu.Unlock()
-	c.collected()
+	g := &gcTuner{cacheBudget: cacheBudget, idleSpan: idleSpan}
+	g.mu.Lock()
+	g.idleCheck = time.AfterFunc(idleSpan, g.sleepIfIdle)
+	g.mu.Unlock()
+	g.afterCollection()
 }
 
-func (c *collector) collected() {
+func (g *gcTuner) afterCollection() {
 	// The sentinel holds a pointer so that it is not batched with other tiny objects.
-	runtime.AddCleanup(new(*byte), (*collector).collected, c)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.sleptAt != 0 {
-		if c.sleptAt == readMetric("/gc/cycles/total:gc-cycles") {
+	runtime.AddCleanup(new(*byte), (*gcTuner).afterCollection, g)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.sleptAt != 0 {
+		if g.sleptAt == readMetric("/gc/cycles/total:gc-cycles") {
 			return
 		}
-		c.sleptAt = 0
-		debug.SetGCPercent(c.percent)
-		c.watch.Reset(c.idleSpan)
+		g.sleptAt = 0
+		debug.SetGCPercent(g.percent)
+		g.idleCheck.Reset(g.idleSpan)
 	}
-	debug.SetMemoryLimit(memoryLimit(c.cacheBudget, readMetric("/gc/heap/live:bytes")))
+	debug.SetMemoryLimit(memoryLimit(g.cacheBudget, readMetric("/gc/heap/live:bytes")))
 }
 
-func (c *collector) sleepIfIdle() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	before := c.allocated
-	if c.allocated = readMetric("/gc/heap/allocs:bytes"); c.allocated-before > idleAllocation {
-		c.watch.Reset(c.idleSpan)
+func (g *gcTuner) sleepIfIdle() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	before := g.allocated
+	if g.allocated = readMetric("/gc/heap/allocs:bytes"); g.allocated-before > idleAllocation {
+		g.idleCheck.Reset(g.idleSpan)
 		return
 	}
-	c.percent = debug.SetGCPercent(-1)
+	g.percent = debug.SetGCPercent(-1)
 	debug.FreeOSMemory()
-	c.sleptAt = readMetric("/gc/cycles/total:gc-cycles")
+	g.sleptAt = readMetric("/gc/cycles/total:gc-cycles")
 	debug.SetMemoryLimit(memoryLimit(0, mappedMemory()))
 }
 

@@ -18,7 +18,7 @@ func TestTheCollectorFollowsWhatIsLiveAndSleepsWhenIdle(t *testing.T) {
 			}
 		}
 	}
-	steerCollector(budget, 50*time.Millisecond)
+	tuneGC(budget, 50*time.Millisecond)
 	if limit() >= needed {
 		t.Fatalf("the first limit is %d", limit())
 	}

@@ -2,7 +2,7 @@ package daemon
 
 import "golang.org/x/sync/errgroup"
 
-// inParallel does the same for each of some sessions, a few at a time, and waits.
+// inParallel calls do for each item, a few at a time, and waits for all.
 func inParallel[T any](items []T, do func(i int, item T)) {
 	const workers = 8
 	var group errgroup.Group

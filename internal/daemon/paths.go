@@ -1,9 +1,6 @@
 package daemon
 
 import (
-	"os"
-	"strings"
-
 	"vibefs/internal/ipc"
 )
 
@@ -18,15 +15,4 @@ func convertPaths[To, From ~string](paths []From) []To {
 		converted[i] = To(path)
 	}
 	return converted
-}
-
-// within reports whether path is dir or is below it.
-func within(path, dir string) bool {
-	rest, ok := strings.CutPrefix(path, dir)
-	return ok && (rest == "" || rest[0] == '/')
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }

@@ -19,7 +19,7 @@ func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
 		}
 	}
 	for _, record := range d.sessions.Records() {
-		unlock := d.locks.lockService(record.ID)
+		unlock := d.sessions.LockService(record.ID)
 		err := d.close(ctx, record.ID, q.Force)
 		unlock()
 		if err != nil && !errors.Is(err, lifecycle.ErrNoSession) {
@@ -39,10 +39,11 @@ func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
 	return reply, err
 }
 
-// refuseMountsInUse spares the idle sessions a purge that would stop half way.
+// refuseMountsInUse fails a purge before it has closed any session, if a busy mount
+// would stop it half way.
 func (d *daemon) refuseMountsInUse() (err error) {
-	for _, m := range d.busyMounts() {
-		err = errors.Join(err, refusal.Errorf("%s is in use by %s; leave or end that, or pass --force", m.point, m.users))
+	for _, m := range d.mounts.Busy() {
+		err = errors.Join(err, refusal.Errorf("%s is in use by %s; leave or end that, or pass --force", m.Point, m.UsedBy))
 	}
 	return err
 }

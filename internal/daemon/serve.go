@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"vibefs/internal/daemon/supervisor"
-	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/version"
@@ -30,35 +29,44 @@ func Serve(commonDir string, foreground bool) error {
 	if err != nil {
 		return fmt.Errorf("%w; use `vibe daemon run`", err)
 	}
-	paths, lock := layout.New(commonDir), link.Held[heldLock].File
-	if !stillOurs(paths, lock) {
+	paths := layout.New(commonDir)
+	if !lockInPlace(paths, link.Held[heldLock].File) {
 		link.Finish()
-		return errAbandoned
+		return errRepositoryGone
 	}
 	log := io.Writer(openLog(paths))
 	if foreground {
 		log = io.MultiWriter(log, os.Stderr)
 	}
 	d := &daemon{
-		log: newLogger(log), link: link, foreground: foreground,
+		log: newLogger(log), link: link, held: link.Held, hook: os.Args[0], foreground: foreground,
 		started: time.Now(), supervisorPID: os.Getppid(), umask: currentUmask(),
 	}
 	ctx, end := context.WithCancelCause(context.Background())
 	d.end = end
 	d.endOnSignal()
+	if link.PredecessorStuck {
+		// The previous server will never write again, but cannot release the database's
+		// lock before this one answers the FUSE request that it waits for.
+		_ = os.Remove(filepath.Join(paths.Metastore(), "LOCK")) // Open reports the lock if this fails
+	}
+	return d.run(ctx, paths)
+}
 
+// run serves until ctx ends, which d.end brings about.
+func (d *daemon) run(ctx context.Context, paths layout.Layout) error {
 	listener, err := d.start(paths)
 	if errors.Is(err, syscall.ENOSPC) {
 		err = fmt.Errorf("%w; free a megabyte on that disk, and try again", err)
 	}
 	if err != nil {
 		d.log.Error("cannot start", "error", err)
-		link.Fail(err)
+		d.link.Fail(err)
 		return nil // The supervisor tells the user.
 	}
-	link.Ready()
-	d.log.Info("ready", "version", version.String(), "pid", os.Getpid(), "nfs_port", d.nfs.Port(), "mounts", len(d.mounts.all()))
-	go d.endWhenAbandoned(paths, lock)
+	d.link.Ready()
+	d.log.Info("ready", "version", version.String(), "pid", os.Getpid(), "nfs_port", d.exports.Port(), "mounts", d.mounts.Len())
+	go d.endWhenLockIsGone(paths, d.held[heldLock].File)
 	drained := d.answerRequests(ctx, listener)
 	return d.finish(context.Cause(ctx), drained)
 }
@@ -70,37 +78,32 @@ func currentUmask() uint32 {
 }
 
 func (d *daemon) endOnSignal() {
-	// Standard error is a pipe to the supervisor, whose death must not be ours.
+	// Standard error is a pipe to the supervisor, and the server must outlive that.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	go func() { d.end(fmt.Errorf("signal: %v", <-signals)) }()
 }
 
-// start opens the workspace, and serves each session as its record says.
+// start opens the sessions, and serves each as its record says.
 func (d *daemon) start(paths layout.Layout) (*net.UnixListener, error) {
 	ctx := context.Background()
-	listener, err := adoptListener[*net.UnixListener](d.link.Held[heldSocket].File)
+	listener, err := adoptSocket(d.held[heldSocket].File)
 	if err != nil {
 		return nil, err
 	}
-	if d.link.PredecessorStuck {
-		// It will never write again, but cannot let go of the database's lock
-		// before we answer the request that it waits for.
-		_ = os.Remove(filepath.Join(paths.Metastore(), "LOCK")) // Open reports the lock if this fails
-	}
-	inherited := inheritMounts(d.link.Held)
-	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{Log: d.log, Executable: os.Args[0], OnOpen: d.resumer(inherited)})
+	d.mounts = d.newMountSet()
+	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{Log: d.log, Executable: d.hook, OnOpen: d.mounts.Resume})
 	if err != nil {
 		return nil, err
 	}
 	settings, err := d.sessions.Settings(ctx)
 	if err != nil {
-		d.notify(err.Error()) // a mistyped setting must not keep anyone from their files
+		d.sessions.Notices().Addf("%v", err) // a mistyped setting must not keep anyone from their files
 	}
-	d.cacheBudget = settings.CacheBytes
-	steerCollector(settings.CacheBytes, idleSpan)
-	if err := d.restoreService(ctx, settings, inherited); err != nil {
+	d.cacheBudget, d.listenSetting = settings.CacheBytes, settings.Listen
+	tuneGC(settings.CacheBytes, idleSpan)
+	if err := d.restoreService(ctx); err != nil {
 		return nil, err
 	}
 	d.idle.start(d.idleTimeout, d.endIfIdle)
@@ -112,12 +115,11 @@ func (d *daemon) answerRequests(ctx context.Context, listener *net.UnixListener)
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		server := ipc.Server{Routes: d.routes(), Observe: d.observeRequest, Connected: d.idle.postpone}
-		server.Serve(ctx, listener)
+		d.socketServer().Serve(ctx, listener)
 	}()
 	<-ctx.Done()
 	if !errors.As(context.Cause(ctx), new(restartError)) {
-		d.link.Finish() // so that being killed from here on is not undone
+		d.link.Finish() // so that a server killed from here on is not replaced
 	}
 	select {
 	case <-done:

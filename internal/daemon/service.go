@@ -1,130 +1,113 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
-	"slices"
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
-	nfskernel "vibefs/internal/nfs/kernel"
+	"vibefs/internal/mount"
 )
 
 // The functions here change how a session is served, with its service lock held.
 // A record asks for a mount before it is made and until it is gone, so after a
 // crash there is no mount that the next server does not know of.
 
+func mountRequest(options ipc.MountOptions) mount.Request {
+	return mount.Request{Transport: string(options.Transport), Point: string(options.MountPoint), AllowOther: options.AllowOther}
+}
+
+// planMount changes nothing and needs no lock, so it can run before a session is created.
+func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mount.Plan, error) {
+	settings, err := d.sessions.Settings(ctx)
+	if err != nil {
+		return mount.Plan{}, err
+	}
+	request := mountRequest(options)
+	request.Transport = cmp.Or(request.Transport, settings.Mount)
+	return d.mounts.Plan(request)
+}
+
 // serveSession exports a session and mounts it as planned, which its record
 // says already.
-func (d *daemon) serveSession(ctx context.Context, id string, plan mountPlan) (ipc.Session, error) {
+func (d *daemon) serveSession(ctx context.Context, id string, plan mount.Plan) (ipc.Session, error) {
 	record, err := d.sessions.Record(id)
 	if err == nil {
-		err = d.export(record)
+		err = d.exports.Add(id, record.Secret)
 	}
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	warnings := d.planWarnings(ctx, plan)
-	if d.mounts.get(id) == nil {
-		if err := d.sessions.LinkArtifacts(ctx, id, string(transportOf(plan.want))); err != nil {
+	warnings := d.mounts.Warnings(plan.Spec, d.sessions.Repo().MainWorkTree())
+	if settings, err := d.sessions.Settings(ctx); err == nil && settings.Listen != d.listenSetting {
+		warnings = append(warnings, "vibe.listen has changed since the daemon started; `vibe daemon restart` applies it")
+	}
+	if d.mounts.Get(id) == nil {
+		if err := d.sessions.PlaceArtifacts(ctx, id, d.mounts.SlowForBuilds(plan.Spec)); err != nil {
 			warnings = append(warnings, fmt.Sprintf("build directories are not as vibe.artifacts asks: %v", err))
 		}
-		if plan.want.Transport != "" {
-			if err := d.mountPlanned(ctx, id, plan); err != nil {
+		if plan.Spec.WantsMount() {
+			store := func(spec mount.Spec) error { return d.recordMount(id, lifecycle.Mount(spec)) }
+			if err := d.mounts.MountPlan(ctx, id, plan, store); err != nil {
 				return ipc.Session{}, err
 			}
 		}
 	}
 	served := d.describe(record)
-	if plan.want.Transport == "" {
-		d.revealExport(&served)
+	if !plan.Spec.WantsMount() {
+		d.addExport(&served)
 	}
 	served.Warnings = warnings
 	return served, nil
 }
 
-func transportOf(want lifecycle.Mount) ipc.Transport {
-	if want.Transport == "" {
-		return ipc.TransportNone
-	}
-	return ipc.Transport(want.Transport)
+func (d *daemon) recordMount(id string, want lifecycle.Mount) error {
+	return d.sessions.Update(id, func(r *lifecycle.Record) { r.Mount = want })
 }
 
-func (d *daemon) planWarnings(ctx context.Context, plan mountPlan) []string {
-	var warnings []string
-	if plan.want.Transport == "" {
-		warnings = append(warnings, nfskernel.SecretWarning)
-	}
-	if plan.want.AllowOther && plan.want.Point == "" {
-		warnings = append(warnings, "other users cannot reach the default mount point, which is in a private directory; give one with --mount-point")
-	}
-	if checkout := d.sessions.Repo().MainWorkTree(); checkout != "" && within(plan.want.Point, checkout) {
-		warnings = append(warnings, "the mount point is inside the checkout, whose tools will crawl it; `git clean -ffd` there would delete the session's files")
-	}
-	if d.published != "" {
-		warnings = append(warnings, nfskernel.ListenWarning)
-	}
-	if settings, err := d.sessions.Settings(ctx); err == nil && settings.Listen != d.listenSetting {
-		warnings = append(warnings, "vibe.listen has changed since the daemon started; `vibe daemon restart` applies it")
-	}
-	return warnings
-}
-
-// attach serves a session that is not mounted. With no place given, it goes
-// back to where it last was.
-func (d *daemon) attach(ctx context.Context, before lifecycle.Record, plan mountPlan) (ipc.Session, error) {
+// mountExisting serves a session that is not mounted. With no mount point in the
+// plan, it goes back to where it last was.
+func (d *daemon) mountExisting(ctx context.Context, before lifecycle.Record, plan mount.Plan) (ipc.Session, error) {
 	id := before.ID
-	if plan.want.Point == "" {
-		plan.want.Point, plan.want.Made = before.Mount.Point, before.Mount.Made
+	if plan.Spec.Point == "" {
+		plan.Spec.Point, plan.Spec.Made = before.Mount.Point, before.Mount.Made
 	}
-	d.giveBackPoint(before)
-	if err := d.sessions.Update(id, func(r *lifecycle.Record) { r.Exported, r.Mount = true, plan.want }); err != nil {
+	d.mounts.ReleasePoint(id, mount.Spec(before.Mount))
+	if err := d.sessions.Update(id, func(r *lifecycle.Record) { r.Exported, r.Mount = true, lifecycle.Mount(plan.Spec) }); err != nil {
 		return ipc.Session{}, err
 	}
 	served, err := d.serveSession(ctx, id, plan)
 	if err != nil {
-		err = errors.Join(err, d.sessions.Update(id, func(r *lifecycle.Record) { r.Mount = before.Mount }))
+		err = errors.Join(err, d.recordMount(id, before.Mount))
 	}
 	return served, err
 }
 
-// keepMount answers a request to mount a session that is mounted.
-func (d *daemon) keepMount(ctx context.Context, record lifecycle.Record, m *mount, options ipc.MountOptions) (ipc.Session, error) {
+// alreadyMounted answers a request to mount a session that is mounted.
+func (d *daemon) alreadyMounted(ctx context.Context, record lifecycle.Record, m *mount.Mount, options ipc.MountOptions) (ipc.Session, error) {
 	if options == (ipc.MountOptions{Transport: ipc.TransportNone}) {
-		return d.serveSession(ctx, m.id, mountPlan{})
+		return d.serveSession(ctx, m.ID, mount.Plan{})
 	}
-	sameTransport := options.Transport == "" || options.Transport == ipc.TransportAuto || options.Transport == transportOf(m.want)
-	samePoint := options.MountPoint == "" || slices.Contains([]string{m.point, m.want.Point}, filepath.Clean(string(options.MountPoint)))
-	if !sameTransport || !samePoint || (options.AllowOther && !m.want.AllowOther) {
-		return ipc.Session{}, fmt.Errorf("%s is already mounted in another way, over %s at %s; run `vibe unmount %s` first",
-			m.id, m.want.Transport, m.point, m.id)
+	if err := m.Satisfies(mountRequest(options)); err != nil {
+		return ipc.Session{}, err
 	}
 	return d.describe(record), nil
 }
 
-// detach unmounts a session until it is asked for again.
-func (d *daemon) detach(id string, force bool) error {
+// unmount unmounts a session, and records that it is to stay so.
+func (d *daemon) unmount(id string, force bool) error {
 	record, err := d.sessions.Record(id)
 	if err == nil {
-		err = d.dismount(id, force)
+		err = d.mounts.Unmount(id, force)
 	}
 	if err != nil {
 		return err
 	}
-	d.giveBackPoint(record)
+	d.mounts.ReleasePoint(id, mount.Spec(record.Mount))
 	if err := d.sessions.Update(id, func(r *lifecycle.Record) { r.Mount.Transport, r.Mount.AllowOther = "", false }); err != nil {
 		return fmt.Errorf("%s is unmounted, but the daemon's next start will mount it again: %w", id, err)
 	}
 	return nil
-}
-
-// giveBackPoint unseals the mount point of a session that is not mounted,
-// unless another has moved in.
-func (d *daemon) giveBackPoint(record lifecycle.Record) {
-	point := d.wantedPoint(record.ID, record.Mount)
-	if record.Mount.Transport != "" && d.mounts.checkOutside(point) == nil {
-		vacate(point, record.Mount, false)
-	}
 }

@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
-	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +17,7 @@ import (
 	"vibefs/internal/ipc"
 	"vibefs/internal/launch"
 	"vibefs/internal/layout"
+	"vibefs/internal/mount"
 )
 
 // The names under which the supervisor holds the daemon's own descriptors.
@@ -53,8 +53,8 @@ func Supervise(commonDir string) error {
 	return supervise(layout.New(commonDir), claimed, nil)
 }
 
-// closeInherited closes what the first command's caller happened to have open.
-// It may be a lock, or a pipe that somebody is reading to its end.
+// closeInherited closes the descriptors that leaked in from whatever ran the command
+// that started the daemon. One may be a lock, or a pipe whose reader waits for its end.
 func closeInherited() {
 	entries, _ := os.ReadDir("/dev/fd") // without it, they merely stay open
 	for _, entry := range entries {
@@ -82,37 +82,32 @@ func supervise(paths layout.Layout, claimed launch.Claim, stderr io.Writer, serv
 		Env:        launch.Environment(),
 		Held:       []supervisor.Held{{Name: heldLock, File: claimed.Lock}, {Name: heldSocket, File: claimed.Socket}},
 		Stderr:     stderr,
-		Log:        newLogger(occasionalLog{paths}),
-		Farewell: func(held map[string]supervisor.Held, err error) {
-			farewell(paths, claimed, held, err)
+		Log:        newLogger(reopeningLog{paths}),
+		OnExit: func(held map[string]supervisor.Held, err error) {
+			cleanUpAfterServer(paths, claimed, held, err)
 		},
 	})
 }
 
-// farewell does what a server that is gone for good has left undone. The lock
-// is still held, so the socket cannot be a successor's.
-func farewell(paths layout.Layout, claimed launch.Claim, held map[string]supervisor.Held, failure error) {
-	for name, h := range held {
-		if strings.HasPrefix(name, heldMountPrefix) {
-			// An NFS mount would wait for a server for ever.
-			_ = detachAny(string(h.State)) // the next start tries again
-		}
-	}
-	if stillOurs(paths, claimed.Lock) {
+// cleanUpAfterServer does what the last server has left undone, and tells waiting
+// clients of a failure. The lock is still held, so the socket cannot be another daemon's.
+func cleanUpAfterServer(paths layout.Layout, claimed launch.Claim, held map[string]supervisor.Held, failure error) {
+	mount.DetachHeld(heldForMounts(held))
+	if lockInPlace(paths, claimed.Lock) {
 		_ = os.Remove(paths.Socket())
 	}
 	if failure == nil {
 		return
 	}
-	if listener, err := adoptListener[*net.UnixListener](claimed.Socket); err == nil {
+	if listener, err := adoptSocket(claimed.Socket); err == nil {
 		ipc.Reject(listener, fmt.Errorf("the daemon cannot start: %w", failure))
 	}
 }
 
-// adoptListener listens on a copy of a listening socket.
-func adoptListener[L net.Listener](socket *os.File) (L, error) {
+// adoptSocket listens on a copy of the daemon's socket.
+func adoptSocket(socket *os.File) (*net.UnixListener, error) {
 	listener, err := net.FileListener(socket)
-	typed, ok := listener.(L)
+	typed, ok := listener.(*net.UnixListener)
 	if err == nil && !ok {
 		err = errors.Join(fmt.Errorf("the held socket is a %T", listener), listener.Close())
 	}

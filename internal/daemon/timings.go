@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"cmp"
+	"maps"
 	"math/bits"
 	"slices"
 	"sync"
@@ -10,6 +11,38 @@ import (
 
 	"vibefs/internal/ipc"
 )
+
+// viaSocket stands beside the transports' names, for the requests of commands.
+const viaSocket = "socket"
+
+// allTimings keeps timings for each way by which requests arrive.
+type allTimings struct {
+	mu    sync.Mutex // guards byVia, which recording does not use
+	byVia map[string]*timings
+}
+
+// observer returns the function that records the requests of a transport, or of viaSocket.
+func (a *allTimings) observer(via string) func(name string, took time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.byVia == nil {
+		a.byVia = map[string]*timings{}
+	}
+	if a.byVia[via] == nil {
+		a.byVia[via] = new(timings)
+	}
+	return a.byVia[via].observe
+}
+
+func (a *allTimings) report() []ipc.Operation {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	var operations []ipc.Operation
+	for _, via := range slices.Sorted(maps.Keys(a.byVia)) {
+		operations = append(operations, a.byVia[via].report(via)...)
+	}
+	return operations
+}
 
 // timings keeps a histogram for each kind of request. Every file system request
 // passes through it, so recording takes no lock.

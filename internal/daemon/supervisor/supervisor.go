@@ -41,9 +41,9 @@ type Config struct {
 	Stderr io.Writer
 	// Log is used only while no server runs, so both may write to one file.
 	Log *slog.Logger
-	// Farewell is called, before the held descriptors are closed, with the
+	// OnExit is called, before the held descriptors are closed, with the
 	// error that Run is about to return.
-	Farewell func(held map[string]Held, err error)
+	OnExit func(held map[string]Held, err error)
 }
 
 // Held is a descriptor in the supervisor's care.
@@ -70,7 +70,7 @@ func Run(ctx context.Context, config Config) error {
 		s.held[held.Name] = held
 	}
 	err := s.restartUntilFinished(ctx)
-	s.Farewell(s.held, err)
+	s.OnExit(s.held, err)
 	for name := range s.held {
 		s.drop(name)
 	}

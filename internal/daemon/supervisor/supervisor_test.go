@@ -100,7 +100,7 @@ func supervise(t *testing.T, script ...string) outcome {
 		Args:       append([]string{"server", dir}, script...),
 		Held:       []Held{{Name: "first", File: writer}},
 		Log:        slog.New(slog.NewTextHandler(&log, nil)),
-		Farewell:   func(map[string]Held, error) {},
+		OnExit:     func(map[string]Held, error) {},
 	})
 	report, _ := io.ReadAll(reader) // ends only if every copy was closed
 	lives, _ := os.ReadDir(dir)

@@ -7,9 +7,9 @@ import (
 
 // Reasons for a server to end.
 var (
-	errStopped   = errors.New("asked to stop")
-	errIdle      = errors.New("no session has been exported for a while")
-	errAbandoned = errors.New("the repository was moved or deleted")
+	errStopped        = errors.New("asked to stop")
+	errIdle           = errors.New("no session has been exported for a while")
+	errRepositoryGone = errors.New("the repository was moved or deleted")
 )
 
 // restartError ends a server that is to be replaced by another.
@@ -20,7 +20,8 @@ func (r restartError) Error() string { return "asked to restart as " + r.executa
 // stop begins a shutdown. The request that calls it is still answered.
 func (d *daemon) stop() { d.end(errStopped) }
 
-// finish leaves things as the next server should find them.
+// finish ends the mounts, or hands them on to the next server, and closes the sessions.
+// drained says that no request is still running.
 func (d *daemon) finish(reason error, drained bool) error {
 	d.log.Info("ending", "reason", reason)
 	paths := d.sessions.Layout()
@@ -31,14 +32,14 @@ func (d *daemon) finish(reason error, drained bool) error {
 
 	var errs []error
 	if handOn {
-		errs = append(errs, d.suspendMounts())
+		errs = append(errs, d.mounts.Suspend())
 	} else {
-		errs = append(errs, d.dismountAll())
+		errs = append(errs, d.mounts.UnmountAll())
 	}
-	errs = append(errs, d.nfs.Close())
+	errs = append(errs, d.exports.Close())
 	// Closing writes, which would get in the way of whoever is deleting the
 	// repository. Not closing is as safe as a crash.
-	if ours := stillOurs(paths, d.link.Held[heldLock].File); ours && drained {
+	if lockInPlace(paths, d.held[heldLock].File) && drained {
 		errs = append(errs, d.sessions.Close())
 		if !handOn {
 			_ = os.Remove(paths.Socket()) // a stale one does no harm

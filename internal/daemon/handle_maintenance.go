@@ -11,12 +11,12 @@ import (
 	"vibefs/internal/session"
 )
 
-func (d *daemon) careRoutes() []ipc.Route {
+func (d *daemon) maintenanceRoutes() []ipc.Route {
 	return []ipc.Route{ipc.Handle(d.scan), ipc.Handle(d.check), ipc.Handle(d.flushMetastore), ipc.Handle(d.collect), ipc.Handle(d.purge)}
 }
 
-func (d *daemon) scan(_ context.Context, q ipc.Scan) (ipc.Scanned, error) {
-	s, release, err := d.use(q.VibeID)
+func (d *daemon) scan(ctx context.Context, q ipc.Scan) (ipc.Scanned, error) {
+	s, release, err := d.sessions.Use(ctx, q.VibeID)
 	if err != nil {
 		return ipc.Scanned{}, err
 	}

@@ -27,7 +27,7 @@ func watchPath(file string) (awaitChange func(), err error) {
 	buf := make([]byte, 4096)
 	return func() {
 		if _, err := events.Read(buf); err != nil {
-			time.Sleep(abandonPoll)
+			time.Sleep(lockPollInterval)
 		}
 	}, nil
 }

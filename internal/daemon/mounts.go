@@ -1,0 +1,62 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+
+	"vibefs/internal/daemon/supervisor"
+	"vibefs/internal/lifecycle"
+	"vibefs/internal/mount"
+	"vibefs/internal/session"
+)
+
+// Package mount knows neither the supervisor nor package lifecycle. The types here
+// give it what it needs of each.
+
+func (d *daemon) newMountSet() *mount.Set {
+	return mount.NewSet(mount.Options{
+		Log: d.log, Holder: holder{d.link, d.log}, Inherited: heldForMounts(d.held), Observer: d.timings.observer,
+	})
+}
+
+func heldForMounts(held map[string]supervisor.Held) []mount.Held {
+	var converted []mount.Held
+	for _, h := range held {
+		converted = append(converted, mount.Held(h))
+	}
+	return converted
+}
+
+// holder is the supervisor as a [mount.Holder].
+type holder struct {
+	supervisorLink
+	log *slog.Logger
+}
+
+// Hold only logs a failure: serving goes on without a supervisor, until a restart.
+func (h holder) Hold(held mount.Held) {
+	if err := h.supervisorLink.Hold(supervisor.Held(held)); err != nil {
+		h.log.Warn("the supervisor is gone, so this will not outlive the server", "name", held.Name, "error", err)
+	}
+}
+
+// mountedSessions is the manager as [mount.Sessions].
+type mountedSessions struct{ *lifecycle.Manager }
+
+func (m mountedSessions) Open(ctx context.Context, id string) (*session.FS, error) {
+	s, err := m.Get(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return s.Files, nil
+}
+
+func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
+	if s, err := m.Get(ctx, id); err == nil { // it is open, since it was mounted
+		s.Git.SetMountPoint(point)
+	}
+}
+
+func (m mountedSessions) RemountFailed(id string, cause error) {
+	m.Notices().Addf("%s is not mounted: %v; when that is mended, run `vibe mount %s`", id, cause, id)
+}

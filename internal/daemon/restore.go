@@ -1,0 +1,49 @@
+package daemon
+
+import (
+	"context"
+
+	"vibefs/internal/lifecycle"
+	"vibefs/internal/mount"
+)
+
+// restoreService makes the exports and mounts agree with the records. A session
+// that cannot be served is reported, and does not hold up the others.
+func (d *daemon) restoreService(ctx context.Context) (err error) {
+	if d.exports, err = d.mounts.Start(mountedSessions{d.sessions}); err != nil {
+		return err
+	}
+	d.restoreExports()
+	inParallel(d.sessions.Records(), func(_ int, record lifecycle.Record) {
+		if spec := mount.Spec(record.Mount); spec.WantsMount() {
+			defer d.sessions.LockService(record.ID)()
+			d.mounts.Restore(ctx, record.ID, spec)
+		}
+	})
+	d.mounts.DetachUnrestored()
+	if previous, port := d.exports.PreviousPort(), d.exports.Port(); previous != 0 && previous != port && d.exports.Len() > 0 {
+		d.sessions.Notices().Addf("the NFS port %d was taken, and is now %d; mounts that you made yourself must be made again", previous, port)
+	}
+	if err := d.exports.SaveIdentity(); err != nil {
+		d.log.Warn("cannot store the NFS port", "error", err)
+	}
+	return nil
+}
+
+func (d *daemon) restoreExports() {
+	for _, record := range d.sessions.Records() {
+		if !record.Exported {
+			continue
+		}
+		if err := d.exports.Add(record.ID, record.Secret); err != nil {
+			d.sessions.Notices().Addf("cannot export %s: %v", record.ID, err)
+		}
+	}
+	d.exports.Serve()
+	if d.listenSetting == "" {
+		return
+	}
+	if err := d.exports.Publish(d.listenSetting); err != nil {
+		d.sessions.Notices().Addf("%v, and run `vibe daemon restart`", err)
+	}
+}

@@ -1,0 +1,64 @@
+package mount
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"vibefs/internal/fuse"
+	"vibefs/internal/mount/kernel"
+	"vibefs/internal/session"
+)
+
+// fuseTransport runs one FUSE server for each mount.
+type fuseTransport struct {
+	kernel.Driver
+	options Options
+}
+
+func (t fuseTransport) Mount(_ context.Context, m *Mount) (Connection, error) {
+	conn, err := fuse.Mount(m.Point, fuse.MountOptions{Source: m.ID, AllowOther: m.Spec.AllowOther})
+	if err != nil {
+		return nil, err
+	}
+	holdPart(t.options.Holder, m, partDevice, conn.Device)
+	holdPart(t.options.Holder, m, partMemory, conn.Memory)
+	served, err := t.serve(m.ID, conn, m.Files)
+	if err != nil {
+		dropParts(t.options.Holder, m.ID)
+		return nil, errors.Join(fmt.Errorf("serve the mount: %w", err), t.Detach(m.Point))
+	}
+	return served, nil
+}
+
+func (t fuseTransport) Resume(id string, files *session.FS, held map[string]*os.File) (Connection, error) {
+	conn := fuse.Conn{Device: held[partDevice], Memory: held[partMemory]}
+	if conn.Device == nil || conn.Memory == nil {
+		return nil, nil
+	}
+	delete(held, partDevice)
+	delete(held, partMemory)
+	return t.serve(id, conn, files)
+}
+
+// Adopt has nothing to do, because a FUSE mount dies with its last descriptor.
+func (fuseTransport) Adopt(*Mount) (Connection, error) { return nil, nil }
+
+func (fuseTransport) SlowForBuilds() bool { return false }
+
+func (t fuseTransport) serve(id string, conn fuse.Conn, files *session.FS) (Connection, error) {
+	server, err := fuse.Serve(conn, files, fuse.Options{Log: t.options.Log.With("session", id), Observe: t.options.Observer(t.Name())})
+	if err != nil {
+		return nil, err
+	}
+	return fuseConnection{server, files}, nil
+}
+
+type fuseConnection struct {
+	*fuse.Server
+	files *session.FS
+}
+
+// Release frees the deleted files that were still open through the mount.
+func (c fuseConnection) Release() { c.files.ReleaseAll() }
