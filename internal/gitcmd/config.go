@@ -2,6 +2,7 @@ package gitcmd
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"math"
@@ -16,6 +17,7 @@ type Config struct {
 	values map[string][]configValue
 	// sources are the files that were read, or would be if they existed.
 	sources []string
+	digest  [sha256.Size]byte
 }
 
 type configValue struct {
@@ -29,7 +31,7 @@ func readConfig(ctx context.Context, gitDir string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	config := &Config{values: map[string][]configValue{}, sources: standardConfigFiles(gitDir)}
+	config := &Config{values: map[string][]configValue{}, sources: standardConfigFiles(gitDir), digest: sha256.Sum256(out)}
 	fields := strings.Split(string(out), "\x00")
 	for i := 0; i+1 < len(fields); i += 2 {
 		key, text, hasValue := strings.Cut(fields[i+1], "\n")
@@ -40,6 +42,9 @@ func readConfig(ctx context.Context, gitDir string) (*Config, error) {
 	}
 	return config, nil
 }
+
+// Digest returns a hash of all keys and values, and of the files that they came from.
+func (c *Config) Digest() [sha256.Size]byte { return c.digest }
 
 // canonicalKey lowers a key's section and name. A subsection keeps its case.
 func canonicalKey(key string) string {

@@ -1,6 +1,8 @@
 package gitfilter
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"path/filepath"
 
 	"vibefs/internal/gitcmd"
@@ -27,18 +29,33 @@ type ignoreScope struct {
 // are core.excludesFile, info/exclude, each of extra, and the .gitignore files.
 // A core.excludesFile that leads out of the work tree with ".." is taken from baseDir.
 func NewIgnores(config *gitcmd.Config, commonDir, baseDir string, source RuleSource, extra ...[]byte) (*Ignores, error) {
-	var user []byte
-	var err error
-	if path := config.ExcludesFile(); !filepath.IsLocal(path) {
-		user = readOptional(gitcmd.AbsPath(baseDir, path))
-	} else if user, err = source(filepath.Clean(path)); err != nil {
+	files, err := readExcludes(config, commonDir, baseDir, source)
+	if err != nil {
 		return nil, err
 	}
 	ig := &Ignores{source: source, foldCase: config.Enabled("core.ignoreCase"), dirs: map[string]ignoreScope{}}
-	for _, file := range append([][]byte{user, readOptional(filepath.Join(commonDir, "info", "exclude"))}, extra...) {
+	for _, file := range append(files, extra...) {
 		ig.outside = ig.outside.Add("", file, ig.foldCase)
 	}
 	return ig, nil
+}
+
+// ExcludesDigest returns a hash of the ignore rules that [NewIgnores] reads from outside
+// the work tree.
+func ExcludesDigest(config *gitcmd.Config, commonDir, baseDir string) [sha256.Size]byte {
+	files, _ := readExcludes(config, commonDir, baseDir, func(string) ([]byte, error) { return nil, nil }) // only a source fails
+	return sha256.Sum256(fmt.Appendf(nil, "%q", files))
+}
+
+// readExcludes returns the content of core.excludesFile and of info/exclude.
+func readExcludes(config *gitcmd.Config, commonDir, baseDir string, source RuleSource) (files [][]byte, err error) {
+	var user []byte
+	if path := config.ExcludesFile(); filepath.IsLocal(path) {
+		user, err = source(filepath.Clean(path))
+	} else {
+		user = readOptional(gitcmd.AbsPath(baseDir, path))
+	}
+	return [][]byte{user, readOptional(filepath.Join(commonDir, "info", "exclude"))}, err
 }
 
 // Match reports whether a path is ignored, by a rule for it or for a directory

@@ -25,6 +25,16 @@ func SafeName(name string) bool {
 	return true
 }
 
+// SafePath reports whether each name in a slash-separated path is a [SafeName].
+func SafePath(path string) bool {
+	for name := range strings.SplitSeq(path, "/") {
+		if !SafeName(name) {
+			return false
+		}
+	}
+	return true
+}
+
 // isDotGitOnNTFS follows core.protectNTFS, which is on everywhere: a checkout
 // may be shared with Windows.
 func isDotGitOnNTFS(name string) bool {

@@ -55,7 +55,7 @@ func (t *scratchTree) remove() { _ = os.RemoveAll(t.dir) }
 func (t *scratchTree) path(name string) string { return filepath.Join(t.dir, "files", name) }
 
 func (t *scratchTree) write(name string, content io.Reader) error {
-	if slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return !SafeName(part) }) {
+	if !SafePath(name) {
 		return fmt.Errorf("%q is not a path that Git accepts", name)
 	}
 	if err := os.MkdirAll(filepath.Dir(t.path(name)), 0o700); err != nil {

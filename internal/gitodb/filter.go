@@ -2,6 +2,8 @@ package gitodb
 
 import (
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"io"
 	"path/filepath"
 
@@ -55,6 +57,18 @@ func (r *Repo) Ignores(ctx context.Context, source gitfilter.RuleSource, extra .
 		return nil, err
 	}
 	return gitfilter.NewIgnores(config, r.commonDir, r.CommandDir(), source, extra...)
+}
+
+// SettingsDigest returns a hash of everything outside a work tree that now decides what
+// git add --all stages: the config, and the ignore rules and attributes of the system,
+// the user and the repository.
+func (r *Repo) SettingsDigest(ctx context.Context) ([sha256.Size]byte, error) {
+	config, err := r.Config(ctx)
+	if err != nil {
+		return [sha256.Size]byte{}, err
+	}
+	excludes := gitfilter.ExcludesDigest(config, r.commonDir, r.CommandDir())
+	return sha256.Sum256(fmt.Appendf(nil, "%x%x%x", config.Digest(), r.settingsFor(config).Digest(), excludes)), nil
 }
 
 // TreeRules returns the files of rules that a tree holds.

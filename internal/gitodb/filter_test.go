@@ -226,3 +226,24 @@ func TestTheNameOfAFiltersOutputNeverChanges(t *testing.T) {
 		t.Errorf("kept %v", kept)
 	}
 }
+
+func TestSettingsDigestFollowsEachFileOutsideTheWorkTree(t *testing.T) {
+	t.Parallel()
+	source := gittest.New(t)
+	source.Git("config", "core.excludesFile", source.Path(".git/user-ignore"))
+	source.Git("config", "core.attributesFile", source.Path(".git/user-attributes"))
+	source.Git("config", "include.path", "included")
+	repo := open(t, source)
+	last := must.Get(repo.SettingsDigest(t.Context()))(t)
+	for _, name := range []string{"user-ignore", "user-attributes", "info/exclude", "info/attributes", "included"} {
+		if must.Get(repo.SettingsDigest(t.Context()))(t) != last {
+			t.Errorf("the digest changed by itself before %s did", name)
+		}
+		source.Write(map[string]string{".git/" + name: "[core]\nfileMode = false\n"})
+		next := must.Get(repo.SettingsDigest(t.Context()))(t)
+		if next == last {
+			t.Errorf("the digest does not depend on %s", name)
+		}
+		last = next
+	}
+}

@@ -10,21 +10,16 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb/internal/objects"
 	"vibefs/internal/hardlink"
+	"vibefs/internal/statcache"
 )
 
-const (
-	// mtimeGranularity is the coarsest clock of a file system. A directory changed more
-	// recently could change again without its time moving.
-	mtimeGranularity = 2 * time.Second
-	// linkAttempts bounds the race with a repack that deletes what was just listed.
-	linkAttempts = 10
-)
+// linkAttempts bounds the race with a repack that deletes what was just listed.
+const linkAttempts = 10
 
 // packFiles are a pack's files in the order in which to make them: readers take
 // the index as the sign that the pack is whole.
@@ -38,8 +33,8 @@ type pool struct {
 
 	pruning sync.Mutex // lets one Prune run at a time
 	mu      sync.Mutex // held while the pool is updated or deleted; guards linked
-	// linked has the time of each directory of loose objects when it was last linked.
-	linked map[string]time.Time
+	// linked has the fingerprint of each directory of loose objects when it was last linked.
+	linked map[string]statcache.Fingerprint
 }
 
 // linkFunc gives the file at from the further name to.
@@ -66,7 +61,7 @@ func (p *pool) exists() bool { return fsutil.Exists(p.Path) }
 
 func (p *pool) update(sources []*objects.Directory) error {
 	if p.linked == nil || !p.exists() {
-		p.linked = map[string]time.Time{}
+		p.linked = map[string]statcache.Fingerprint{}
 		if err := os.MkdirAll(filepath.Join(p.Path, "pack"), 0o700); err != nil {
 			return err
 		}
@@ -107,10 +102,10 @@ func (p *pool) linkLoose(source string, link linkFunc) error {
 	for _, name := range dirs {
 		dir := filepath.Join(source, name)
 		info, err := os.Stat(dir)
-		if err == nil && !info.ModTime().Equal(p.linked[dir]) {
-			racy := time.Since(info.ModTime()) <= mtimeGranularity
+		if err == nil && statcache.FingerprintOf(info) != p.linked[dir] {
+			racy := statcache.Racy(info)
 			if err = linkLooseDir(dir, filepath.Join(p.Path, name), link); err == nil && !racy {
-				p.linked[dir] = info.ModTime()
+				p.linked[dir] = statcache.FingerprintOf(info)
 			}
 		}
 		if fsutil.IgnoreNotExist(err) != nil { // what has gone is in a pack now, or was garbage

@@ -208,6 +208,10 @@ func (r *Repo) MainWorkTree() string { return r.mainWorkTree }
 // relative URL starts from there.
 func (r *Repo) CommandDir() string { return cmp.Or(r.mainWorkTree, r.commonDir) }
 
+// TempDir returns a directory for temporary files, which the caller makes if need be.
+// [Repo.Prune] removes what is a day old there, and [Repo.RemovePool] all of it.
+func (r *Repo) TempDir() string { return r.tempDir }
+
 // Format returns the hash function of the repository.
 func (r *Repo) Format() Format { return Format(r.format) }
 

@@ -187,7 +187,7 @@ func (s *Store) unpackToFile(id gitoid.OID, size int64) (content, error) {
 		return err
 	})
 	if err != nil {
-		object.uncached = true // on a full disk, slow reads beat failing ones
+		object.uncached = true // the disk may be full, and slow reads are better than failing ones
 		return object, nil
 	}
 	return spilled, nil

@@ -36,7 +36,7 @@ func (c *Caches) unpack(p *Pack, offset int64) (content, error) {
 	return object, nil
 }
 
-// findChainBase follows a chain of deltas down to something objects: a cached base, or
+// findChainBase follows a chain of deltas down to a cached base, or to
 // the object at its end. It returns the deltas that it passed, outermost first.
 func (c *Caches) findChainBase(p *Pack, offset int64) (base content, deltas []packEntry, err error) {
 	for len(deltas) < maxChain {
