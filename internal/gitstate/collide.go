@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/merge"
 	"vibefs/internal/gitstate/stage"
 )
@@ -18,11 +19,41 @@ type Collision struct {
 	Conflict
 }
 
-// Real reports whether merging the two would conflict at the path.
-func (c Collision) Real() bool { return c.Kind != merge.Overlap }
+// IsConflict reports whether merging the two would conflict at the path.
+func (c Collision) IsConflict() bool { return c.Kind != merge.Overlap }
 
-// proposal is all the work of a session, as a commit.
-type proposal struct {
+// Work is all that a session has done, committed or not. It can be stored as JSON.
+type Work struct {
+	Base gitodb.OID `json:"base"`
+	// Commit has the session's files, and its HEAD for a parent. It is among the
+	// session's own objects, and no ref names it. It is zero if the files are those of Base.
+	Commit gitodb.OID `json:"commit,omitzero"`
+}
+
+// Work writes the session's files as a commit. It changes no ref and no index.
+func (s *State) Work(ctx context.Context) (Work, error) {
+	w, err := s.stageAll(ctx, gitodb.Store)
+	if err != nil {
+		return Work{}, err
+	}
+	work := Work{Base: s.Base()}
+	baseTree, err := s.treeOf(work.Base)
+	if err == nil && baseTree != w.Root {
+		work.Commit, err = merge.TempCommit(s.repo, w.Root, w.head)
+	}
+	return work, err
+}
+
+// SessionWork is the work of a session that need not be open. Its Commit is not zero.
+type SessionWork struct {
+	// Name, GitDir and Repo are as in [Config].
+	Name, GitDir string
+	Repo         *gitodb.Repo
+	Work
+}
+
+// mergeCandidate is a session's work, with the paths that it changes.
+type mergeCandidate struct {
 	merge.Side
 	name    string
 	base    gitodb.OID
@@ -30,88 +61,116 @@ type proposal struct {
 	paths   merge.PathSet
 }
 
-func (s *State) propose(ctx context.Context) (*proposal, error) {
-	w, err := s.stageAll(ctx, gitodb.Store)
+func (w SessionWork) candidate() (*mergeCandidate, error) {
+	repo := w.Repo
+	base, err := repo.Commit(w.Base)
 	if err != nil {
 		return nil, err
 	}
-	p := &proposal{Side: merge.Side{Repo: s.repo}, name: s.name, base: s.Base()}
-	baseTree, err := s.treeOf(p.base)
+	commit, err := repo.Commit(w.Commit)
 	if err != nil {
 		return nil, err
 	}
-	if p.changes, err = stage.Compare(s.repo, baseTree, w.Root); err != nil || len(p.changes) == 0 {
-		return nil, err
-	}
-	p.paths = merge.ChangedPaths(p.changes)
-	p.Commit, err = merge.TempCommit(s.repo, w.Root, w.head)
-	return p, err
+	changes, err := stage.Compare(repo, base.Tree, commit.Tree)
+	return &mergeCandidate{
+		Side: merge.Side{Repo: repo, Commit: w.Commit}, name: w.Name, base: w.Base,
+		changes: changes, paths: merge.ChangedPaths(changes),
+	}, err
 }
 
-// Collisions tells what would happen if each session's work were merged with each
-// other's, and with head unless that is zero. It changes no session. Those that
-// cannot be read are left out, with a warning.
-func Collisions(ctx context.Context, states []*State, head gitodb.OID) (collisions []Collision, warnings []string, err error) {
-	var proposals []*proposal
-	var objects []string
-	for _, s := range states {
-		if p, err := s.propose(ctx); err != nil {
-			warnings = append(warnings, fmt.Sprintf("session %s is left out: %v", s.name, err))
-		} else if p != nil {
-			proposals, objects = append(proposals, p), append(objects, ObjectsDir(string(s.dir)))
+// FindCollisions tells what would happen if each session's work were merged with each
+// other's, and with head unless that is zero. It changes no session.
+func FindCollisions(ctx context.Context, sessions []SessionWork, head gitodb.OID) (collisions []Collision, err error) {
+	if len(sessions) == 0 {
+		return nil, nil
+	}
+	candidates := make([]*mergeCandidate, len(sessions))
+	for i, w := range sessions {
+		if candidates[i], err = w.candidate(); err != nil {
+			return nil, fmt.Errorf("read the work of session %s: %w", w.Name, err)
 		}
 	}
-	if len(proposals) == 0 {
-		return nil, warnings, nil
-	}
-	host := states[0]
-	main, err := host.mainRepo(ctx)
+	scratch, err := scratchRepoFor(ctx, sessions)
 	if err != nil {
-		return nil, nil, err
-	}
-	main.Objects = objects
-	scratch, err := merge.NewScratchRepo(host.scratch(), host.repo, main, host.Base())
-	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer scratch.Close()
-	scratch.Isolate()
-	for i, p := range proposals {
-		found, err := p.collisions(ctx, scratch, head, proposals[i+1:])
+	for i, c := range candidates {
+		found, err := c.collisions(ctx, scratch, head, candidates[i+1:])
 		if err != nil {
-			return nil, nil, fmt.Errorf("try merging session %s: %w", p.name, err)
+			return nil, fmt.Errorf("try merging session %s: %w", c.name, err)
 		}
 		collisions = append(collisions, found...)
 	}
-	return collisions, warnings, nil
+	return collisions, nil
 }
 
-func (p *proposal) collisions(ctx context.Context, scratch *merge.ScratchRepo, head gitodb.OID, others []*proposal) ([]Collision, error) {
+// scratchRepoFor makes a repository that reads the objects of all the sessions, and
+// writes to none of them.
+func scratchRepoFor(ctx context.Context, sessions []SessionWork) (*merge.ScratchRepo, error) {
+	repo := sessions[0].Repo
+	main, err := mainRepoOf(ctx, repo)
+	if err != nil {
+		return nil, err
+	}
+	main.Objects = nil
+	for _, w := range sessions {
+		main.Objects = append(main.Objects, ObjectsDir(w.GitDir))
+	}
+	scratch, err := merge.NewScratchRepo(repo.TempDir(), repo, main, sessions[0].Base)
+	if err == nil {
+		scratch.Isolate()
+	}
+	return scratch, err
+}
+
+func (c *mergeCandidate) collisions(ctx context.Context, scratch *merge.ScratchRepo, head gitodb.OID, others []*mergeCandidate) ([]Collision, error) {
 	var collisions []Collision
 	add := func(with string, conflicts []Conflict) {
 		for _, conflict := range conflicts {
-			collisions = append(collisions, Collision{p.name, with, conflict})
+			collisions = append(collisions, Collision{c.name, with, conflict})
 		}
 	}
-	if !head.IsZero() && head != p.base {
-		conflicts, err := scratch.Predict(ctx, p.Side, merge.Side{Repo: p.Repo, Commit: head})
+	if !head.IsZero() && head != c.base {
+		conflicts, err := scratch.Predict(ctx, c.Side, merge.Side{Repo: c.Repo, Commit: head})
 		if err != nil {
 			return nil, err
 		}
 		add("", conflicts)
 	}
 	for _, other := range others {
-		if !p.paths.OverlapsAny(other.changes) {
+		if !c.paths.OverlapsAny(other.changes) {
 			continue
 		}
-		conflicts, err := scratch.Predict(ctx, p.Side, other.Side)
+		conflicts, err := scratch.Predict(ctx, c.Side, other.Side)
 		if err != nil {
 			return nil, err
 		}
 		// What lies between two bases is the work of neither session.
-		add(other.name, slices.DeleteFunc(conflicts, func(c Conflict) bool {
-			return p.base != other.base && (!p.paths.Overlaps(c.Path) || !other.paths.Overlaps(c.Path))
+		add(other.name, slices.DeleteFunc(conflicts, func(conflict Conflict) bool {
+			return c.base != other.base && (!c.paths.Overlaps(conflict.Path) || !other.paths.Overlaps(conflict.Path))
 		}))
 	}
 	return collisions, nil
+}
+
+func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error) {
+	return (&State{repo: repo}).mainRepo(ctx)
+}
+
+// Real is IsConflict.
+func (c Collision) Real() bool { return c.IsConflict() }
+
+// Collisions forwards to FindCollisions.
+func Collisions(ctx context.Context, states []*State, head gitodb.OID) (collisions []Collision, warnings []string, err error) {
+	var sessions []SessionWork
+	for _, s := range states {
+		if w, err := s.Work(ctx); err != nil {
+			warnings = append(warnings, fmt.Sprintf("session %s is left out: %v", s.name, err))
+		} else if !w.Commit.IsZero() {
+			sessions = append(sessions, SessionWork{s.name, string(s.dir), s.repo, w})
+		}
+	}
+	collisions, err = FindCollisions(ctx, sessions, head)
+	return collisions, warnings, err
 }

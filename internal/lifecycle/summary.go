@@ -22,8 +22,9 @@ type Summary struct {
 
 // Summarizer returns a function that sums up one session, and may be called in
 // parallel. Sessions on one base share a question to Git, so use a new one for
-// each listing.
+// each listing. The caller holds the session's shared lock.
 func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, error) {
+	cache := m.newResultCache(ctx)
 	var mu sync.Mutex
 	behind := map[gitodb.OID]func() int{}
 	return func(id string) (Summary, error) {
@@ -31,7 +32,7 @@ func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, erro
 		if err != nil {
 			return Summary{}, err
 		}
-		summary, err := m.summarize(ctx, id)
+		summary, err := m.summarize(ctx, cache, id)
 		if err != nil {
 			return summary, err
 		}
@@ -46,20 +47,18 @@ func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, erro
 	}
 }
 
-func (m *Manager) summarize(ctx context.Context, id string) (summary Summary, err error) {
-	s, err := m.Get(ctx, id)
-	if err != nil {
-		return summary, err
-	}
+func (m *Manager) summarize(ctx context.Context, cache resultCache, id string) (summary Summary, err error) {
+	summary.Changes, err = cachedResult(ctx, cache, id, "changes", func(s *Session) (int, error) {
+		summary.Warnings = m.LooseWarnings(s) // The answer for a session that has any is never cached.
+		status, err := s.Git.Status(ctx)
+		return len(status.Changes), err
+	})
 	summary.DiskBytes = diskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
-	summary.Warnings = m.LooseWarnings(s)
 	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
 			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `vibe status %s`", push.Remote, id))
 		}
 	}
-	status, err := s.Git.Status(ctx)
-	summary.Changes = len(status.Changes)
 	return summary, err
 }
 
