@@ -119,3 +119,17 @@ func TestAnOrdinaryUsersExportLivesThroughKills(t *testing.T) {
 		expect(t, "promoted content", w.Sh(`git show refs/vibes/work:top.txt refs/vibes/work:read-only`), "top\none\ntwo\nobject")
 	})
 }
+
+func TestHandlesLiveThroughARebuildOfTheMetastore(t *testing.T) {
+	nfsKernelTest(t, func(t *testing.T, w *harness.World) {
+		dir := nfsMountByHand(t, w, harness.JSON[ipc.Session](w, "spawn", "work", "--mount", "none"))
+		file, err := os.OpenFile(filepath.Join(dir, "top.txt"), os.O_WRONLY|os.O_APPEND, 0)
+		harness.Must(t, err)
+		defer file.Close()
+		harness.Must(t, os.RemoveAll(w.StatePath("metadata.db")))
+		w.Vibe("check", "--repair")
+		_, err = file.WriteString("after\n")
+		harness.Must(t, errors.Join(err, file.Sync()))
+		expect(t, "the file", nfsContent(w.StatePath("sessions", "work", "top.txt")), "top\nafter\n")
+	})
+}
