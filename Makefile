@@ -31,11 +31,11 @@ test: ## Run every test, after installing what they need
 	$(E2E) $(TEST) -timeout 30m ./...
 	CGO_ENABLED=0 $(TEST) ./internal/metastore
 
-race: ## Run the tests of the concurrent packages under the race detector
-	$(TEST) -race -short -timeout 30m ./internal/session/... ./internal/nfs/... ./internal/fuse/... ./internal/gitodb/... ./internal/ipc/...
+race: ## Run the tests of every package under the race detector
+	@scripts/install-packages test
+	$(TEST) -race -short -timeout 30m ./internal/...
 
 soak: race ## Run race, and the long versions of the crash and property tests
-	@scripts/install-packages test
 	@scripts/build bin/vibe
 	VIBE_SOAK=1 $(E2E) $(TEST) -count=1 -timeout 6h ./...
 
