@@ -2,6 +2,7 @@ package session_test
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"syscall"
 	"testing"
@@ -42,4 +43,22 @@ func TestApplyRefusesAfterAChange(t *testing.T) {
 	err := f.Apply([]session.Edit{{Path: "b", Remove: true}, {Path: "a", Remove: true, Was: &was}})
 	same(t, "refused", errors.Is(err, session.ErrChanged), true)
 	same(t, "tree", f.files(), want)
+}
+
+func TestAFailedApplyKeepsTheFileThatADirectoryWasToReplace(t *testing.T) {
+	f := newFixture(t)
+	f.write("a", "exists nowhere else")
+	want := f.files()
+	for step := 0; ; step++ {
+		var err error
+		failAt(step, func() {
+			err = f.Apply([]session.Edit{{Path: "a/one", Data: strings.NewReader("1")}, {Path: "a/two", Data: strings.NewReader("2")}})
+		})
+		if err == nil {
+			same(t, "the edit has steps", step > 3, true)
+			return
+		}
+		f.crash()
+		same(t, fmt.Sprint("after a failure at step ", step), f.files(), want)
+	}
 }

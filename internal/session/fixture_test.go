@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"vibefs/internal/durable"
 	"vibefs/internal/gittest"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
@@ -222,4 +223,15 @@ func (f *fixture) files() map[string]string {
 func (f *fixture) checkSound() {
 	f.t.Helper()
 	same(f.t, "problems", f.Check(), nil)
+}
+
+// failAt runs do, and fails its nth durable step, if it has one.
+func failAt(n int, do func()) {
+	defer durable.Intercept(func(string) error {
+		if n--; n == -1 {
+			return durable.ErrInjected
+		}
+		return nil
+	})()
+	do()
 }

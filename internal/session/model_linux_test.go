@@ -17,7 +17,6 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
-	"vibefs/internal/durable"
 	"vibefs/internal/gittest"
 	"vibefs/internal/session"
 	"vibefs/internal/store"
@@ -186,14 +185,9 @@ func (m *model) move(t *rapid.T) {
 // fault fails one durable step of a rename. It must then be done or not done.
 func (m *model) fault(t *rapid.T) {
 	from, to, flags := m.drawMove(t)
-	countdown := rapid.IntRange(0, 3).Draw(t, "step")
-	defer durable.Intercept(func(string) error {
-		if countdown--; countdown == -1 {
-			return durable.ErrInjected
-		}
-		return nil
-	})()
-	if errno := m.rename(none, from, to, flags); errno != syscall.EIO {
+	var errno syscall.Errno
+	failAt(rapid.IntRange(0, 3).Draw(t, "step"), func() { errno = m.rename(none, from, to, flags) })
+	if errno != syscall.EIO {
 		m.agree(errno, m.realMove(from, to, flags))
 	}
 }

@@ -3,6 +3,7 @@ package disk
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -39,16 +40,25 @@ type Step struct {
 	Mode     uint32 // of the file to create
 }
 
+// doneStep is what undo needs to know of a step.
+type doneStep struct {
+	Step                // zero for the step that failed
+	madeDirs []Location // the directories made for it, parents first
+}
+
 // Run does all the steps, or none.
 func (d *Disk) Run(steps []Step) error {
-	for i, step := range steps {
+	done := make([]doneStep, 0, len(steps))
+	for _, step := range steps {
+		var madeDirs []Location
 		err := durable.Step("disk.step")
 		if err == nil {
-			err = d.do(step)
+			madeDirs, err = d.do(step)
 		}
 		if err != nil {
-			return errors.Join(classify(err), d.undo(steps[:i]))
+			return errors.Join(classify(err), d.undo(append(done, doneStep{madeDirs: madeDirs})))
 		}
+		done = append(done, doneStep{step, madeDirs})
 	}
 	return nil
 }
@@ -63,28 +73,34 @@ func (d *Disk) Resume(steps []Step) error {
 				continue
 			}
 		}
-		if err := d.do(step); err != nil && !errors.Is(classify(err), ErrObstacle) {
+		if _, err := d.do(step); err != nil && !errors.Is(classify(err), ErrObstacle) {
 			errs = append(errs, err)
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func (d *Disk) undo(steps []Step) error {
+func (d *Disk) undo(done []doneStep) error {
 	var errs []error
-	for i := len(steps) - 1; i >= 0; i-- {
-		switch step := steps[i]; step.Action {
+	for _, step := range slices.Backward(done) {
+		switch step.Action {
 		case Create:
 			errs = append(errs, d.Remove(step.To))
 		case Move:
-			errs = append(errs, d.do(Step{Action: Move, From: step.To, To: step.From}))
+			_, err := d.do(Step{Action: Move, From: step.To, To: step.From})
+			errs = append(errs, err)
 		case Rmdir, Prune: // an empty directory is made again when a file needs it
+		}
+		// One of these may have the name that an earlier step's file must move back to.
+		for _, dir := range slices.Backward(step.madeDirs) {
+			_, _ = d.do(Step{Action: Prune, From: dir}) // Prune never fails
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func (d *Disk) do(step Step) error {
+// do does one step. It returns the directories that it made, even with an error.
+func (d *Disk) do(step Step) (madeDirs []Location, err error) {
 	defer d.synced.changed(step.From)
 	defer d.synced.changed(step.To)
 	if step.Action == Rmdir || step.Action == Prune {
@@ -92,17 +108,17 @@ func (d *Disk) do(step Step) error {
 			return unix.Unlinkat(dir, name, unix.AT_REMOVEDIR)
 		})
 		if step.Action == Prune || errors.Is(err, unix.ENOENT) {
-			return nil
+			return nil, nil
 		}
-		return err
+		return nil, err
 	}
-	err := d.createOrMove(step)
+	err = d.createOrMove(step)
 	if errors.Is(err, unix.ENOENT) {
-		if err = d.makeDirs(step.To.Parent()); err == nil {
+		if madeDirs, err = d.makeDirs(step.To.Parent()); err == nil {
 			err = d.createOrMove(step)
 		}
 	}
-	return err
+	return madeDirs, err
 }
 
 func (d *Disk) createOrMove(step Step) error {
@@ -124,22 +140,26 @@ func create(dir int, name string, mode uint32) error {
 	return errors.Join(unix.Fchmod(fd, Perm(mode)), unix.Close(fd)) // whatever the umask
 }
 
-func (d *Disk) makeDirs(at Location) error {
+// makeDirs is mkdir -p. It returns the directories that it made, parents first.
+func (d *Disk) makeDirs(at Location) (made []Location, err error) {
 	if at.Path == "." {
-		return nil
+		return nil, nil
 	}
 	defer d.synced.changed(at)
 	mkdir := func(dir int, name string) error { return unix.Mkdirat(dir, name, 0o755) }
-	err := d.atParent("mkdir", at, mkdir)
+	err = d.atParent("mkdir", at, mkdir)
 	if errors.Is(err, unix.ENOENT) {
-		if err = d.makeDirs(at.Parent()); err == nil {
+		if made, err = d.makeDirs(at.Parent()); err == nil {
 			err = d.atParent("mkdir", at, mkdir)
 		}
 	}
-	if errors.Is(err, unix.EEXIST) {
-		return nil
+	switch {
+	case err == nil:
+		return append(made, at), nil
+	case errors.Is(err, unix.EEXIST):
+		return made, nil
 	}
-	return err
+	return made, err
 }
 
 // renameIfFree is renameNoReplace for disks that can't do it in one call.
