@@ -40,6 +40,9 @@ func (s *syncedDirs) claim(dir Location) bool {
 
 // changed records that a file or directory was added or removed at a location.
 func (s *syncedDirs) changed(at Location) {
+	if at == (Location{}) { // the From or To that a step does not use
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.dirs[at] { // a directory moved, so the paths below it now name other directories
