@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 )
 
@@ -18,7 +19,7 @@ func TestApply(t *testing.T) {
 	from := func(path string) session.Content {
 		return session.Content{Backing: session.Git, Place: gitodb.TreePath{Root: f.seed.Tree, Path: path}}
 	}
-	ok(t, f.Apply([]session.Edit{
+	must.Succeed(t, f.Apply([]session.Edit{
 		{Path: "a", Content: from("b")},
 		{Path: "b/now/a/dir", Content: from("c")},
 		{Path: "c", Data: strings.NewReader("now a file")},
@@ -32,7 +33,7 @@ func TestApply(t *testing.T) {
 	same(t, "mode", f.stat("a").Mode, syscall.S_IFREG|0o755)
 	same(t, "another file", f.stat("d/a"), untouched)
 	same(t, "names at the top", len(f.list(session.Root)), 6)
-	f.checkSound()
+	f.checkConsistent()
 }
 
 func TestApplyRefusesAfterAChange(t *testing.T) {

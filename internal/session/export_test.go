@@ -1,17 +1,17 @@
 package session
 
-// Abandon ends a session with no goodbye, as kill -9 does.
-func (fs *FS) Abandon() error { return fs.closeFiles() }
+// Crash closes the FS without flushing anything.
+func (fs *FS) Crash() error { return fs.closeFiles() }
 
-// Compact rewrites the log now.
+// Compact rewrites the journal now.
 func (fs *FS) Compact() error {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	return fs.compact()
 }
 
-// DistrustNames makes the session treat its disk as one that folds case.
-func (fs *FS) DistrustNames() {
+// RestrictNames makes the session treat its disk as one that folds case.
+func (fs *FS) RestrictNames() {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	fs.restrictedNames = true

@@ -15,6 +15,7 @@ import (
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
 )
@@ -26,16 +27,10 @@ var baseFiles = map[string]string{
 	"c/a": "in c\n", "c/b/a": "deep\n", "c/b/c": strings.Repeat("large ", 30000), "d/a": "in d\n",
 }
 
-// tester is what testing.T and rapid.T have in common.
-type tester interface {
-	Helper()
-	Fatalf(format string, args ...any)
-}
-
 // fixture drives a session by path, as a kernel would.
 type fixture struct {
 	*session.FS
-	t      tester
+	t      must.T
 	config session.Config
 	seed   session.Seed
 }
@@ -46,36 +41,38 @@ func newFixture(t *testing.T) *fixture {
 	repo.Commit(baseFiles)
 	config, seed := sessiontest.Prepare(t, repo)
 	f := &fixture{t: t, config: config, seed: seed}
-	f.FS = must(session.Create(config, seed))(t)
-	t.Cleanup(func() { ok(t, f.Close()) })
+	f.FS = must.Get(session.Create(config, seed))(t)
+	t.Cleanup(func() { must.Succeed(t, f.Close()) })
 	return f
 }
 
 // sibling makes another session, in dir, on the same repository and stores.
-func (f *fixture) sibling(t tester, dir string, seed session.Seed) *fixture {
+func (f *fixture) sibling(t must.T, dir string, seed session.Seed) *fixture {
 	other := &fixture{t: t, config: f.config, seed: seed}
 	other.config.Name = "s" + filepath.Base(dir)
 	other.config.Files, other.config.Meta = filepath.Join(dir, "files"), filepath.Join(dir, "meta")
-	other.FS = must(session.Create(other.config, seed))(t)
+	other.FS = must.Get(session.Create(other.config, seed))(t)
 	return other
 }
 
-func ok(t tester, err error) {
+// ok is must.Succeed for a call that returns an Errno, whose success is not nil.
+func ok(t must.T, errno syscall.Errno) {
 	t.Helper()
-	if err != nil && err != syscall.Errno(0) { //nolint:errorlint // the zero Errno is success
-		t.Fatalf("%v", err)
+	if errno != 0 {
+		t.Fatalf("%v", errno)
 	}
 }
 
-func must[T any](value T, err error) func(tester) T {
-	return func(t tester) T {
+// answer is must.Get for such a call.
+func answer[V any](value V, errno syscall.Errno) func(must.T) V {
+	return func(t must.T) V {
 		t.Helper()
-		ok(t, err)
+		ok(t, errno)
 		return value
 	}
 }
 
-func same[T any](t tester, what string, got, want T) {
+func same[T any](t must.T, what string, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Fatalf("%s (-want +got):\n%s", what, diff)
@@ -84,15 +81,15 @@ func same[T any](t tester, what string, got, want T) {
 
 func (f *fixture) reopen() {
 	f.t.Helper()
-	ok(f.t, f.Close())
-	f.FS = must(session.Open(f.config))(f.t)
+	must.Succeed(f.t, f.Close())
+	f.FS = must.Get(session.Open(f.config))(f.t)
 }
 
 // crash ends the session as kill -9 would, and opens it again.
 func (f *fixture) crash() {
 	f.t.Helper()
-	ok(f.t, f.Abandon())
-	f.FS = must(session.Open(f.config))(f.t)
+	must.Succeed(f.t, f.Crash())
+	f.FS = must.Get(session.Open(f.config))(f.t)
 }
 
 func (f *fixture) onDisk(name string) string { return filepath.Join(f.config.Files, name) }
@@ -110,7 +107,7 @@ func (f *fixture) lookup(name string) (attr session.Attr, errno syscall.Errno) {
 
 func (f *fixture) stat(name string) session.Attr {
 	f.t.Helper()
-	return must(f.lookup(name))(f.t)
+	return answer(f.lookup(name))(f.t)
 }
 
 func (f *fixture) parent(name string) (session.ID, string) {
@@ -125,23 +122,23 @@ func (f *fixture) make(call session.Call, name string, mode uint32, target strin
 
 func (f *fixture) mkdir(name string) {
 	f.t.Helper()
-	must(f.make(none, name, syscall.S_IFDIR|0o755, ""))(f.t)
+	answer(f.make(none, name, syscall.S_IFDIR|0o755, ""))(f.t)
 }
 
 func (f *fixture) write(name, content string) session.ID {
 	f.t.Helper()
 	attr, errno := f.lookup(name)
 	if errno == syscall.ENOENT {
-		attr = must(f.make(none, name, syscall.S_IFREG|0o644, ""))(f.t)
+		attr = answer(f.make(none, name, syscall.S_IFREG|0o644, ""))(f.t)
 	}
-	must(f.SetAttr(none, attr.ID, session.AttrChange{Size: new(uint64(0))}))(f.t)
-	must(f.Write(none, attr.ID, []byte(content), 0))(f.t)
+	answer(f.SetAttr(none, attr.ID, session.AttrChange{Size: new(uint64(0))}))(f.t)
+	answer(f.Write(none, attr.ID, []byte(content), 0))(f.t)
 	return attr.ID
 }
 
 func (f *fixture) content(id session.ID) string {
 	f.t.Helper()
-	return string(must(io.ReadAll(io.NewSectionReader(f.Reader(id), 0, 1<<30)))(f.t))
+	return string(must.Get(io.ReadAll(io.NewSectionReader(f.Reader(id), 0, 1<<30)))(f.t))
 }
 
 func (f *fixture) read(name string) string {
@@ -220,7 +217,7 @@ func (f *fixture) files() map[string]string {
 	return all
 }
 
-func (f *fixture) checkSound() {
+func (f *fixture) checkConsistent() {
 	f.t.Helper()
 	same(f.t, "problems", f.Check(), nil)
 }

@@ -4,6 +4,7 @@ import (
 	"syscall"
 	"testing"
 
+	"vibefs/internal/must"
 	"vibefs/internal/statcache"
 	"vibefs/internal/store"
 )
@@ -22,10 +23,7 @@ func FuzzReplay(f *testing.F) {
 		f.Add(e.data[:end])
 	}
 	f.Add(e.data)
-	empty, err := store.Open(f.TempDir(), new(statcache.Cache))
-	if err != nil {
-		f.Fatal(err)
-	}
+	empty := must.Get(store.Open(f.TempDir(), new(statcache.Cache)))(f)
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		first, second := newTree(), newTree()
 		r := replay{tree: &first, store: empty, damaged: true}
@@ -34,9 +32,7 @@ func FuzzReplay(f *testing.F) {
 		}
 		r = replay{tree: &second, store: empty}
 		for _, frame := range first.dump() {
-			if err := r.frame(frame); err != nil {
-				t.Fatal(err)
-			}
+			must.Succeed(t, r.frame(frame))
 		}
 		if r.damaged || len(second.nodes) != len(first.nodes) {
 			t.Fatalf("%d nodes came back as %d; damaged: %v", len(first.nodes), len(second.nodes), r.damaged)

@@ -18,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
@@ -28,19 +29,19 @@ import (
 func TestMatchesRealDirectory(t *testing.T) {
 	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "25", "rapid.steps": "60", "rapid.nofailfile": "true", "rapid.shrinktime": "5s"} {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
-			ok(t, flag.Set(name, value))
+			must.Succeed(t, flag.Set(name, value))
 		}
 	}
 	defer syscall.Umask(syscall.Umask(0o022))
 	base, scratch := newFixture(t), t.TempDir()
 	rapid.Check(t, func(rt *rapid.T) {
-		dir := must(os.MkdirTemp(scratch, ""))(rt)
+		dir := must.Get(os.MkdirTemp(scratch, ""))(rt)
 		defer os.RemoveAll(dir) //nolint:errcheck // scratch goes with the test
 		m := &model{fixture: base.sibling(rt, dir, base.seed), dir: dir, real: filepath.Join(dir, "real")}
-		defer func() { ok(rt, m.Close()) }()
-		ok(rt, os.Mkdir(m.real, 0o755))
+		defer func() { must.Succeed(rt, m.Close()) }()
+		must.Succeed(rt, os.Mkdir(m.real, 0o755))
 		gittest.At(t, m.real).Write(baseFiles)
-		m.picky, m.attached = rapid.Bool().Draw(rt, "picky"), rapid.Bool().Draw(rt, "attached")
+		m.restricted, m.attached = rapid.Bool().Draw(rt, "restricted"), rapid.Bool().Draw(rt, "attached")
 		m.configure()
 		rt.Repeat(map[string]func(*rapid.T){
 			"create": m.create, "mkdir": m.makeDir, "symlink": m.symlink, "write": m.writeAt, "truncate": m.truncate,
@@ -48,20 +49,20 @@ func TestMatchesRealDirectory(t *testing.T) {
 			"restart": m.restart, "snapshot": m.snapshot, "fault": m.fault, "": m.compare,
 		})
 		m.ReleaseAll()
-		m.checkSound()
+		m.checkConsistent()
 	})
 }
 
 type model struct {
 	*fixture
-	dir, real       string
-	picky, attached bool
-	saved           store.Hash
+	dir, real            string
+	restricted, attached bool
+	saved                store.Hash
 }
 
 func (m *model) configure() {
-	if m.picky {
-		m.DistrustNames()
+	if m.restricted {
+		m.RestrictNames()
 	}
 	if m.attached {
 		m.Attach(&recorder{})
@@ -126,10 +127,10 @@ func (m *model) symlink(t *rapid.T) {
 func (m *model) writeAt(t *rapid.T) {
 	name, off := m.regular(t), rapid.Int64Range(0, 20).Draw(t, "offset")
 	data := rapid.SliceOfN(rapid.Byte(), 1, 10).Draw(t, "data")
-	must(m.Write(none, m.stat(name).ID, data, off))(t)
-	file := must(os.OpenFile(m.at(name), os.O_WRONLY, 0))(t)
-	must(file.WriteAt(data, off))(t)
-	ok(t, file.Close())
+	answer(m.Write(none, m.stat(name).ID, data, off))(t)
+	file := must.Get(os.OpenFile(m.at(name), os.O_WRONLY, 0))(t)
+	must.Get(file.WriteAt(data, off))(t)
+	must.Succeed(t, file.Close())
 }
 
 func (m *model) truncate(t *rapid.T) {
@@ -195,7 +196,7 @@ func (m *model) fault(t *rapid.T) {
 func (m *model) restart(t *rapid.T) {
 	before := m.attrs()
 	if rapid.Bool().Draw(t, "compact") {
-		ok(t, m.Compact())
+		must.Succeed(t, m.Compact())
 	}
 	if rapid.Bool().Draw(t, "clean") {
 		m.reopen()
@@ -204,26 +205,26 @@ func (m *model) restart(t *rapid.T) {
 	}
 	m.configure()
 	same(t, "attributes after a restart", m.attrs(), before)
-	m.checkSound()
+	m.checkConsistent()
 }
 
 func (m *model) snapshot(t *rapid.T) {
 	copyOf := filepath.Join(m.dir, "saved")
-	present := must(m.Capture())(t)
+	present := must.Get(m.Capture())(t)
 	if m.saved.IsZero() {
 		m.saved = present
-		ok(t, exec.Command("cp", "-a", m.real, copyOf).Run())
+		must.Succeed(t, exec.Command("cp", "-a", m.real, copyOf).Run())
 		return
 	}
-	fork := m.sibling(t, must(os.MkdirTemp(m.dir, ""))(t), session.Seed{Snapshot: m.saved})
-	ok(t, m.Restore(m.saved, func(store.Hash) error { return nil }))
-	ok(t, os.RemoveAll(m.real))
-	ok(t, os.Rename(copyOf, m.real))
+	fork := m.sibling(t, must.Get(os.MkdirTemp(m.dir, ""))(t), session.Seed{Snapshot: m.saved})
+	must.Succeed(t, m.Restore(m.saved, func(store.Hash) error { return nil }))
+	must.Succeed(t, os.RemoveAll(m.real))
+	must.Succeed(t, os.Rename(copyOf, m.real))
 	m.saved = store.Hash{}
 	fork.reopen()
 	same(t, "fork", fork.files(), m.realFiles())
-	fork.checkSound()
-	ok(t, fork.Close())
+	fork.checkConsistent()
+	must.Succeed(t, fork.Close())
 }
 
 func (m *model) compare(t *rapid.T) {
@@ -236,28 +237,28 @@ func (m *model) compare(t *rapid.T) {
 		}
 	}
 	for name, attr := range all {
-		same(t, "by id", must(m.GetAttr(attr.ID))(t), attr)
+		same(t, "by id", answer(m.GetAttr(attr.ID))(t), attr)
 		if attr.IsDir() {
 			same(t, "links of "+name, attr.Nlink, 2+subdirs[name])
-		} else if attr.Backing == session.Disk && attr.Nlink == 1 && !m.picky {
-			same(t, "backing of "+name, string(must(os.ReadFile(m.onDisk(name)))(t)), m.content(attr.ID))
+		} else if attr.Backing == session.Disk && attr.Nlink == 1 && !m.restricted {
+			same(t, "backing of "+name, string(must.Get(os.ReadFile(m.onDisk(name)))(t)), m.content(attr.ID))
 		}
 	}
 }
 
 func (m *model) realFiles() map[string]string {
 	all := map[string]string{}
-	ok(m.t, filepath.WalkDir(m.real, func(name string, _ fs.DirEntry, err error) error {
+	must.Succeed(m.t, filepath.WalkDir(m.real, func(name string, _ fs.DirEntry, err error) error {
 		var st unix.Stat_t
-		ok(m.t, errors.Join(err, unix.Lstat(name, &st)))
+		must.Succeed(m.t, errors.Join(err, unix.Lstat(name, &st)))
 		content, nlink := "", uint64(st.Nlink) //nolint:unconvert // narrower on arm64
 		switch st.Mode & syscall.S_IFMT {
 		case syscall.S_IFDIR:
 			nlink = 0
 		case syscall.S_IFLNK:
-			content = must(os.Readlink(name))(m.t)
+			content = must.Get(os.Readlink(name))(m.t)
 		default:
-			content = string(must(os.ReadFile(name))(m.t))
+			content = string(must.Get(os.ReadFile(name))(m.t))
 		}
 		if name != m.real {
 			all[name[len(m.real)+1:]] = summary(st.Mode, nlink, content)

@@ -4,10 +4,11 @@ import (
 	"os"
 	"testing"
 
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 )
 
-func TestOffloadDropsOnlyWhatTheStoreHasAndShowsNoChange(t *testing.T) {
+func TestMoveToStoreDropsOnlyWhatTheStoreHasAndShowsNoChange(t *testing.T) {
 	f := newFixture(t)
 	f.mkdir("bulk")
 	f.mkdir("bulk/deep")
@@ -15,13 +16,13 @@ func TestOffloadDropsOnlyWhatTheStoreHasAndShowsNoChange(t *testing.T) {
 		f.write(name, name)
 	}
 	same(t, "link", f.link("bulk/deep/stored", "bulk/linked"), 0)
-	same(t, "the crowded directories", f.DirsWithBackingFiles(2), []string{"bulk"})
-	must(f.Capture())(t)
+	same(t, "the directories with two backing files", f.DirsWithBackingFiles(2), []string{"bulk"})
+	must.Get(f.Capture())(t)
 	f.write("bulk/rewritten", "later")
-	ok(t, os.WriteFile(f.onDisk("bulk/edited-outside"), []byte("by another program"), 0o644))
+	must.Succeed(t, os.WriteFile(f.onDisk("bulk/edited-outside"), []byte("by another program"), 0o644))
 	files, before := f.files(), f.stat("bulk/linked")
 
-	ok(t, f.MoveToStore("bulk"))
+	must.Succeed(t, f.MoveToStore("bulk"))
 	f.crash()
 	same(t, "the files", f.files(), files)
 	after := f.stat("bulk/linked")
@@ -33,5 +34,5 @@ func TestOffloadDropsOnlyWhatTheStoreHasAndShowsNoChange(t *testing.T) {
 	}
 	f.write("bulk/deep/stored", "written again")
 	same(t, "the other name", f.read("bulk/linked"), "written again")
-	f.checkSound()
+	f.checkConsistent()
 }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 )
 
@@ -51,17 +52,17 @@ func TestPathsLongerThanTheKernelTakes(t *testing.T) {
 	f.write(name+"/file", "far down")
 	f.crash()
 	same(t, "content", f.read(name+"/file"), "far down")
-	f.checkSound()
+	f.checkConsistent()
 }
 
 func TestMovesAndModesCopyNothing(t *testing.T) {
 	f := newFixture(t)
 	id := f.stat("c/b/c").ID
 	ok(t, f.rename(none, "c", "d/moved", 0))
-	must(f.SetAttr(none, id, session.AttrChange{Mode: new(uint32(0o755))}))(t)
+	answer(f.SetAttr(none, id, session.AttrChange{Mode: new(uint32(0o755))}))(t)
 	same(t, "content by the old id", f.content(id), baseFiles["c/b/c"])
-	same(t, "files in the session directory", len(must(os.ReadDir(f.config.Files))(t)), 0)
-	e := must(f.Stat("d/moved/b/c"))(t)
+	same(t, "files in the session directory", len(must.Get(os.ReadDir(f.config.Files))(t)), 0)
+	e := must.Get(f.Stat("d/moved/b/c"))(t)
 	same(t, "origin", []string{e.Content.Place.Path, fmt.Sprint(e.Pristine)}, []string{"c/b/c", "true"})
 }
 
@@ -72,31 +73,31 @@ func TestDeletedFileLastsUntilReleased(t *testing.T) {
 	ok(t, f.unlink("new"))
 	ok(t, f.unlink("a"))
 	f.crash()
-	must(f.Write(none, clean, []byte("TOP"), 0))(t)
+	answer(f.Write(none, clean, []byte("TOP"), 0))(t)
 	same(t, "contents", []string{f.content(edited), f.content(clean)}, []string{"kept", "TOP a\n"})
-	same(t, "links", must(f.GetAttr(edited))(t).Nlink, 0)
+	same(t, "links", answer(f.GetAttr(edited))(t).Nlink, 0)
 	f.Release(edited)
 	f.ReleaseAll()
 	for _, id := range []session.ID{edited, clean} {
 		_, errno := f.GetAttr(id)
 		same(t, "after release", errno, syscall.ESTALE)
 	}
-	same(t, "files left", len(must(os.ReadDir(filepath.Join(f.config.Meta, "overflow")))(t)), 0)
+	same(t, "files left", len(must.Get(os.ReadDir(filepath.Join(f.config.Meta, "overflow")))(t)), 0)
 }
 
 func TestRepeatedCallChangesNothing(t *testing.T) {
 	f := newFixture(t)
 	create, move, truncate := session.Call{Token: 1}, session.Call{Token: 2}, session.Call{Token: 3}
-	first := must(f.make(create, "new", syscall.S_IFREG|0o644, ""))(t)
+	first := answer(f.make(create, "new", syscall.S_IFREG|0o644, ""))(t)
 	ok(t, f.rename(move, "a", "b", session.Exchange))
-	must(f.SetAttr(truncate, first.ID, session.AttrChange{Size: new(uint64(0))}))(t)
+	answer(f.SetAttr(truncate, first.ID, session.AttrChange{Size: new(uint64(0))}))(t)
 	f.write("new", "later")
 	want := f.files()
-	ok(t, f.Compact())
+	must.Succeed(t, f.Compact())
 	f.crash()
-	same(t, "id", must(f.make(create, "new", syscall.S_IFREG|0o644, ""))(t).ID, first.ID)
+	same(t, "id", answer(f.make(create, "new", syscall.S_IFREG|0o644, ""))(t).ID, first.ID)
 	ok(t, f.rename(move, "a", "b", session.Exchange))
-	must(f.SetAttr(truncate, first.ID, session.AttrChange{Size: new(uint64(0))}))(t)
+	answer(f.SetAttr(truncate, first.ID, session.AttrChange{Size: new(uint64(0))}))(t)
 	same(t, "tree", f.files(), want)
 }
 
@@ -145,7 +146,7 @@ func TestListingEndsThoughEachNameIsRenamed(t *testing.T) {
 	same(t, "listed", listed, []string{"new", "a", "b"})
 }
 
-func TestCachesHearOfOthersChanges(t *testing.T) {
+func TestOnlyOtherCachesAreInvalidated(t *testing.T) {
 	f := newFixture(t)
 	caller, other := &recorder{}, &recorder{}
 	f.Attach(caller)
@@ -162,7 +163,7 @@ func TestChangesAndTouched(t *testing.T) {
 	f := newFixture(t)
 	ok(t, f.link("a", "d/same"))
 	start := f.Cursor()
-	must(f.Write(none, f.stat("a").ID, []byte("x"), 0))(t)
+	answer(f.Write(none, f.stat("a").ID, []byte("x"), 0))(t)
 	ok(t, f.rename(none, "c/b", "z", 0))
 	changes, next, complete := f.Changes(start)
 	for i := range changes {
@@ -174,7 +175,7 @@ func TestChangesAndTouched(t *testing.T) {
 		{Path: "c/b", Kind: session.Removed, Dir: true}, {Path: "z", Kind: session.Created, Dir: true},
 	})
 	for range 8193 {
-		must(f.SetAttr(none, f.stat("b").ID, session.AttrChange{}))(t)
+		answer(f.SetAttr(none, f.stat("b").ID, session.AttrChange{}))(t)
 	}
 	_, next, complete = f.Changes(next)
 	same(t, "complete past the ring's end", complete, false)
@@ -206,5 +207,5 @@ func TestParallelCalls(t *testing.T) {
 	group.Wait()
 	same(t, "winners", len(wins), 1)
 	same(t, "content", f.content(shared), "ABCDEFGHIJKLMNOP"+baseFiles["c/b/c"][16:])
-	f.checkSound()
+	f.checkConsistent()
 }

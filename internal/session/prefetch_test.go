@@ -6,7 +6,7 @@ import (
 	"vibefs/internal/session"
 )
 
-func TestFollowingWalksGitsFilesAsAReaderWould(t *testing.T) {
+func TestNextGitFilesWalksAsAReaderWould(t *testing.T) {
 	f := newFixture(t)
 	f.write("b", "changed")
 	f.mkdir("c/new")

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 )
 
@@ -49,12 +50,12 @@ func TestKillAtEveryStep(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			prepare := func() *fixture {
 				f := base.sibling(t, t.TempDir(), base.seed)
-				t.Cleanup(func() { ok(t, f.Close()) })
+				t.Cleanup(func() { must.Succeed(t, f.Close()) })
 				f.write("a", "edited a")
 				f.write("d/a", "edited d/a")
 				f.write("linked", "two names")
 				ok(t, f.link("linked", "c/other"))
-				f.attrs() // so that no first look counts as a step
+				f.attrs() // so that no first visit counts as a step
 				return f
 			}
 			plain := prepare()
@@ -68,7 +69,7 @@ func TestKillAtEveryStep(t *testing.T) {
 				f.crash()
 				ok(t, op(f))
 				same(t, fmt.Sprint("after a kill at step ", step), f.files(), plain.files())
-				f.checkSound()
+				f.checkConsistent()
 			}
 		})
 	}
@@ -79,10 +80,10 @@ func TestTornTail(t *testing.T) {
 	f.write("new", "kept")
 	ok(t, f.unlink("a"))
 	want := f.files()
-	ok(t, f.Abandon())
-	log := must(os.ReadFile(f.journalPath()))(t)
-	ok(t, os.WriteFile(f.journalPath(), append(log, 200, 0, 0, 0, 1, 2, 3, 4, 5), 0o600))
-	f.FS = must(session.Open(f.config))(t)
+	must.Succeed(t, f.Crash())
+	data := must.Get(os.ReadFile(f.journalPath()))(t)
+	must.Succeed(t, os.WriteFile(f.journalPath(), append(data, 200, 0, 0, 0, 1, 2, 3, 4, 5), 0o600))
+	f.FS = must.Get(session.Open(f.config))(t)
 	same(t, "tree", f.files(), want)
 	ok(t, f.unlink("b"))
 	f.crash()
@@ -91,21 +92,21 @@ func TestTornTail(t *testing.T) {
 }
 
 // A power loss may keep any part of what was not synced. Here it keeps the
-// directory and loses the log's end.
-func TestLogBehindDirectory(t *testing.T) {
+// directory and loses the end of the journal.
+func TestJournalBehindDirectory(t *testing.T) {
 	f := newFixture(t)
 	f.Attach(&recorder{})
 	f.write("moved", "synced 1")
 	f.write("deleted", "synced 2")
-	ok(t, f.SyncAll())
-	synced := must(os.Stat(f.journalPath()))(t).Size()
+	must.Succeed(t, f.SyncAll())
+	synced := must.Get(os.Stat(f.journalPath()))(t).Size()
 	ok(t, f.rename(none, "moved", "c/here", 0))
 	ok(t, f.unlink("deleted"))
-	ok(t, f.Abandon())
-	ok(t, os.Truncate(f.journalPath(), synced))
-	f.FS = must(session.Open(f.config))(t)
+	must.Succeed(t, f.Crash())
+	must.Succeed(t, os.Truncate(f.journalPath(), synced))
+	f.FS = must.Get(session.Open(f.config))(t)
 	same(t, "contents", []string{f.read("c/here"), f.read("deleted")}, []string{"synced 1", "synced 2"})
-	f.checkSound()
+	f.checkConsistent()
 }
 
 func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
@@ -116,17 +117,17 @@ func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
 		f.write("dir/new", "edit 1")
 		f.write("c/b/a", "edit 2")
 		ok(t, f.rename(none, "dir", "c/dir", 0))
-		f.DistrustNames()
+		f.RestrictNames()
 		f.write("é", "edit 3")
-		ok(t, f.Abandon())
-		log := must(os.ReadFile(f.journalPath()))(t)
-		log[16+part*(len(log)-40)/40] ^= 0x55
-		ok(t, os.WriteFile(f.journalPath(), log, 0o600))
+		must.Succeed(t, f.Crash())
+		data := must.Get(os.ReadFile(f.journalPath()))(t)
+		data[16+part*(len(data)-40)/40] ^= 0x55
+		must.Succeed(t, os.WriteFile(f.journalPath(), data, 0o600))
 		s, err := session.Open(f.config)
 		if errors.Is(err, session.ErrJournalLost) {
 			s, err = session.Salvage(f.config, f.seed)
 		}
-		f.FS = must(s, err)(t)
+		f.FS = must.Get(s, err)(t)
 		f.reopen()
 		all := fmt.Sprint(f.files())
 		for _, edit := range []string{"edit 1", "edit 2", "edit 3"} {
@@ -135,43 +136,43 @@ func TestDamageAnywhereKeepsEveryEdit(t *testing.T) {
 			}
 		}
 		same(t, ".git", f.read(".git"), f.config.GitLink)
-		f.checkSound()
-		ok(t, f.Close())
+		f.checkConsistent()
+		must.Succeed(t, f.Close())
 	}
 }
 
 func TestSalvage(t *testing.T) {
 	f := newFixture(t)
 	f.write("c/b/a", "edited")
-	must(f.SetAttr(none, f.write("tool", "new"), session.AttrChange{Mode: new(uint32(0o750))}))(t)
+	answer(f.SetAttr(none, f.write("tool", "new"), session.AttrChange{Mode: new(uint32(0o750))}))(t)
 	want := f.files()
-	ok(t, f.Close())
-	ok(t, os.WriteFile(f.journalPath(), []byte("something else entirely"), 0o600))
+	must.Succeed(t, f.Close())
+	must.Succeed(t, os.WriteFile(f.journalPath(), []byte("something else entirely"), 0o600))
 	_, err := session.Open(f.config)
-	same(t, "the log is lost", errors.Is(err, session.ErrJournalLost), true)
-	f.FS = must(session.Salvage(f.config, f.seed))(t)
+	same(t, "the journal is lost", errors.Is(err, session.ErrJournalLost), true)
+	f.FS = must.Get(session.Salvage(f.config, f.seed))(t)
 	same(t, "tree", f.files(), want)
 }
 
-func TestNewerLogIsLeftAlone(t *testing.T) {
+func TestNewerJournalIsLeftAlone(t *testing.T) {
 	f := newFixture(t)
-	ok(t, f.Close())
-	log := must(os.ReadFile(f.journalPath()))(t)
-	log[8]++
-	ok(t, os.WriteFile(f.journalPath(), log, 0o600))
+	must.Succeed(t, f.Close())
+	data := must.Get(os.ReadFile(f.journalPath()))(t)
+	data[8]++
+	must.Succeed(t, os.WriteFile(f.journalPath(), data, 0o600))
 	_, err := session.Open(f.config)
 	same(t, "refused as newer", errors.Is(err, session.ErrNewer), true)
-	same(t, "untouched", bytes.Equal(must(os.ReadFile(f.journalPath()))(t), log), true)
+	same(t, "untouched", bytes.Equal(must.Get(os.ReadFile(f.journalPath()))(t), data), true)
 }
 
-func TestLogIsCompacted(t *testing.T) {
+func TestJournalIsCompacted(t *testing.T) {
 	f := newFixture(t)
 	name := strings.Repeat("n", 250)
 	for range 3000 { // about 5 MB of frames
-		must(f.make(none, name, syscall.S_IFLNK, name+name+name+name))(t)
+		answer(f.make(none, name, syscall.S_IFLNK, name+name+name+name))(t)
 		ok(t, f.unlink(name))
 	}
-	same(t, "the log is under 2 MB", must(os.Stat(f.journalPath()))(t).Size() < 2<<20, true)
+	same(t, "the journal is under 2 MB", must.Get(os.Stat(f.journalPath()))(t).Size() < 2<<20, true)
 	want := f.attrs()
 	f.crash()
 	same(t, "attributes", f.attrs(), want)
@@ -181,7 +182,7 @@ func TestLeftoversAreSwept(t *testing.T) {
 	f := newFixture(t)
 	for _, name := range []string{"tmp/1", "overflow/999999"} {
 		name = filepath.Join(f.config.Meta, name)
-		ok(t, os.WriteFile(name, nil, 0o600))
+		must.Succeed(t, os.WriteFile(name, nil, 0o600))
 		f.crash()
 		_, err := os.Stat(name)
 		same(t, name+" is gone", errors.Is(err, os.ErrNotExist), true)

@@ -6,24 +6,25 @@ import (
 	"testing"
 	"time"
 
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
 
-func TestRestoreRenewsOnlyWhatDiffers(t *testing.T) {
+func TestRestoreReplacesOnlyWhatDiffers(t *testing.T) {
 	f := newFixture(t)
 	for i, name := range []string{"target", "source", "same"} {
-		must(f.SetAttr(none, f.write(name, "saved"), session.AttrChange{Mtime: new(time.Unix(int64(i), 0))}))(t)
+		answer(f.SetAttr(none, f.write(name, "saved"), session.AttrChange{Mtime: new(time.Unix(int64(i), 0))}))(t)
 	}
-	saved := must(f.Capture())(t)
-	same(t, "a capture of no change", must(f.Capture())(t), saved)
+	saved := must.Get(f.Capture())(t)
+	same(t, "a capture of no change", must.Get(f.Capture())(t), saved)
 	f.write("source", "later")
 	f.write("target", "later")
 	refused := f.Restore(saved, func(store.Hash) error { return syscall.ENOSPC })
 	same(t, "the error of keep", errors.Is(refused, syscall.ENOSPC), true)
 	same(t, "the source after that", f.read("source"), "later")
 	before, start := f.attrs(), time.Now()
-	ok(t, f.Restore(saved, func(store.Hash) error { return nil }))
+	must.Succeed(t, f.Restore(saved, func(store.Hash) error { return nil }))
 	after := f.attrs()
 	same(t, "the target is new", after["target"].Mtime.After(start), true)
 	same(t, "the source is newer", after["source"].Mtime.After(after["target"].Mtime), true)

@@ -9,6 +9,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
 	"vibefs/internal/metastore"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 	"vibefs/internal/statcache"
 	"vibefs/internal/store"
@@ -21,9 +22,8 @@ func New(t testing.TB, files map[string]string) *session.FS {
 	repo := gittest.New(t)
 	repo.Commit(files)
 	config, seed := Prepare(t, repo)
-	s, err := session.Create(config, seed)
-	must(t, err)
-	t.Cleanup(func() { must(t, s.Close()) })
+	s := must.Get(session.Create(config, seed))(t)
+	t.Cleanup(func() { must.Succeed(t, s.Close()) })
 	return s
 }
 
@@ -32,25 +32,14 @@ func New(t testing.TB, files map[string]string) *session.FS {
 func Prepare(t testing.TB, repo *gittest.Repo) (session.Config, session.Seed) {
 	t.Helper()
 	dir := t.TempDir()
-	objects, err := gitodb.Open(repo.CommonDir(), gitodb.Options{Dir: filepath.Join(dir, "odb")})
-	must(t, err)
-	t.Cleanup(func() { must(t, objects.Close()) })
-	index, err := metastore.Open(filepath.Join(dir, "metadata.db"))
-	must(t, err)
-	t.Cleanup(func() { must(t, index.Close()) })
-	shared, err := store.Open(filepath.Join(dir, "store"), new(statcache.Cache))
-	must(t, err)
-	tree, err := gitodb.ParseOID(repo.Git("rev-parse", "HEAD^{tree}"))
-	must(t, err)
+	objects := must.Get(gitodb.Open(repo.CommonDir(), gitodb.Options{Dir: filepath.Join(dir, "odb")}))(t)
+	t.Cleanup(func() { must.Succeed(t, objects.Close()) })
+	db := must.Get(metastore.Open(filepath.Join(dir, "metadata.db")))(t)
+	t.Cleanup(func() { must.Succeed(t, db.Close()) })
+	shared := must.Get(store.Open(filepath.Join(dir, "store"), new(statcache.Cache)))(t)
+	tree := must.Get(gitodb.ParseOID(repo.Git("rev-parse", "HEAD^{tree}")))(t)
 	return session.Config{
 		Name: "test", Files: filepath.Join(dir, "files"), Meta: filepath.Join(dir, "meta"),
-		Repo: objects, Metastore: index, Store: shared, GitLink: "gitdir: nowhere\n",
+		Repo: objects, Metastore: db, Store: shared, GitLink: "gitdir: nowhere\n",
 	}, session.Seed{Tree: tree, Umask: 0o022}
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
