@@ -37,13 +37,13 @@ func (l Layout) WithLocal(dir string) Layout {
 	return l
 }
 
-// Create makes Root, private to the user, if it is missing. It makes Aside too,
-// if it can: by the time that damage is found, the disk may be full.
+// Create makes Root, private to the user, if it is missing. It makes Quarantine
+// too, if it can: by the time that damage is found, the disk may be full.
 func (l Layout) Create() error {
 	if err := os.MkdirAll(l.Root(), 0o700); err != nil {
 		return err
 	}
-	_ = os.Mkdir(l.Aside(), 0o700) // whoever needs it tries again
+	_ = os.Mkdir(l.Quarantine(), 0o700) // whoever needs it tries again
 	return nil
 }
 
@@ -83,8 +83,8 @@ func (l Layout) Objects() string { return l.in("odb") }
 // Queue is the directory of operations that have begun and not ended.
 func (l Layout) Queue() string { return l.in("queue") }
 
-// Aside is the directory for damaged state, which is kept rather than deleted.
-func (l Layout) Aside() string { return l.in("aside") }
+// Quarantine is the directory for damaged state, which is kept rather than deleted.
+func (l Layout) Quarantine() string { return l.in("aside") }
 
 // FilesRoot is the parent of every Files directory.
 func (l Layout) FilesRoot() string { return l.in("sessions") }
@@ -95,8 +95,20 @@ func (l Layout) Files(id string) string { return filepath.Join(l.FilesRoot(), id
 // MetaRoot is the parent of every Meta directory.
 func (l Layout) MetaRoot() string { return l.in("meta") }
 
-// Meta holds a session's record, log and temporary files.
+// Meta holds a session's record, journal and temporary files.
 func (l Layout) Meta(id string) string { return filepath.Join(l.MetaRoot(), id) }
+
+// SessionIDs lists, in order, the sessions that have a Meta directory. It returns
+// none if the state cannot be read.
+func (l Layout) SessionIDs() (ids []string) {
+	entries, _ := os.ReadDir(l.MetaRoot())
+	for _, entry := range entries {
+		if entry.IsDir() && ValidateID(entry.Name()) == nil {
+			ids = append(ids, entry.Name())
+		}
+	}
+	return ids
+}
 
 // GitRoot is the parent of every GitDir.
 func (l Layout) GitRoot() string { return l.in("git") }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"vibefs/internal/must"
 	"vibefs/internal/refusal"
 )
 
@@ -35,8 +36,8 @@ func TestLocalIsReadableAndDistinct(t *testing.T) {
 func TestAMountLeadsToItsRepository(t *testing.T) {
 	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	l := New("/src/app/.git")
-	must(t, os.MkdirAll(l.Local(), 0o700))
-	must(t, os.Symlink(l.CommonDir(), l.Owner()))
+	must.Succeed(t, os.MkdirAll(l.Local(), 0o700))
+	must.Succeed(t, os.Symlink(l.CommonDir(), l.Owner()))
 	for path, want := range map[string]string{
 		l.MountPoint("a"):                 l.CommonDir(),
 		l.MountPoint("a") + "/mounts/b/c": l.CommonDir(),
@@ -53,12 +54,12 @@ func TestLinkComesAndGoes(t *testing.T) {
 	tree := t.TempDir()
 	l := New(filepath.Join(tree, ".git"))
 	link, exclude := filepath.Join(tree, ".vibe"), filepath.Join(tree, ".git/info/exclude")
-	must(t, os.MkdirAll(filepath.Dir(exclude), 0o755))
-	must(t, os.WriteFile(exclude, []byte("*.o"), 0o644))
-	must(t, os.Symlink("/moved/away/.git/vibe", link))
+	must.Succeed(t, os.MkdirAll(filepath.Dir(exclude), 0o755))
+	must.Succeed(t, os.WriteFile(exclude, []byte("*.o"), 0o644))
+	must.Succeed(t, os.Symlink("/moved/away/.git/vibe", link))
 
-	must(t, l.EnsureLink(tree))
-	must(t, l.EnsureLink(tree))
+	must.Succeed(t, l.EnsureLink(tree))
+	must.Succeed(t, l.EnsureLink(tree))
 	if target, _ := os.Readlink(link); target != ".git/vibe" {
 		t.Errorf("link leads to %q", target)
 	}
@@ -66,7 +67,7 @@ func TestLinkComesAndGoes(t *testing.T) {
 		t.Errorf("exclude holds %q", rules)
 	}
 
-	must(t, l.RemoveLink(tree))
+	must.Succeed(t, l.RemoveLink(tree))
 	if _, err := os.Lstat(link); err == nil {
 		t.Error("the link is still there")
 	}
@@ -78,19 +79,12 @@ func TestLinkComesAndGoes(t *testing.T) {
 func TestAUsersOwnDotVibeIsLeftAlone(t *testing.T) {
 	tree := t.TempDir()
 	l := New(filepath.Join(tree, ".git"))
-	must(t, os.WriteFile(filepath.Join(tree, ".vibe"), []byte("mine"), 0o644))
+	must.Succeed(t, os.WriteFile(filepath.Join(tree, ".vibe"), []byte("mine"), 0o644))
 	if l.EnsureLink(tree) == nil {
 		t.Error("no warning")
 	}
-	must(t, l.RemoveLink(tree))
+	must.Succeed(t, l.RemoveLink(tree))
 	if got, _ := os.ReadFile(filepath.Join(tree, ".vibe")); string(got) != "mine" {
 		t.Errorf(".vibe holds %q", got)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

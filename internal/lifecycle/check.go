@@ -3,183 +3,118 @@ package lifecycle
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
+	"time"
 
-	"vibefs/internal/fsutil"
+	"vibefs/internal/lifecycle/check"
+	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/session"
+	"vibefs/internal/statedir"
+	"vibefs/internal/store"
 )
 
-// CheckOptions say how far Check goes.
-type CheckOptions struct {
-	// Deep reads all content.
-	Deep bool
-	// Repair heals what it can. It deletes nothing that may be someone's work.
-	Repair bool
-}
-
-// A Problem is one fault in the stored state.
-type Problem struct {
-	// Session is empty if the fault is in no one session.
-	Session string
-	Detail  string
-}
-
-func (p Problem) String() string {
-	if p.Session == "" {
-		return p.Detail
-	}
-	return p.Session + ": " + p.Detail
-}
-
-// A Report is what Check found.
-type Report struct {
-	// Problems are those that remain.
-	Problems, Repaired []Problem
-	Sessions           int
-	// NeedsReopen says that a repair is completed by the next Open.
-	NeedsReopen bool
-}
-
-// A checker is one run of Check.
-type checker struct {
-	*Manager
-	CheckOptions
-	Report
-	objects *objectCheck
-}
-
 // Check verifies all stored state, while sessions go on working.
-func (m *Manager) Check(ctx context.Context, options CheckOptions) Report {
-	c := &checker{Manager: m, CheckOptions: options, objects: m.newObjectCheck(ctx)}
-	if c.checkIndex(); c.NeedsReopen {
-		return c.Report
-	}
-	c.checkStore(ctx) // first, since what it heals may be all that ails a session
-	for _, id := range m.usedIDs() {
-		if ctx.Err() == nil {
-			c.checkSession(ctx, id)
-		}
-	}
-	return c.Report
+func (m *Manager) Check(ctx context.Context, options check.Options) check.Report {
+	view := checkView{m}
+	return check.Run(ctx, view.state(), view, options)
 }
 
-// report records faults that only the user can mend.
-func (c *checker) report(id string, faults ...string) {
-	for _, fault := range faults {
-		c.Problems = append(c.Problems, Problem{id, fault})
+// GC frees what no session needs, while sessions go on working.
+func (m *Manager) GC(ctx context.Context, dryRun bool) check.Collection {
+	view := checkView{m}
+	return check.Collect(ctx, view.state(), view, dryRun)
+}
+
+// A checkView is a Manager as package check sees it: it is the [check.Sessions],
+// the [check.Repairer] and the [check.Roots].
+type checkView struct{ m *Manager }
+
+func (v checkView) state() check.State {
+	m := v.m
+	return check.State{Layout: m.layout, Repo: m.repo, Store: m.store, Metastore: m.metastore, Queue: m.queue, Sessions: v}
+}
+
+func (v checkView) scrubber() check.Scrubber {
+	m := v.m
+	return check.Scrubber{
+		StampFile: m.layout.LastCheck(), Check: m.Check, Notify: m.notices.Addf, Log: m.log,
+		Interval: func(ctx context.Context) time.Duration {
+			set, _ := m.Settings(ctx) // A bad value is reported to commands, and has its default here.
+			return set.CheckInterval
+		},
 	}
 }
 
-// mend records a fault, tries repair if that was asked for, and reports whether
-// the fault is gone.
-func (c *checker) mend(id, fault string, repair func() error) bool {
-	if c.Repair {
-		err := repair()
-		if err == nil {
-			c.Repaired = append(c.Repaired, Problem{id, fault})
-			return true
-		}
-		fault = fmt.Sprintf("%s, and the repair failed: %v", fault, err)
+func (v checkView) IDs() (ids []string) {
+	for _, e := range v.m.table.all() {
+		ids = append(ids, e.id)
 	}
-	c.report(id, fault)
-	return false
+	return ids
 }
 
-func (c *checker) checkIndex() {
-	if !fsutil.Exists(c.layout.Metastore()) {
-		c.NeedsReopen = c.mend("", "the metastore was deleted while it was in use", func() error { return nil })
-		return
+func (v checkView) Exists(id string) bool { return v.m.table.has(id) }
+
+func (v checkView) Open(ctx context.Context, id string) (check.Session, error) {
+	s, err := v.m.Get(ctx, id)
+	if err != nil {
+		return check.Session{}, err
 	}
-	ids, err := c.metastore.Sessions()
+	return check.Session{ID: id, Files: s.Files, Git: s.Git, Repo: s.config.Repo}, nil
+}
+
+func (v checkView) Config(id string) session.Config { return v.m.opener.filesConfig(id) }
+
+func (v checkView) Lock(id string) (unlock func()) {
+	_, unlock = v.m.table.lockOperation(id)
+	return unlock
+}
+
+func (v checkView) VerifyMetastore() error { return verifyMetastore(v.m.layout.Metastore()) }
+
+func (v checkView) DiscardMetastore() error { return discardMetastore(v.m.layout.Metastore()) }
+
+func (v checkView) Recapture(ctx context.Context, id string) error {
+	return v.m.operate(ctx, id, func(s *Session) error {
+		_, err := s.capture(ctx)
+		return err
+	})
+}
+
+func (v checkView) RecordDamage(id string) error {
+	e, err := v.m.table.find(id)
 	if err == nil {
-		err = c.verifyIndexOnDisk()
+		_, err = v.m.table.recordOf(e)
 	}
-	if err != nil {
-		c.NeedsReopen = c.mend("", err.Error(), c.condemnIndex)
-		return
-	}
-	// The rows of a closed session harm nothing, and a crash can leave them.
-	for _, id := range ids {
-		if c.Repair && c.isUnused(id) {
-			_, _ = c.sweep(id, false) // gc reports a failure.
-		}
-	}
+	return err
 }
 
-func (c *checker) checkSession(ctx context.Context, id string) {
-	e, unlock := c.table.lockOperation(id)
-	defer unlock()
-	if c.table.has(id) {
-		c.Sessions++
-	}
-	if _, damage := c.table.recordOf(e); damage != nil && c.table.has(id) {
-		if isNewer(damage) {
-			c.report(id, damage.Error())
-			return
-		}
-		if !c.mend(id, "its record is lost: "+damage.Error(), func() error { return c.remakeRecord(ctx, e) }) {
-			return
-		}
-	}
-	for _, t := range c.unfinished(id) {
-		c.mend(id, "its "+t.kind+" is unfinished", func() error { return c.settleOrDrop(ctx, t) })
-	}
-	s, err := c.Get(ctx, id)
+func (v checkView) RemakeRecord(ctx context.Context, id string) error {
+	e, err := v.m.table.find(id)
 	if err != nil {
-		if !errors.Is(err, ErrNoSession) {
-			c.report(id, errors.Unwrap(err).Error())
-		}
-		return
+		return err
 	}
-	if loss := c.loss(id); loss != "" {
-		c.mend(id, loss, func() error { return c.acceptLoss(id) })
+	e.recording.Lock()
+	defer e.recording.Unlock()
+	record, err := remakeRecord(ctx, v.m.layout, v.m.repo, id)
+	if err == nil {
+		v.m.table.list(e, record, nil)
 	}
-	c.checkFiles(s)
-	c.report(id, s.Git.Check(ctx)...)
-	c.report(id, c.objects.session(ctx, s, s.Git.Base(), c.Deep)...)
+	return err
 }
 
-// settleOrDrop sets aside a plan that cannot be read, since nothing can finish it.
-func (c *checker) settleOrDrop(ctx context.Context, t ticket) error {
-	if _, err := c.readOperation(t); errors.Is(err, errMalformed) {
-		if _, err := c.setAside(c.queue.path(t), "queue-"+t.fileName()); err != nil {
+func (v checkView) Finish(ctx context.Context, queued queue.Entry) error {
+	if _, err := readOperation(v.m.queue, queued); errors.Is(err, statedir.ErrMalformed) {
+		if err := v.m.queue.Quarantine(v.m.layout, queued); err != nil {
 			return err
 		}
-		c.queue.forget(t)
 	}
-	return c.settle(ctx, t.session)
+	return v.m.finishQueued(ctx, queued.Session)
 }
 
-func (c *checker) checkFiles(s *Session) {
-	faults := s.Files.Check()
-	if len(faults) > 0 && c.Repair {
-		if _, err := s.Files.Scan(session.Hashing); err != nil {
-			c.report(s.ID, "the scan failed: "+err.Error())
-		}
-		s.Files.Reindex()
-		before := faults
-		faults = s.Files.Check()
-		for _, fault := range before {
-			if _, remains := slices.BinarySearch(faults, fault); !remains {
-				c.Repaired = append(c.Repaired, Problem{s.ID, fault})
-			}
-		}
+func (v checkView) SourceListings() (listings []store.Hash) {
+	for _, record := range v.m.Records() {
+		listings = append(listings, record.Source.Files)
 	}
-	c.report(s.ID, faults...)
-	if c.Deep && len(faults) == 0 {
-		c.hashFiles(s)
-	}
+	return listings
 }
 
-// hashFiles finds content that changed with no trace in its size or times. The
-// session serves the new content either way, so the user can only be told.
-func (c *checker) hashFiles(s *Session) {
-	scan, err := s.Files.Scan(session.Deep)
-	if err != nil {
-		c.report(s.ID, "its files cannot be read: "+err.Error())
-	}
-	for _, path := range scan.Modified {
-		c.report(s.ID, fmt.Sprintf("%q changed on disk without being written; compare it with a snapshot or a commit", path))
-	}
-}
+func (v checkView) IfNoSessions(do func() error) error { return v.m.ifNoSessions(do) }

@@ -10,154 +10,156 @@ import (
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/check"
 	"vibefs/internal/metastore"
+	"vibefs/internal/must"
 	"vibefs/internal/refusal"
 )
 
 func TestARebuildCanBeInterruptedAtEachStep(t *testing.T) {
 	for _, name := range []string{"rebuild.set-aside", "rebuild.create", "rebuild.index"} {
 		t.Run(name, func(t *testing.T) {
-			b := newBench(t)
-			want, key := b.workedSession("a"), b.HandleKey()
-			b.restart(func() {
-				b.overwrite(b.statePath("metadata.db", "VIBEFS"), "garbage")
+			f := newFixture(t)
+			want, key := f.workedSession("a"), f.HandleKey()
+			f.restart(func() {
+				f.overwrite(f.statePath("metadata.db", "VIBEFS"), "garbage")
 				defer failAt(name)()
-				if m, err := Open(t.Context(), b.origin.CommonDir(), Options{}); err != nil {
+				if m, err := Open(t.Context(), f.origin.CommonDir(), Options{}); err != nil {
 					wantError(t, err, durable.ErrInjected)
 				} else {
-					b.Manager = m
-					b.wantNotice(durable.ErrInjected.Error())
-					b.stop()
+					f.Manager = m
+					f.wantNotice(durable.ErrInjected.Error())
+					f.stop()
 				}
 			})
-			b.wantFiles("a", want)
-			b.wantSound()
-			if b.HandleKey() == key {
-				t.Error("old handles are still good")
+			f.wantFiles("a", want)
+			f.wantNoProblems()
+			if f.HandleKey() != key {
+				t.Error("the rebuild made file handles stale")
 			}
 		})
 	}
 }
 
 func TestTheHandleKeyOutlivesARestart(t *testing.T) {
-	b := newBench(t)
-	key := b.HandleKey()
-	if b.restart(nil); b.HandleKey() != key || b.rebuilt || len(b.notices.Take()) > 0 {
+	f := newFixture(t)
+	key := f.HandleKey()
+	if f.restart(nil); f.HandleKey() != key || f.rebuilt || len(f.notices.Take()) > 0 {
 		t.Error("a plain restart looks like a rebuild")
 	}
 }
 
 func TestDamageToOneSessionIsItsOwnAndIsRepaired(t *testing.T) {
 	cases := map[string]struct {
-		damage      func(b *bench)
+		damage      func(f *fixture)
 		problem     string
 		keepsDelete bool
 	}{
-		"garbage record": {func(b *bench) { b.overwrite(b.statePath("meta/hurt", recordFile), "{") }, "record is lost", true},
-		"garbage log":    {func(b *bench) { b.overwrite(b.statePath("meta/hurt/log"), "garbage") }, "log was lost", false},
-		"no meta":        {func(b *bench) { b.must(os.RemoveAll(b.statePath("meta/hurt"))) }, "record is lost", false},
-		"garbage plan":   {func(b *bench) { b.overwrite(b.statePath("queue/000000000009.promote.hurt"), "{") }, "promote is unfinished", true},
-		"empty plan":     {func(b *bench) { b.overwrite(b.statePath("queue/000000000009.promote.hurt"), "") }, "promote is unfinished", true},
+		"garbage record": {func(f *fixture) { f.overwrite(f.statePath("meta/hurt", recordFile), "{") }, "record is lost", true},
+		"garbage log":    {func(f *fixture) { f.overwrite(f.statePath("meta/hurt/log"), "garbage") }, "log was lost", false},
+		"no meta":        {func(f *fixture) { must.Succeed(t, os.RemoveAll(f.statePath("meta/hurt"))) }, "record is lost", false},
+		"garbage plan":   {func(f *fixture) { f.overwrite(f.statePath("queue/000000000009.promote.hurt"), "{") }, "promote is unfinished", true},
+		"empty plan":     {func(f *fixture) { f.overwrite(f.statePath("queue/000000000009.promote.hurt"), "") }, "promote is unfinished", true},
 	}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
-			b := newBench(t)
-			hurt, sound := b.workedSession("hurt"), b.workedSession("sound")
-			b.restart(func() { c.damage(b) })
+			f := newFixture(t)
+			hurt, sound := f.workedSession("hurt"), f.workedSession("sound")
+			f.restart(func() { c.damage(f) })
 
-			b.wantFiles("sound", sound)
-			b.wantProblem(CheckOptions{}, c.problem)
-			if err := b.CheckClose(t.Context(), "hurt"); !refusal.Is(err) {
+			f.wantFiles("sound", sound)
+			f.wantProblem(check.Options{}, c.problem)
+			if err := f.CheckClose(t.Context(), "hurt"); !refusal.Is(err) {
 				t.Errorf("close: %v", err)
 			}
-			b.repair()
+			f.repair()
 			if !c.keepsDelete {
 				hurt["gone.txt"] = baseFiles["gone.txt"]
 			}
-			b.wantFiles("hurt", hurt)
-			_, err := b.Promote(t.Context(), "hurt", gitstate.PromoteOptions{}, "")
-			b.must(err)
-			if got := b.origin.Git("show", "vibes/hurt:a.txt"); got != "edited" {
+			f.wantFiles("hurt", hurt)
+			_, err := f.Promote(t.Context(), "hurt", gitstate.PromoteOptions{}, "")
+			must.Succeed(t, err)
+			if got := f.origin.Git("show", "vibes/hurt:a.txt"); got != "edited" {
 				t.Errorf("promoted %q", got)
 			}
-			b.restart(nil)
-			b.wantSound()
+			f.restart(nil)
+			f.wantNoProblems()
 		})
 	}
 }
 
-func TestALostLogFallsBackOnTheLastPromote(t *testing.T) {
-	b := newBench(t)
-	want := b.workedSession("a")
-	_, err := b.Promote(t.Context(), "a", gitstate.PromoteOptions{}, "")
-	b.must(err)
-	b.restart(func() { b.must(os.Remove(b.statePath("meta/a/log"))) })
-	b.wantFiles("a", want)
-	b.wantNotice("log was lost")
+func TestALostJournalFallsBackOnTheLastPromote(t *testing.T) {
+	f := newFixture(t)
+	want := f.workedSession("a")
+	_, err := f.Promote(t.Context(), "a", gitstate.PromoteOptions{}, "")
+	must.Succeed(t, err)
+	f.restart(func() { must.Succeed(t, os.Remove(f.statePath("meta/a/log"))) })
+	f.wantFiles("a", want)
+	f.wantNotice("log was lost")
 }
 
 func TestALostGitDirectoryIsMadeAgain(t *testing.T) {
-	b := newBench(t)
-	want := b.workedSession("a")
-	b.restart(func() { b.must(os.RemoveAll(b.statePath("git/a"))) })
-	b.wantFiles("a", want)
-	if summary, err := b.Summarizer(t.Context())("a"); err != nil || summary.Changes != 3 {
+	f := newFixture(t)
+	want := f.workedSession("a")
+	f.restart(func() { must.Succeed(t, os.RemoveAll(f.statePath("git/a"))) })
+	f.wantFiles("a", want)
+	if summary, err := f.Summarizer(t.Context())("a"); err != nil || summary.Changes != 3 {
 		t.Errorf("got %+v, %v", summary, err)
 	}
 }
 
 func TestCheckFindsAWrongRowAndAnOutsideEdit(t *testing.T) {
-	b := newBench(t)
-	want := maps.Clone(b.workedSession("a"))
-	b.must(b.FlushIndex())
-	batch := b.metastore.NewBatch("a")
+	f := newFixture(t)
+	want := maps.Clone(f.workedSession("a"))
+	must.Succeed(t, f.FlushMetastore())
+	batch := f.metastore.NewBatch("a")
 	batch.Put(metastore.Inode{ID: 999999, Path: "ghost"})
-	b.must(batch.Commit())
-	b.overwrite(b.statePath("sessions/a/outside"), "x")
+	must.Succeed(t, batch.Commit())
+	f.overwrite(f.statePath("sessions/a/outside"), "x")
 
-	b.wantProblem(CheckOptions{}, `"ghost"`)
-	b.wantProblem(CheckOptions{}, `"outside"`)
-	b.repair()
+	f.wantProblem(check.Options{}, `"ghost"`)
+	f.wantProblem(check.Options{}, `"outside"`)
+	f.repair()
 	want["outside"] = "x"
-	b.wantFiles("a", want)
-	b.wantSound()
+	f.wantFiles("a", want)
+	f.wantNoProblems()
 }
 
 // looseObjectFiles returns the names of a loose object in the repository and in the pool.
-func (b *bench) looseObjectFiles(revision string) []string {
-	id := b.origin.Git("rev-parse", revision)
-	return []string{filepath.Join(b.origin.CommonDir(), "objects", id[:2], id[2:]), filepath.Join(b.repo.Pool(), id[:2], id[2:])}
+func (f *fixture) looseObjectFiles(revision string) []string {
+	id := f.origin.Git("rev-parse", revision)
+	return []string{filepath.Join(f.origin.CommonDir(), "objects", id[:2], id[2:]), filepath.Join(f.repo.PoolDir(), id[:2], id[2:])}
 }
 
 func TestCheckNamesTheFileOfAMissingObject(t *testing.T) {
-	b := newBench(t)
-	b.workedSession("a")
-	files := b.looseObjectFiles("HEAD:dir/b.txt")
-	b.restart(func() {
+	f := newFixture(t)
+	f.workedSession("a")
+	files := f.looseObjectFiles("HEAD:dir/b.txt")
+	f.restart(func() {
 		for _, path := range files {
-			b.must(os.Remove(path))
+			must.Succeed(t, os.Remove(path))
 		}
 	})
-	b.wantProblem(CheckOptions{}, "dir/b.txt")
+	f.wantProblem(check.Options{}, "dir/b.txt")
 }
 
-func TestThePatrolFindsWhatOnlyADeepCheckCan(t *testing.T) {
-	b := newBench(t)
-	b.workedSession("a")
-	files := b.looseObjectFiles("HEAD:dir/b.txt")
+func TestTheScrubFindsWhatOnlyADeepCheckCan(t *testing.T) {
+	f := newFixture(t)
+	f.workedSession("a")
+	files := f.looseObjectFiles("HEAD:dir/b.txt")
 	object, err := os.ReadFile(files[0])
-	b.must(err)
+	must.Succeed(t, err)
 	object[len(object)-1] ^= 0xff
-	b.must(os.Chmod(files[0], 0o600))
-	b.overwrite(files[0], string(object))
-	b.wantProblem(CheckOptions{Deep: true}, "dir/b.txt")
+	must.Succeed(t, os.Chmod(files[0], 0o600))
+	f.overwrite(files[0], string(object))
+	f.wantProblem(check.Options{Deep: true}, "dir/b.txt")
 
-	b.restart(func() {
-		longAgo := time.Now().Add(-2 * defaultCheckInterval)
-		b.must(os.Chtimes(b.statePath("last-check"), longAgo, longAgo))
+	f.restart(func() {
+		longAgo := time.Now().Add(-30 * 24 * time.Hour)
+		must.Succeed(t, os.Chtimes(f.statePath("last-check"), longAgo, longAgo))
 	})
 	eventually(t, func() bool {
-		return strings.Contains(strings.Join(b.notices.Take(), ""), "periodic check found a problem")
+		return strings.Contains(strings.Join(f.notices.Take(), ""), "periodic check found a problem")
 	})
 }
 

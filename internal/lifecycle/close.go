@@ -1,6 +1,10 @@
 package lifecycle
 
-import "context"
+import (
+	"context"
+
+	"vibefs/internal/durable"
+)
 
 // Remove deletes a session, whatever work it holds and whatever state it is in.
 // Its ref stays. The contexts from [Manager.Follow] end first.
@@ -11,29 +15,29 @@ func (m *Manager) Remove(ctx context.Context, id string) error {
 	if _, err := m.table.find(id); err != nil {
 		return err
 	}
-	return m.perform(ctx, id, new(closing))
+	return m.perform(ctx, id, new(closeOp))
 }
 
-// A closing is the deletion of a session. Once it is queued there is no way back.
-type closing struct{}
+// A closeOp deletes a session. Once it is queued there is no way back.
+type closeOp struct{}
 
-func (*closing) kind() string { return "close" }
+func (*closeOp) kind() string { return "close" }
 
-func (c *closing) finish(_ context.Context, m *Manager, id string) error {
-	if err := m.erase(id, c.kind()); err != nil {
+func (op *closeOp) finish(_ context.Context, m *Manager, id string) error {
+	if err := m.erase(id, op.kind()); err != nil {
 		return err
 	}
-	for _, t := range m.unfinished(id) {
-		if t.kind != c.kind() {
-			if err := m.queue.remove(t); err != nil {
+	for _, queued := range m.queue.OperationsOf(id) {
+		if queued.Kind != op.kind() {
+			if err := m.queue.Remove(queued); err != nil {
 				return err
 			}
 		}
 	}
-	if err := m.pusher.cancel(id); err != nil {
+	if err := m.pushes.Cancel(id); err != nil {
 		return err
 	}
-	if err := m.ifNoSessions(m.repo.Release); err != nil {
+	if err := m.ifNoSessions(m.repo.RemovePool); err != nil {
 		m.log.Warn("borrowed Git objects remain until the next gc", "error", err)
 	}
 	return nil
@@ -50,4 +54,33 @@ func (m *Manager) ifNoSessions(do func() error) error {
 		return nil
 	}
 	return do()
+}
+
+// erase deletes every part of a session. It can be repeated. The kind of the
+// queued operation that it belongs to names its steps.
+func (m *Manager) erase(id, kind string) error {
+	e := m.table.ref(id)
+	defer m.table.unref(e)
+	m.table.unlist(e)
+	if err := e.closeSession(); err != nil {
+		m.log.Warn("a session that is being deleted did not close cleanly", "session", id, "error", err)
+	}
+	// The record goes first and the files next: whatever fails later, no
+	// session is listed that lacks a part, and a full disk has room again.
+	for _, part := range []struct{ name, path string }{
+		{"record", recordPath(m.layout, id)},
+		{"files", m.layout.Files(id)},
+		{"artifacts", m.layout.Artifacts(id)},
+		{"git", m.layout.GitDir(id)},
+		{"meta", m.layout.Meta(id)},
+	} {
+		if err := durable.Do(kind+".remove-"+part.name, func() error { return durable.RemoveAll(part.path) }); err != nil {
+			return err
+		}
+	}
+	if err := durable.Do(kind+".drop-rows", func() error { return m.metastore.DropSession(id) }); err != nil {
+		// Rows are a cache: the id's next session clears them, and so does gc.
+		m.log.Warn("the rows of a deleted session remain", "session", id, "error", err)
+	}
+	return nil
 }

@@ -5,7 +5,11 @@ import (
 	"fmt"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/refs"
+	"vibefs/internal/lifecycle/salvage"
+	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/session"
 )
 
@@ -23,7 +27,10 @@ type ForkOptions struct {
 func (m *Manager) Fork(ctx context.Context, options ForkOptions) (*Session, error) {
 	parent, err := m.Record(options.From)
 	if err == nil {
-		err = m.checkForkID(ctx, options.ID)
+		err = m.table.checkUnused(options.ID)
+	}
+	if err == nil {
+		err = checkNoRefLeft(ctx, m.repo, options.ID)
 	}
 	if err != nil {
 		return nil, err
@@ -33,25 +40,27 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (*Session, erro
 	if err != nil {
 		return nil, err
 	}
-	return m.create(ctx, blueprint{
-		kind:   "fork",
-		record: Record{ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount, Source: m.sourceOf(state)},
-		files:  session.Seed{Snapshot: state.Files},
+	return m.create(ctx, sessionSpec{
+		kind: "fork",
+		record: Record{
+			ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
+			Source: salvage.SourceOf(m.store, state),
+		},
+		files: session.Seed{Snapshot: state.Files},
 		git: func(c gitstate.Config) (*gitstate.State, error) {
 			if err := durable.Step("fork.restore-git"); err != nil {
 				return nil, err
 			}
 			return gitstate.Fork(ctx, c, m.store, state.Git)
 		},
-		fill: func(s *Session) error { return m.inheritArtifacts(s, options.From, state.Artifacts) },
+		fill: func(s *Session) error {
+			return s.artifacts.Inherit(s.Files, m.opener.artifacts(options.From), state.Artifacts)
+		},
 	})
 }
 
-func (m *Manager) checkForkID(ctx context.Context, id string) error {
-	if err := m.checkVacant(id); err != nil {
-		return err
-	}
-	left, err := m.promotedCommit(ctx, id)
+func checkNoRefLeft(ctx context.Context, repo *gitodb.Repo, id string) error {
+	left, err := refs.Promoted(ctx, repo, id)
 	if err == nil && !left.IsZero() {
 		return refLeft(id)
 	}
@@ -59,16 +68,16 @@ func (m *Manager) checkForkID(ctx context.Context, id string) error {
 }
 
 // stateToFork returns a state whose objects are durable.
-func (m *Manager) stateToFork(ctx context.Context, id, name string) (state State, err error) {
+func (m *Manager) stateToFork(ctx context.Context, id, name string) (state snapshot.State, err error) {
 	if name != "" {
-		snapshot, err := m.findSnapshot(id, name)
-		return snapshot.State, err
+		saved, err := m.findSnapshot(id, name)
+		return saved.State, err
 	}
-	err = m.exclusive(ctx, id, func(s *Session) error {
-		if state, err = m.capture(ctx, s); err != nil {
+	err = m.operate(ctx, id, func(s *Session) error {
+		if state, err = s.capture(ctx); err != nil {
 			return fmt.Errorf("cannot save the state of %s: %w", id, err)
 		}
-		m.offloadBulk(ctx, s, state)
+		m.moveBulkToStore(ctx, s, state)
 		return m.store.Sync()
 	})
 	return state, err

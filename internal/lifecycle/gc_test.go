@@ -9,70 +9,72 @@ import (
 	"testing"
 
 	"vibefs/internal/fsutil"
+	"vibefs/internal/lifecycle/check"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
 )
 
 func TestCollectFreesLeftoversAndNothingElse(t *testing.T) {
-	b := newBench(t)
-	want := b.workedSession("live")
-	kept, leftover := filepath.Join(b.layout.Artifacts("live"), "x"), filepath.Join(b.layout.Artifacts("closed"), "x")
+	f := newFixture(t)
+	want := f.workedSession("live")
+	kept, leftover := filepath.Join(f.layout.Artifacts("live"), "x"), filepath.Join(f.layout.Artifacts("closed"), "x")
 	for _, path := range []string{kept, leftover} {
-		b.overwrite(path, strings.Repeat("x", 1<<16))
+		f.overwrite(path, strings.Repeat("x", 1<<16))
 	}
 
-	dry := b.Collect(t.Context(), true)
+	dry := f.GC(t.Context(), true)
 	if dry.LeftoverBytes < 1<<16 || !fsutil.Exists(leftover) {
 		t.Fatalf("a dry run gave %+v", dry)
 	}
-	wet := b.Collect(t.Context(), false)
-	if wet.LeftoverBytes != dry.LeftoverBytes || len(wet.Warnings) > 0 || fsutil.Exists(leftover) || !fsutil.Exists(kept) {
-		t.Errorf("gc gave %+v", wet)
+	freed := f.GC(t.Context(), false)
+	if freed.LeftoverBytes != dry.LeftoverBytes || len(freed.Warnings) > 0 || fsutil.Exists(leftover) || !fsutil.Exists(kept) {
+		t.Errorf("gc gave %+v", freed)
 	}
-	b.wantFiles("live", want)
+	f.wantFiles("live", want)
 }
 
 func TestBorrowedObjectsAreKeptUntilTheLastClose(t *testing.T) {
-	b := newBench(t)
-	want := b.workedSession("a")
-	b.newSession("b")
-	b.origin.Git("update-ref", "-d", "refs/heads/main")
-	b.origin.Git("read-tree", "--empty")
-	b.origin.Git("reflog", "expire", "--expire=now", "--all")
-	b.origin.Git("gc", "--quiet", "--prune=now")
+	f := newFixture(t)
+	want := f.workedSession("a")
+	f.newSession("b")
+	f.origin.Git("update-ref", "-d", "refs/heads/main")
+	f.origin.Git("read-tree", "--empty")
+	f.origin.Git("reflog", "expire", "--expire=now", "--all")
+	f.origin.Git("gc", "--quiet", "--prune=now")
 
-	b.must(b.Remove(t.Context(), "b"))
-	b.Collect(t.Context(), false)
-	b.restart(nil)
-	b.wantFiles("a", want)
-	b.wantSound()
+	must.Succeed(t, f.Remove(t.Context(), "b"))
+	f.GC(t.Context(), false)
+	f.restart(nil)
+	f.wantFiles("a", want)
+	f.wantNoProblems()
 
-	if b.must(b.Remove(t.Context(), "a")); fsutil.Exists(b.repo.Pool()) {
+	if must.Succeed(t, f.Remove(t.Context(), "a")); fsutil.Exists(f.repo.PoolDir()) {
 		t.Error("the pool outlived the last session")
 	}
 }
 
 func TestCheckAndCollectRunBesideSpawnsAndCloses(t *testing.T) {
-	b := newBench(t)
-	var workers, carers sync.WaitGroup
+	f := newFixture(t)
+	var workers, background sync.WaitGroup
 	var done atomic.Bool
 	for worker := range 3 {
 		workers.Go(func() {
-			for life := range 6 {
-				if err := b.liveBriefly(fmt.Sprint("s", worker, "-", life)); err != nil {
+			for round := range 6 {
+				if err := f.spawnAndClose(fmt.Sprint("s", worker, "-", round)); err != nil {
 					t.Error(err)
 				}
 			}
 		})
 	}
-	for _, care := range []func() string{
-		func() string { return strings.Join(b.Collect(t.Context(), false).Warnings, "") },
+	for _, maintain := range []func() string{
+		func() string { return strings.Join(f.GC(t.Context(), false).Warnings, "") },
 		func() string {
-			return strings.Trim(fmt.Sprint(b.Check(t.Context(), CheckOptions{Deep: true}).Problems), "[]")
+			return strings.Trim(fmt.Sprint(f.Check(t.Context(), check.Options{Deep: true}).Problems), "[]")
 		},
 	} {
-		carers.Go(func() {
+		background.Go(func() {
 			for !done.Load() {
-				if complaint := care(); complaint != "" {
+				if complaint := maintain(); complaint != "" {
 					t.Error(complaint)
 					return
 				}
@@ -81,24 +83,24 @@ func TestCheckAndCollectRunBesideSpawnsAndCloses(t *testing.T) {
 	}
 	workers.Wait()
 	done.Store(true)
-	carers.Wait()
+	background.Wait()
 }
 
-// liveBriefly takes a session from spawn to close. Its restore needs all that its snapshot stored.
-func (b *bench) liveBriefly(id string) error {
-	ctx := b.t.Context()
-	s, err := b.Spawn(ctx, SpawnOptions{ID: id})
+// spawnAndClose takes a session from spawn to close. Its restore needs all that its snapshot stored.
+func (f *fixture) spawnAndClose(id string) error {
+	ctx := f.t.Context()
+	s, err := f.Spawn(ctx, SpawnOptions{ID: id})
 	if err != nil {
 		return err
 	}
 	if err := s.Files.Apply([]session.Edit{{Path: "dir/new", Data: strings.NewReader(id)}}); err != nil {
 		return err
 	}
-	if _, err := b.Snapshot(ctx, id, "saved"); err != nil {
+	if _, err := f.Snapshot(ctx, id, "saved"); err != nil {
 		return err
 	}
-	if _, warnings, err := b.Restore(ctx, id, "saved"); err != nil || len(warnings) > 0 {
+	if _, warnings, err := f.Restore(ctx, id, "saved"); err != nil || len(warnings) > 0 {
 		return fmt.Errorf("restore: %v: %w", warnings, err)
 	}
-	return b.Remove(ctx, id)
+	return f.Remove(ctx, id)
 }

@@ -6,21 +6,25 @@ import (
 	"log/slog"
 	"sync"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/metastore"
 	"vibefs/internal/session"
+	"vibefs/internal/settings"
+	"vibefs/internal/statedir"
 	"vibefs/internal/store"
 )
 
-// Options are what the process that opens a workspace supplies.
+// Options are what the process that calls [Open] supplies.
 type Options struct {
 	Log *slog.Logger
 	// Executable is the vibe program, which Git runs as its fsmonitor hook in a
 	// session. If it is empty, there is no hook.
 	Executable string
 	// OnOpen, if set, is called when an existing session has been opened and
-	// before anything changes it, also during Open. It must not use the workspace.
+	// before anything changes it, also during Open. It must not use the Manager.
 	OnOpen func(id string, files *session.FS)
 }
 
@@ -34,9 +38,10 @@ type Manager struct {
 	repo      *gitodb.Repo
 	metastore *metastore.DB
 	store     *store.Store
-	queue     *queue
-	pusher    *pusher
-	rebuilt   bool
+	queue     *queue.Queue
+	pushes    *queue.Retrier
+	opener    opener
+	rebuilt   bool // the metastore was made anew
 
 	// background is the work that no request waits for. Close ends it.
 	background     sync.WaitGroup
@@ -52,72 +57,60 @@ type Manager struct {
 
 // Open opens the state in a repository's common Git directory. It creates or
 // migrates it as needed, and finishes the operations that a crash cut short.
-func Open(ctx context.Context, commonDir string, options Options) (*Manager, error) {
-	m := &Manager{layout: layout.New(commonDir), log: options.Log, options: options}
+func Open(ctx context.Context, commonDir string, options Options) (_ *Manager, err error) {
+	m := &Manager{log: options.Log, options: options}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)
 	}
 	m.notices.log = m.log
-	for _, open := range []func(context.Context) error{m.openFormat, m.openStores, m.openSessions} {
-		if err := open(ctx); err != nil {
-			return nil, errors.Join(err, m.Close())
-		}
+	if m.layout, err = statedir.Prepare(commonDir, m.log, m.notices.Addf); err != nil {
+		return nil, err
+	}
+	if err = m.openStores(ctx); err == nil {
+		err = m.openSessions(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, m.Close())
 	}
 	ctx, m.stopBackground = context.WithCancel(context.WithoutCancel(ctx))
-	m.background.Go(func() { m.pusher.retryUntil(ctx) })
-	m.background.Go(func() { m.patrol(ctx) })
+	m.background.Go(func() { m.pushes.Run(ctx) })
+	m.background.Go(func() { checkView{m}.scrubber().Run(ctx) })
 	return m, nil
 }
 
-func (m *Manager) openFormat(context.Context) error {
-	if err := m.layout.Create(); err != nil {
-		return err
-	}
-	f, err := m.readFormat()
-	if err != nil {
-		return err
-	}
-	if err := migrate(m.layout, &f, migrations); err != nil {
-		return err
-	}
-	if verifyDirectories(m.layout) != nil { // Backup tools drop empty directories.
-		if err := makeDirectories(m.layout); err != nil {
-			return err
-		}
-	}
-	m.settleIn(f)
-	return nil
-}
-
 func (m *Manager) openStores(ctx context.Context) (err error) {
-	config, err := gitodb.Location{GitDir: m.layout.CommonDir()}.Config(ctx)
+	config, err := gitcmd.Location{GitDir: m.layout.CommonDir()}.Config(ctx)
 	if err != nil {
 		return err
 	}
 	// A mistyped setting must not keep anyone from their files.
-	settings, _ := parseSettings(config)
-	m.repo, err = gitodb.Open(m.layout.CommonDir(), gitodb.Options{Dir: m.layout.Objects(), CacheBytes: settings.CacheBytes, Log: m.log})
+	set, _ := settings.Parse(config)
+	m.repo, err = gitodb.Open(m.layout.CommonDir(), gitodb.Options{Dir: m.layout.Objects(), CacheBytes: set.CacheBytes, Log: m.log})
 	if err != nil {
 		return err
 	}
-	if err := m.openIndex(); err != nil {
+	if err := m.openMetastore(); err != nil {
 		return err
 	}
-	m.store, err = store.Open(m.layout.Store())
+	m.store, err = store.Open(m.layout.Store(), m.metastore.SharedHashCache("store"))
 	return err
 }
 
 func (m *Manager) openSessions(ctx context.Context) (err error) {
-	if m.queue, err = openQueue(m.layout.Queue()); err != nil {
+	m.opener = opener{
+		layout: m.layout, repo: m.repo, metastore: m.metastore, store: m.store,
+		executable: m.options.Executable, log: m.log, notices: &m.notices,
+	}
+	if m.queue, err = queue.Open(m.layout.Queue()); err != nil {
 		return err
 	}
-	m.pusher = newPusher(m.queue, m.log, m.sendPush)
-	if err := m.loadRecords(); err != nil {
+	m.pushes = queue.NewRetrier(m.queue, m.log, m.sendPush)
+	if err := m.table.load(m.layout); err != nil {
 		return err
 	}
 	m.replayQueue(ctx)
 	if m.rebuilt {
-		m.reindex(ctx)
+		m.rebuildRows(ctx)
 	}
 	return nil
 }
@@ -131,6 +124,9 @@ func (m *Manager) Close() error {
 	var errs []error
 	for _, e := range m.table.all() {
 		errs = append(errs, e.closeSession())
+	}
+	if m.store != nil {
+		m.store.SaveCache()
 	}
 	if m.metastore != nil {
 		errs = append(errs, m.metastore.Close())
@@ -152,3 +148,8 @@ func (m *Manager) Store() *store.Store { return m.store }
 
 // Notices is the queue of messages for the user's next command.
 func (m *Manager) Notices() *Notices { return &m.notices }
+
+// Settings returns the settings as they are now, as [settings.Read] does.
+func (m *Manager) Settings(ctx context.Context) (settings.Settings, error) {
+	return settings.Read(ctx, m.repo)
+}

@@ -5,7 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
+
+	"vibefs/internal/lifecycle/queue"
+	"vibefs/internal/refusal"
+	"vibefs/internal/statedir"
 )
 
 // An operation is the plan of a change in several steps, as it is stored in
@@ -18,37 +21,31 @@ type operation interface {
 	finish(ctx context.Context, m *Manager, id string) error
 }
 
-// operations makes an empty plan of each kind, for one in the queue to be read into.
-var operations = map[string]func() operation{
-	"spawn":   func() operation { return &birth{as: "spawn"} },
-	"fork":    func() operation { return &birth{as: "fork"} },
-	"promote": func() operation { return new(promoting) },
-	"rebase":  func() operation { return new(rebasing) },
-	"restore": func() operation { return new(restoring) },
-	"close":   func() operation { return new(closing) },
+// emptyOperations makes an empty plan of each kind, for one in the queue to be read into.
+var emptyOperations = map[string]func() operation{
+	"spawn":   func() operation { return &createOp{name: "spawn"} },
+	"fork":    func() operation { return &createOp{name: "fork"} },
+	"promote": func() operation { return new(promoteOp) },
+	"rebase":  func() operation { return new(rebaseOp) },
+	"restore": func() operation { return new(restoreOp) },
+	"close":   func() operation { return new(closeOp) },
 }
 
-// abandoned marks the error of an operation that can never be finished, and has
-// left nothing half done. It leaves the queue, where any other stays.
-type abandoned struct{ error }
+// An abandonedError is that of an operation that can never be finished, and has
+// left nothing half done. Such an operation leaves the queue; any other that fails stays.
+type abandonedError struct{ error }
 
-func (a abandoned) Unwrap() error { return a.error }
+func (a abandonedError) Unwrap() error { return a.error }
 
-func isOperation(t ticket) bool { return t.kind != pushKind }
-
-func (m *Manager) unfinished(id string) []ticket {
-	return m.queue.pending(func(t ticket) bool { return t.session == id && isOperation(t) })
-}
-
-// exclusive calls do while no other operation runs on the session, and after
+// operate calls do while no other operation runs on the session, and after
 // any that an error left unfinished.
-func (m *Manager) exclusive(ctx context.Context, id string, do func(*Session) error) error {
+func (m *Manager) operate(ctx context.Context, id string, do func(*Session) error) error {
 	if _, err := m.table.find(id); err != nil {
 		return err
 	}
 	_, unlock := m.table.lockOperation(id)
 	defer unlock()
-	if err := m.settle(ctx, id); err != nil {
+	if err := m.finishQueued(ctx, id); err != nil {
 		return err
 	}
 	s, err := m.Get(ctx, id)
@@ -58,64 +55,66 @@ func (m *Manager) exclusive(ctx context.Context, id string, do func(*Session) er
 	return do(s)
 }
 
-// perform queues an operation and carries it out. Call it inside exclusive.
+// perform queues an operation and carries it out. Call it inside operate.
 func (m *Manager) perform(ctx context.Context, id string, op operation) error {
-	t, err := m.enqueue(id, op)
+	queued, err := enqueue(m.queue, id, op)
 	if err != nil {
 		return err
 	}
-	return m.conclude(ctx, t, op)
+	return m.finishEntry(ctx, queued, op)
 }
 
-func (m *Manager) enqueue(id string, op operation) (ticket, error) {
+func enqueue(q *queue.Queue, id string, op operation) (queue.Entry, error) {
 	if !hasPlan(op) {
-		return m.queue.add(op.kind(), id, nil)
+		return q.Add(op.kind(), id, nil)
 	}
 	plan, err := json.Marshal(op)
 	if err != nil {
-		return ticket{}, err
+		return queue.Entry{}, err
 	}
-	return m.queue.add(op.kind(), id, plan)
+	return q.Add(op.kind(), id, plan)
 }
 
 func hasPlan(op operation) bool {
 	switch op.(type) {
-	case *birth, *closing:
+	case *createOp, *closeOp:
 		return false
 	}
 	return true
 }
 
-func (m *Manager) conclude(ctx context.Context, t ticket, op operation) error {
-	err := op.finish(context.WithoutCancel(ctx), m, t.session)
-	if err == nil || errors.As(err, new(abandoned)) {
-		removeErr := m.queue.remove(t)
+// finishEntry carries out an operation, and takes it off the queue unless it can be
+// tried again.
+func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operation) error {
+	err := op.finish(context.WithoutCancel(ctx), m, queued.Session)
+	if err == nil || errors.As(err, new(abandonedError)) {
+		removeErr := m.queue.Remove(queued)
 		if removeErr == nil {
 			return err
 		}
 		err = removeErr
 	}
-	return fmt.Errorf("the %s of %s is unfinished: %w; once that is mended, `vibe check --repair` finishes it", t.kind, t.session, err)
+	return fmt.Errorf("the %s of %s is unfinished: %w; once that is mended, `vibe check --repair` finishes it", queued.Kind, queued.Session, err)
 }
 
-// settle finishes a session's queued operations, in order. The session's
+// finishQueued finishes a session's queued operations, in order. The session's
 // operation lock is held.
-func (m *Manager) settle(ctx context.Context, id string) error {
-	tickets := m.unfinished(id)
+func (m *Manager) finishQueued(ctx context.Context, id string) error {
+	entries := m.queue.OperationsOf(id)
 	// A close makes all before it pointless, and may be there because they are stuck.
-	if last := len(tickets) - 1; last > 0 && tickets[last].kind == new(closing).kind() {
-		tickets = tickets[last:]
+	if last := len(entries) - 1; last > 0 && entries[last].Kind == new(closeOp).kind() {
+		entries = entries[last:]
 	}
-	for _, t := range tickets {
-		op, err := m.readOperation(t)
+	for _, queued := range entries {
+		op, err := readOperation(m.queue, queued)
 		if err != nil {
 			return err
 		}
-		switch err := m.conclude(ctx, t, op); {
+		switch err := m.finishEntry(ctx, queued, op); {
 		case err == nil:
-			m.log.Info("settled an interrupted operation", "session", id, "kind", t.kind)
-		case errors.As(err, new(abandoned)):
-			m.notices.Addf("the interrupted %s of %s was given up, and changed nothing: %v", t.kind, id, err)
+			m.log.Info("settled an interrupted operation", "session", id, "kind", queued.Kind)
+		case errors.As(err, new(abandonedError)):
+			m.notices.Addf("the interrupted %s of %s was given up, and changed nothing: %v", queued.Kind, id, err)
 		default:
 			return err
 		}
@@ -123,49 +122,44 @@ func (m *Manager) settle(ctx context.Context, id string) error {
 	return nil
 }
 
-func (m *Manager) readOperation(t ticket) (operation, error) {
-	blank, known := operations[t.kind]
+func readOperation(q *queue.Queue, queued queue.Entry) (operation, error) {
+	newOperation, known := emptyOperations[queued.Kind]
 	if !known {
-		return nil, fmt.Errorf("the queued operation %s was %w; upgrade vibe", m.queue.path(t), ErrNewer)
+		return nil, fmt.Errorf("the queued operation %s was %w; upgrade vibe", q.Path(queued), statedir.ErrNewer)
 	}
-	op := blank()
-	found, err := m.queue.read(t, op)
+	op := newOperation()
+	found, err := q.Read(queued, op)
 	if err == nil && found != hasPlan(op) {
-		err = fmt.Errorf("%s is %w", m.queue.path(t), errMalformed)
+		err = fmt.Errorf("%s is %w", q.Path(queued), statedir.ErrMalformed)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("read the queued %s of %s: %w; run `vibe check --repair`", t.kind, t.session, err)
+		return nil, fmt.Errorf("read the queued %s of %s: %w; run `vibe check --repair`", queued.Kind, queued.Session, err)
 	}
 	return op, nil
 }
 
-// replayQueue settles every session. One that fails does not hold up the rest.
+// replayQueue finishes all queued operations. A session whose operation fails does
+// not hold up the others.
 func (m *Manager) replayQueue(ctx context.Context) {
 	failed := map[string]bool{}
-	for _, t := range m.queue.pending(isOperation) {
-		if failed[t.session] {
+	for _, queued := range m.queue.Operations() {
+		if failed[queued.Session] {
 			continue
 		}
-		_, unlock := m.table.lockOperation(t.session)
-		if err := m.settle(ctx, t.session); err != nil {
-			failed[t.session] = true
+		_, unlock := m.table.lockOperation(queued.Session)
+		if err := m.finishQueued(ctx, queued.Session); err != nil {
+			failed[queued.Session] = true
 			m.notices.Addf("%v", err)
 		}
 		unlock()
 	}
 }
 
-// isUnused reports whether id has neither a session nor an unfinished operation.
-func (m *Manager) isUnused(id string) bool { return !m.table.has(id) && len(m.unfinished(id)) == 0 }
-
-// usedIDs returns, in order, each id that has a session or an unfinished operation.
-func (m *Manager) usedIDs() (ids []string) {
-	for _, e := range m.table.all() {
-		ids = append(ids, e.id)
+// abandonIfRefused follows package gitstate's rule that a plan whose finish is
+// refused is void.
+func abandonIfRefused(err error) error {
+	if refusal.Is(err) {
+		return abandonedError{err}
 	}
-	for _, t := range m.queue.pending(isOperation) {
-		ids = append(ids, t.session)
-	}
-	slices.Sort(ids)
-	return slices.Compact(ids)
+	return err
 }

@@ -4,12 +4,12 @@ import (
 	"context"
 
 	"vibefs/internal/gitstate"
-	"vibefs/internal/refusal"
+	"vibefs/internal/lifecycle/queue"
 )
 
-// A promoting is the plan of a promote.
-type promoting struct {
-	Plan *gitstate.Promotion `json:"plan"`
+// A promoteOp is the plan of a promote.
+type promoteOp struct {
+	Plan *gitstate.PromotePlan `json:"plan"`
 	// Remote is where the commit is to be pushed, if anywhere.
 	Remote string `json:"remote,omitempty"`
 
@@ -19,9 +19,9 @@ type promoting struct {
 
 // Promote commits a session's work to its ref and, if remote is not empty,
 // pushes that. If only the push fails, it returns the promotion with the error.
-func (m *Manager) Promote(ctx context.Context, id string, options gitstate.PromoteOptions, remote string) (*gitstate.Promotion, error) {
-	op := &promoting{Remote: remote, env: options.Env}
-	err := m.exclusive(ctx, id, func(s *Session) (err error) {
+func (m *Manager) Promote(ctx context.Context, id string, options gitstate.PromoteOptions, remote string) (*gitstate.PromotePlan, error) {
+	op := &promoteOp{Remote: remote, env: options.Env}
+	err := m.operate(ctx, id, func(s *Session) (err error) {
 		if remote != "" {
 			if err := s.Git.CheckRemote(ctx, remote); err != nil {
 				return err
@@ -43,37 +43,34 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 	if !op.pushes() {
 		return op.Plan, nil
 	}
-	return op.Plan, m.pusher.pushNow(ctx, id, remote)
+	return op.Plan, m.pushes.PushNow(ctx, id, remote)
 }
 
-func (p *promoting) pushes() bool { return p.Remote != "" && !p.Plan.Commit.IsZero() }
+func (op *promoteOp) pushes() bool { return op.Remote != "" && !op.Plan.Commit.IsZero() }
 
-func (*promoting) kind() string { return "promote" }
+func (*promoteOp) kind() string { return "promote" }
 
-func (p *promoting) finish(ctx context.Context, m *Manager, id string) error {
+func (op *promoteOp) finish(ctx context.Context, m *Manager, id string) error {
 	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
-	if err := s.Git.FinishPromote(ctx, p.Plan); err != nil || !p.pushes() {
+	if err := s.Git.FinishPromote(ctx, op.Plan); err != nil || !op.pushes() {
 		return abandonIfRefused(err)
 	}
-	return m.pusher.enqueue(id, Push{Remote: p.Remote, Commit: p.Plan.Commit, env: p.env})
+	return m.pushes.Add(id, queue.Push{Remote: op.Remote, Commit: op.Plan.Commit, Env: op.env})
 }
 
-// abandonIfRefused follows package gitstate's rule that a plan whose finish is
-// refused is void.
-func abandonIfRefused(err error) error {
-	if refusal.Is(err) {
-		return abandoned{err}
-	}
-	return err
-}
-
-func (m *Manager) sendPush(ctx context.Context, id string, push Push) error {
+func (m *Manager) sendPush(ctx context.Context, id string, push queue.Push) error {
 	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
-	return s.Git.Push(ctx, push.Remote, push.Commit, push.env)
+	return s.Git.Push(ctx, push.Remote, push.Commit, push.Env)
 }
+
+// Pushes returns a session's pushes that have not succeeded, by remote.
+func (m *Manager) Pushes(id string) []queue.Push { return m.pushes.Pending(id) }
+
+// Busy reports whether a push is waiting to be tried again.
+func (m *Manager) Busy() bool { return m.pushes.Busy() }

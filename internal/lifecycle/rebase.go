@@ -3,19 +3,21 @@ package lifecycle
 import (
 	"context"
 
+	"vibefs/internal/durable"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/refs"
 )
 
-// A rebasing is the plan of a rebase.
-type rebasing struct {
-	Plan gitstate.Rebase `json:"plan"`
+// A rebaseOp is the plan of a rebase.
+type rebaseOp struct {
+	Plan gitstate.RebasePlan `json:"plan"`
 }
 
 // Rebase moves a session to the revision onto, or to HEAD if that is empty.
 // gitDir is that of the checkout whose HEAD is meant, as in [SpawnOptions].
-func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.Rebase, err error) {
-	err = m.exclusive(ctx, id, func(s *Session) error {
-		base, err := m.resolveBase(ctx, gitDir, onto)
+func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.RebasePlan, err error) {
+	err = m.operate(ctx, id, func(s *Session) error {
+		base, err := refs.ResolveBase(ctx, m.repo, gitDir, onto)
 		if err != nil {
 			return err
 		}
@@ -26,21 +28,21 @@ func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gi
 		if err := s.Files.SyncAll(); err != nil {
 			return err
 		}
-		return m.perform(ctx, id, &rebasing{*plan})
+		return m.perform(ctx, id, &rebaseOp{*plan})
 	})
 	return plan, err
 }
 
-func (*rebasing) kind() string { return "rebase" }
+func (*rebaseOp) kind() string { return "rebase" }
 
-func (r *rebasing) finish(ctx context.Context, m *Manager, id string) error {
+func (op *rebaseOp) finish(ctx context.Context, m *Manager, id string) error {
 	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
-	err = s.Git.FinishRebase(ctx, &r.Plan)
+	err = s.Git.FinishRebase(ctx, &op.Plan)
 	// Even a rebase that is refused half way may have moved the base.
-	if err := step("rebase.write-record", func() error {
+	if err := durable.Do("rebase.write-record", func() error {
 		return m.Update(id, func(record *Record) { record.Base = s.Git.Base() })
 	}); err != nil {
 		return err

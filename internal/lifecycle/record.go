@@ -1,16 +1,23 @@
 package lifecycle
 
 import (
+	"cmp"
+	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"time"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle/salvage"
+	"vibefs/internal/statedir"
 )
 
 const (
@@ -32,8 +39,8 @@ type Record struct {
 	Secret   string `json:"secret"`
 	Exported bool   `json:"exported"`
 	Mount    Mount  `json:"mount,omitzero"`
-	// Source is only for when the log is lost.
-	Source source `json:"source,omitzero"`
+	// Source is only for when the journal is lost.
+	Source salvage.Source `json:"source,omitzero"`
 }
 
 // Mount says how a session should be mounted whenever the daemon runs.
@@ -57,26 +64,47 @@ func newSecret() string {
 	return hex.EncodeToString(secret)
 }
 
-func (m *Manager) recordPath(id string) string { return filepath.Join(m.layout.Meta(id), recordFile) }
+func recordPath(l layout.Layout, id string) string { return filepath.Join(l.Meta(id), recordFile) }
 
-func (m *Manager) readRecord(id string) (Record, error) {
+func readRecord(l layout.Layout, id string) (Record, error) {
 	var stored storedRecord
-	if err := readVersioned(m.recordPath(id), recordVersion, &stored); err != nil {
+	if err := statedir.ReadVersioned(recordPath(l, id), recordVersion, &stored); err != nil {
 		return Record{ID: id}, err
 	}
 	if secret, err := hex.DecodeString(stored.Secret); err != nil || len(secret) < secretBytes || stored.Base.IsZero() {
-		return Record{ID: id}, fmt.Errorf("%s is %w", m.recordPath(id), errMalformed)
+		return Record{ID: id}, fmt.Errorf("%s is %w", recordPath(l, id), statedir.ErrMalformed)
 	}
 	stored.ID = id
 	return stored.Record, nil
 }
 
-func (m *Manager) draftRecord(r Record) (*durable.TempFile, error) {
-	return draftJSON(m.recordPath(r.ID), storedRecord{recordVersion, r})
+func writeTempRecord(l layout.Layout, r Record) (*durable.TempFile, error) {
+	return statedir.WriteTempJSON(recordPath(l, r.ID), storedRecord{recordVersion, r})
 }
 
-func (m *Manager) writeRecord(r Record) error {
-	return writeJSON(m.recordPath(r.ID), storedRecord{recordVersion, r})
+func writeRecord(l layout.Layout, r Record) error {
+	return statedir.WriteJSON(recordPath(l, r.ID), storedRecord{recordVersion, r})
+}
+
+// remakeRecord gives a session whose record is lost a new one, with a new
+// secret. How it was mounted is forgotten.
+func remakeRecord(ctx context.Context, l layout.Layout, repo *gitodb.Repo, id string) (Record, error) {
+	const usualUmask = 0o022
+	head, headErr := repo.ResolveCommit(ctx, "HEAD")
+	base, _, err := salvage.CheckedOut(ctx, repo.WithObjectDir(gitstate.ObjectsDir(l.GitDir(id))), l.GitDir(id), head)
+	if err != nil {
+		return Record{}, fmt.Errorf("find a base: %w", cmp.Or(headErr, err))
+	}
+	if path := recordPath(l, id); fsutil.Exists(path) {
+		if _, err := statedir.Quarantine(l, path, "record-"+id); err != nil {
+			return Record{}, err
+		}
+	}
+	if err := errors.Join(os.MkdirAll(l.Meta(id), 0o700), durable.SyncDir(l.MetaRoot()), repo.UpdatePool()); err != nil {
+		return Record{}, err
+	}
+	record := Record{ID: id, Base: base, Created: time.Now().UTC(), Umask: usualUmask, Secret: newSecret()}
+	return record, writeRecord(l, record)
 }
 
 // Record returns a session's record, from memory. That of a session whose
@@ -109,7 +137,7 @@ func (m *Manager) Update(id string, change func(*Record)) error {
 	if damage != nil {
 		return damaged(id, damage)
 	}
-	if err := m.writeRecord(after); err != nil {
+	if err := writeRecord(m.layout, after); err != nil {
 		return err
 	}
 	m.table.list(e, after, nil)
@@ -124,23 +152,4 @@ func (m *Manager) Records() []Record {
 		records[i], _ = m.table.recordOf(e)
 	}
 	return records
-}
-
-// loadRecords lists a session for each id that has anything on disk.
-func (m *Manager) loadRecords() error {
-	for _, root := range []string{m.layout.MetaRoot(), m.layout.FilesRoot(), m.layout.GitRoot()} {
-		dirs, err := os.ReadDir(root)
-		if err != nil {
-			return err
-		}
-		for _, dir := range dirs {
-			if id := dir.Name(); dir.IsDir() && layout.ValidateID(id) == nil && !m.table.has(id) {
-				record, damage := m.readRecord(id)
-				e := m.table.ref(id)
-				m.table.list(e, record, damage)
-				m.table.unref(e)
-			}
-		}
-	}
-	return nil
 }

@@ -87,7 +87,7 @@ func cachedResult[T any](ctx context.Context, c resultCache, id, name string, co
 		return result, err
 	}
 	// A loose file changes the answer from outside the session.
-	if result, err = compute(s); err == nil && ok && len(c.m.LooseFiles(s)) == 0 {
+	if result, err = compute(s); err == nil && ok && len(c.m.Loose(s).List()) == 0 {
 		_ = metastore.PutResult(c.m.metastore, id, name, fingerprint, result) // A full disk only costs time.
 	}
 	return result, err

@@ -4,7 +4,12 @@ import (
 	"context"
 	"errors"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle/include"
+	"vibefs/internal/lifecycle/refs"
+	"vibefs/internal/refusal"
 	"vibefs/internal/session"
 )
 
@@ -38,20 +43,20 @@ func (m *Manager) Spawn(ctx context.Context, options SpawnOptions) (Spawned, err
 		return m.spawn(ctx, options)
 	}
 	for attempt := 0; ; attempt++ {
-		const mostAttempts = 32
-		options.ID = madeUpID(attempt)
+		const maxAttempts = 32
+		options.ID = randomID(attempt)
 		spawned, err := m.spawn(ctx, options)
-		if taken := errors.Is(err, errExists) || errors.Is(err, errRefLeft); !taken || attempt == mostAttempts {
+		if taken := errors.Is(err, errExists) || errors.Is(err, errRefLeft); !taken || attempt == maxAttempts {
 			return spawned, err
 		}
 	}
 }
 
 func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spawned, err error) {
-	if err := m.checkVacant(options.ID); err != nil {
+	if err := m.table.checkUnused(options.ID); err != nil {
 		return spawned, err
 	}
-	base, err := m.chooseBase(ctx, options)
+	base, err := chooseBase(ctx, m.repo, options)
 	if err != nil {
 		return spawned, err
 	}
@@ -59,7 +64,7 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	if err != nil {
 		return spawned, err
 	}
-	spawned.Session, err = m.create(ctx, blueprint{
+	spawned.Session, err = m.create(ctx, sessionSpec{
 		kind:   "spawn",
 		record: Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount},
 		files:  session.Seed{Tree: commit.Tree, Umask: options.Umask},
@@ -70,4 +75,49 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 		},
 	})
 	return spawned, err
+}
+
+// importCheckout brings into a new session the files of the checkout that the caller
+// stands in, or else of the main one. A session's mount is not a checkout: the
+// daemon must not read it. The caller has a hold on the store.
+func (m *Manager) importCheckout(ctx context.Context, s *Session, options SpawnOptions) (warnings []string, err error) {
+	from := include.Checkout{Repo: m.repo, GitDir: options.GitDir, Top: options.WorkTree, Dirty: options.Dirty}
+	if from.Top == "" || from.GitDir != refs.Checkout(m.repo, from.GitDir).GitDir {
+		from.GitDir, from.Top = m.layout.CommonDir(), m.repo.MainWorkTree()
+	}
+	switch {
+	case from.Top == "" && from.Dirty:
+		return nil, refusal.Usagef("--dirty needs a checkout, and this repository has none; leave the flag out")
+	case from.Top == "":
+		return nil, nil
+	}
+	set, _ := m.Settings(ctx) // One that is mistyped has its default.
+	from.Loose = set.LooseFiles
+	return include.Import(ctx, from, include.Target{
+		Files: s.Files, Git: s.Git, Store: m.store, TempDir: m.layout.Meta(s.ID),
+		Hashes: m.metastore.SharedHashCache("include"),
+	})
+}
+
+// errRefLeft marks an id whose ref still holds the work of a closed session.
+var errRefLeft = errors.New("is left from a closed session")
+
+// chooseBase resolves a new session's revision. If a closed session left a ref
+// under its id, it must be that very commit: from any other, the first promote
+// would have to drop the work that the ref holds.
+func chooseBase(ctx context.Context, repo *gitodb.Repo, options SpawnOptions) (gitodb.OID, error) {
+	base, err := refs.ResolveBase(ctx, repo, options.GitDir, options.From)
+	if err != nil {
+		return base, err
+	}
+	left, err := refs.Promoted(ctx, repo, options.ID)
+	if resumes := options.From != "" && base == left; !left.IsZero() && !resumes {
+		return base, refLeft(options.ID)
+	}
+	return base, err
+}
+
+func refLeft(id string) error {
+	return refusal.Errorf("%[1]s %[2]w; resume that work with `vibe spawn %[3]s --from vibes/%[3]s`, "+
+		"choose another id, or delete it with `git update-ref -d %[1]s`", layout.Ref(id), errRefLeft, id)
 }

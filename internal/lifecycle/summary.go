@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"sync"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
 )
 
@@ -49,11 +50,11 @@ func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, erro
 
 func (m *Manager) summarize(ctx context.Context, cache resultCache, id string) (summary Summary, err error) {
 	summary.Changes, err = cachedResult(ctx, cache, id, "changes", func(s *Session) (int, error) {
-		summary.Warnings = m.LooseWarnings(s) // The answer for a session that has any is never cached.
+		summary.Warnings = m.Loose(s).Warnings() // The answer for a session that has any is never cached.
 		status, err := s.Git.Status(ctx)
 		return len(status.Changes), err
 	})
-	summary.DiskBytes = diskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
+	summary.DiskBytes = fsutil.DiskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
 	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
 			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `vibe status %s`", push.Remote, id))

@@ -4,15 +4,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"sync"
 
 	"vibefs/internal/layout"
+	"vibefs/internal/refusal"
 )
 
-// ErrNoSession marks an id that names no session.
-var ErrNoSession = errors.New("no such session")
+var (
+	// ErrNoSession marks an id that names no session.
+	ErrNoSession = errors.New("no such session")
+	// errExists marks an id that is in use.
+	errExists = errors.New("already exists")
+)
 
 // A table has an entry for each session, and for any other id while someone
 // holds or waits for one of its locks. So an id can be locked before its session
@@ -47,6 +53,25 @@ type entry struct {
 	record    Record
 	damage    error // why record could not be read
 	followers map[context.Context]context.CancelFunc
+}
+
+// load lists a session for each id that has anything on disk.
+func (t *table) load(l layout.Layout) error {
+	for _, root := range []string{l.MetaRoot(), l.FilesRoot(), l.GitRoot()} {
+		dirs, err := os.ReadDir(root)
+		if err != nil {
+			return err
+		}
+		for _, dir := range dirs {
+			if id := dir.Name(); dir.IsDir() && layout.ValidateID(id) == nil && !t.has(id) {
+				record, damage := readRecord(l, id)
+				e := t.ref(id)
+				t.list(e, record, damage)
+				t.unref(e)
+			}
+		}
+	}
+	return nil
 }
 
 // ref returns the entry of id, new if need be. It stays in the table until unref.
@@ -199,4 +224,15 @@ func (e *entry) closeSession() error {
 		return nil
 	}
 	return s.close()
+}
+
+// checkUnused returns an error unless id is valid and names no session.
+func (t *table) checkUnused(id string) error {
+	if err := layout.ValidateID(id); err != nil {
+		return err
+	}
+	if t.has(id) {
+		return refusal.Errorf("session %s %w; choose another id, or use it with `vibe mount %s`", id, errExists, id)
+	}
+	return nil
 }

@@ -6,8 +6,13 @@ import (
 	"fmt"
 	"strings"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/refs"
+	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
+	"vibefs/internal/session"
+	"vibefs/internal/statedir"
 )
 
 // CheckClose returns a refusal that lists what removing a session would lose,
@@ -29,12 +34,44 @@ func (m *Manager) CheckClose(ctx context.Context, id string) error {
 	return nil
 }
 
+// CheckPurge returns a refusal that lists all that deleting the state would
+// lose, or nil. withRefs says that refs/vibes/* are to go too.
+func (m *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
+	var losses []string
+	for _, record := range m.Records() {
+		work, err := m.unpromoted(ctx, record.ID)
+		if err != nil {
+			work = []string{err.Error()}
+		}
+		for _, item := range work {
+			losses = append(losses, record.ID+": "+item)
+		}
+	}
+	for _, path := range statedir.QuarantinedWork(m.layout) {
+		losses = append(losses, "files that were set aside in "+path)
+	}
+	if withRefs {
+		unmerged, err := refs.Unmerged(ctx, m.repo)
+		if err != nil {
+			return err
+		}
+		for _, ref := range unmerged {
+			losses = append(losses, ref+" has commits that are on no branch or tag")
+		}
+	}
+	if len(losses) == 0 {
+		return nil
+	}
+	return refusal.Errorf("purging would lose unpromoted work:\n  %s\npromote or merge what you want to keep, or lose it with `vibe purge --force`",
+		strings.Join(losses, "\n  "))
+}
+
 func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err error) {
-	err = m.exclusive(ctx, id, func(s *Session) error {
+	err = m.operate(ctx, id, func(s *Session) error {
 		if work, err = s.Git.Unpromoted(ctx); err != nil {
 			return err
 		}
-		saved, err := m.onlyInSnapshots(ctx, s)
+		saved, err := s.onlyInSnapshots(ctx, m.repo)
 		work = append(work, saved...)
 		return err
 	})
@@ -47,37 +84,37 @@ func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err
 }
 
 // onlyInSnapshots names the snapshots that hold work which the session has dropped.
-func (m *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []string, err error) {
-	snapshots, unreadable, err := m.Snapshots(s.ID)
+func (s *Session) onlyInSnapshots(ctx context.Context, repo *gitodb.Repo) (work []string, err error) {
+	snapshots, unreadable, err := s.snapshots.List()
 	if err := errors.Join(append(unreadable, err)...); err != nil || len(snapshots) == 0 {
 		return nil, err
 	}
-	present, err := s.Git.Present(ctx, m.store, m.repo)
+	comparer, err := s.Git.NewSnapshotComparer(ctx, s.config.Store, repo)
 	if err != nil {
 		return nil, err
 	}
-	for _, snapshot := range snapshots {
+	for _, saved := range snapshots {
 		// Nobody asked to keep what a restore replaced, and a promote shows that they meant it.
-		if snapshot.ReplacedBy != "" && present.PromotedSince(snapshot.Git) {
+		if saved.ReplacedBy != "" && comparer.PromotedSince(saved.Git) {
 			continue
 		}
-		dropped, err := m.droppedFrom(ctx, present, s.ID, snapshot)
+		dropped, err := s.droppedFrom(ctx, comparer, saved)
 		if err != nil {
-			return nil, unreadableSnapshot(s.ID, snapshot.Name, err)
+			return nil, s.snapshots.Unreadable(saved.Name, err)
 		}
 		if len(dropped) > 0 {
 			work = append(work, fmt.Sprintf("%s, only in snapshot %s (`vibe restore %s %[2]s` brings that back, and `vibe snapshot %[3]s %[2]s --delete` gives it up)",
-				strings.Join(dropped, " and "), snapshot.Name, s.ID))
+				strings.Join(dropped, " and "), saved.Name, s.ID))
 		}
 	}
 	return work, nil
 }
 
-func (m *Manager) droppedFrom(ctx context.Context, present *gitstate.Present, id string, snapshot Snapshot) ([]string, error) {
-	files, err := m.openFiles(id, snapshot.Files)
+func (s *Session) droppedFrom(ctx context.Context, comparer *gitstate.SnapshotComparer, saved snapshot.Snapshot) ([]string, error) {
+	files, err := session.OpenSnapshot(s.config, saved.Files)
 	if err != nil {
 		return nil, err
 	}
-	dropped, err := present.Dropped(ctx, gitstate.Version{Files: files, Saved: snapshot.Git})
+	dropped, err := comparer.Dropped(ctx, gitstate.Snapshot{Files: files, Saved: saved.Git})
 	return dropped, errors.Join(err, files.Close())
 }

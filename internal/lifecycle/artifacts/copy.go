@@ -1,0 +1,97 @@
+package artifacts
+
+import (
+	"context"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
+	"vibefs/internal/lifecycle/edit"
+	"vibefs/internal/session"
+	"vibefs/internal/store"
+	"vibefs/internal/store/dirtree"
+)
+
+// Inherit fills a new fork's Dir with what was saved of its parent's, and points
+// every link that led to the parent's at the copy.
+func (d Dir) Inherit(files *session.FS, parent Dir, saved store.Hash) error {
+	if saved.IsZero() && !parent.Exists() {
+		return nil
+	}
+	if err := durable.Step("fork.copy-artifacts"); err != nil {
+		return err
+	}
+	tree, err := dirtree.Load(d.store, saved)
+	if err != nil {
+		return err
+	}
+	theirs, ours := parent.path, d.path
+	for i, e := range tree {
+		if fsutil.Within(e.Target, theirs) {
+			tree[i].Target = ours + strings.TrimPrefix(e.Target, theirs)
+		}
+	}
+	if err := d.onDisk().Restore(tree); err != nil {
+		return err
+	}
+	links, err := parent.links(files)
+	if err != nil || len(links) == 0 {
+		return err
+	}
+	edits := make([]session.Edit, len(links))
+	for i, l := range links {
+		edits[i] = linkEdit(l.path, filepath.Join(ours, l.dir))
+		edits[i].Mtime = l.entry.Mtime
+	}
+	return edit.ApplyDurably("fork.link-artifacts", files, d.store, edits)
+}
+
+// Unlink replaces each link to a build directory by a real directory
+// with the same content, and then deletes d. The caller has a hold on the store.
+func (d Dir) Unlink(ctx context.Context, files *session.FS) error {
+	links, err := d.links(files)
+	if err != nil {
+		return err
+	}
+	var edits []session.Edit
+	hashes := d.hashes()
+	for _, l := range links {
+		more, err := copyEdits(ctx, l.path, dirtree.Dir{Path: filepath.Join(d.path, l.dir), Store: d.store, Cache: hashes})
+		if err != nil {
+			return err
+		}
+		edits = append(edits, more...)
+	}
+	if err := edit.ApplyDurably("artifacts.absorb", files, d.store, edits); err != nil {
+		return err
+	}
+	if err := durable.Step("artifacts.remove"); err != nil {
+		return err
+	}
+	return fsutil.RemoveAll(d.path)
+}
+
+// copyEdits lists the edits that put the content of source in place of a link.
+func copyEdits(ctx context.Context, link string, source dirtree.Dir) ([]session.Edit, error) {
+	if info, err := os.Lstat(source.Path); err == nil && info.Mode().IsRegular() { // the user's own link to a build product
+		h, err := source.Store.PutCached(source.Cache, source.Path, info, store.OpenRegular)
+		return []session.Edit{{Path: link, Mode: edit.UnixMode(info.Mode()), Content: edit.Stored(h), Mtime: info.ModTime()}}, err
+	}
+	tree, err := source.Capture(ctx)
+	if err != nil || len(tree) == 0 {
+		return []session.Edit{{Path: link, Remove: true}}, err
+	}
+	edits := []session.Edit{{Path: link, Mode: syscall.S_IFDIR | 0o755, Volatile: true}}
+	for _, e := range tree {
+		copied := session.Edit{Path: path.Join(link, e.Path), Mode: edit.UnixMode(e.Mode), Mtime: e.ModTime(), Volatile: true}
+		if copied.Content.Target = e.Target; e.Mode.IsRegular() {
+			copied.Content = edit.Stored(e.Hash)
+		}
+		edits = append(edits, copied)
+	}
+	return edits, nil
+}

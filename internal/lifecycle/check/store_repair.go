@@ -1,0 +1,100 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
+
+	"vibefs/internal/durable"
+	"vibefs/internal/lifecycle/snapshot"
+	"vibefs/internal/session"
+	"vibefs/internal/store"
+)
+
+// A copySearch looks for other copies of damaged objects. Any file of the right
+// size is a candidate, since the store takes none whose hash is wrong.
+type copySearch struct {
+	state    State
+	repairer Repairer
+	bySize   map[int64][]store.Hash
+	paths    map[string]bool // where the content is known to have been
+	// recapture lists the sessions that have lost a part of a snapshot's own
+	// structure. If that part has not changed since, saving the session remakes it.
+	recapture map[string]bool
+	err       error // of the store; a candidate that can't be read is passed over
+}
+
+// repairStore searches every session, its artifacts, its base and the user's
+// checkout. The caller has a hold on the store.
+func (c *checker) repairStore(ctx context.Context, damaged []*damagedObject) error {
+	if err := durable.Step("check.heal-store"); err != nil {
+		return err
+	}
+	search := copySearch{state: c.state, repairer: c.repairer, bySize: map[int64][]store.Hash{}, paths: map[string]bool{}, recapture: map[string]bool{}}
+	for _, d := range damaged {
+		search.want(d)
+	}
+	for _, id := range c.state.Sessions.IDs() {
+		if s, err := c.state.Sessions.Open(ctx, id); err == nil && ctx.Err() == nil {
+			search.searchSession(ctx, s)
+		}
+	}
+	if top := c.state.Repo.MainWorkTree(); top != "" {
+		for path := range search.paths {
+			search.offerFile(filepath.Join(top, path))
+		}
+	}
+	return errors.Join(search.err, c.state.Store.Sync(), ctx.Err())
+}
+
+func (search *copySearch) want(d *damagedObject) {
+	sized := false
+	for _, r := range d.references {
+		if r.Kind != snapshot.File && r.Kind != snapshot.Artifact {
+			search.recapture[r.session] = true
+			continue
+		}
+		if search.paths[r.Path] = true; !sized {
+			search.bySize[r.Size], sized = append(search.bySize[r.Size], d.hash), true
+		}
+	}
+}
+
+func (search *copySearch) searchSession(ctx context.Context, s Session) {
+	offer := func(_ string, e session.Entry) error {
+		if e.Backing != session.Stored && e.Backing != session.None && !e.IsDir() {
+			search.offer(s.Files.Reader(e.ID), int64(e.Size))
+		}
+		return nil
+	}
+	_ = s.Files.WalkChanged(offer)
+	for path := range search.paths {
+		if e, err := s.Files.Stat(path); err == nil && e.Backing == session.Git {
+			_ = offer(path, e)
+		}
+	}
+	_ = filepath.Walk(search.state.Layout.Artifacts(s.ID), func(path string, info fs.FileInfo, err error) error {
+		if err == nil && info.Mode().IsRegular() && search.bySize[info.Size()] != nil {
+			search.offerFile(path)
+		}
+		return nil
+	})
+	if search.recapture[s.ID] {
+		_ = search.repairer.Recapture(ctx, s.ID)
+	}
+}
+
+func (search *copySearch) offerFile(path string) {
+	if file, info, err := store.OpenRegular(path); err == nil {
+		search.offer(file, info.Size())
+		file.Close()
+	}
+}
+
+func (search *copySearch) offer(content io.ReaderAt, size int64) {
+	if wanted := search.bySize[size]; len(wanted) > 0 && search.err == nil {
+		search.err = search.state.Store.Heal(wanted, content, size)
+	}
+}

@@ -1,0 +1,162 @@
+package include
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"vibefs/internal/lifecycle/edit"
+	"vibefs/internal/session"
+)
+
+// copyIgnored gives a session the checkout's ignored files that match
+// .worktreeinclude, and sees to it that they are never promoted.
+func (im *importer) copyIgnored(ctx context.Context) error {
+	paths, err := im.includedPaths(ctx)
+	if err != nil || len(paths) == 0 {
+		return err
+	}
+	if paths, err = im.excludeFromGit(ctx, paths); err != nil {
+		return err
+	}
+	var edits []session.Edit
+	var unreadable []string
+	for _, path := range paths {
+		change, err := im.editFor(im.to.Hashes, path, im.from.Loose)
+		switch change.Volatile = true; {
+		case err == nil:
+			edits = append(edits, change)
+		case errors.Is(err, fs.ErrPermission):
+			unreadable = append(unreadable, path)
+		case !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, errNotCopyable):
+			return err
+		}
+	}
+	im.to.Hashes.Prune()
+	im.warn(unreadable, includeFile+" matches files that you may not read, which were left out")
+	return edit.ApplyDurably("spawn.include", im.to.Files, im.to.Store, edits)
+}
+
+// includedPaths lists the checkout's files that are both ignored and matched.
+func (im *importer) includedPaths(ctx context.Context) ([]string, error) {
+	patterns, err := readIncludeFile(filepath.Join(im.from.Top, includeFile))
+	if err != nil || len(patterns) == 0 {
+		return nil, err
+	}
+	im.warn(nonUTF8Lines(patterns), includeFile+" has lines that are not UTF-8, and match only names with the same bytes; save it as UTF-8")
+	matches, err := im.untrackedMatches(ctx, patterns)
+	if err != nil || len(matches) == 0 {
+		return nil, err
+	}
+	ignores, err := im.from.Repo.Ignores(ctx, im.ignoreFile)
+	if err != nil {
+		return nil, err
+	}
+	var paths, repositories, unignored []string
+	for _, match := range matches {
+		path, isRepository := strings.CutSuffix(match, "/")
+		switch ignored, err := ignores.Match(path, isRepository); {
+		case err != nil:
+			return nil, err
+		case path == ".vibe": // our own link
+		case !ignored && !edit.Occupied(im.to.Files, path):
+			unignored = append(unignored, path)
+		case !ignored: // --dirty has brought it
+		case isRepository:
+			repositories = append(repositories, path)
+		default:
+			paths = append(paths, path)
+		}
+	}
+	im.warn(unignored, includeFile+" brings only ignored files; add these to .gitignore, or spawn with --dirty")
+	im.warn(repositories, includeFile+" matches Git repositories, which were left out")
+	return paths, nil
+}
+
+func (im *importer) untrackedMatches(ctx context.Context, patterns []byte) ([]string, error) {
+	decoded := filepath.Join(im.to.TempDir, includeFile)
+	if err := os.WriteFile(decoded, patterns, 0o600); err != nil {
+		return nil, err
+	}
+	args := []string{"--literal-pathspecs", "ls-files", "-z", "--others", "--ignored", "--exclude-from=" + decoded, "--"}
+	out, err := im.git(ctx, append(args, searchRoots(patterns)...)...).Output()
+	return splitNUL(out), errors.Join(err, os.Remove(decoded))
+}
+
+// ignoreFile is a source of ignore rules for the checkout.
+func (im *importer) ignoreFile(path string) ([]byte, error) {
+	path = filepath.Join(im.from.Top, path)
+	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
+		return nil, nil
+	}
+	return os.ReadFile(path)
+}
+
+// excludeFromGit has the session's Git ignore paths, and returns those that can
+// go into the session and stay out of its commits. Its base may be older than the
+// checkout, with other files and rules.
+func (im *importer) excludeFromGit(ctx context.Context, paths []string) ([]string, error) {
+	var accepted, refused []string
+	excludes := map[string]bool{}
+	dirs := ignoredDirs{to: im.to, known: map[string]string{}}
+	for _, file := range paths {
+		if edit.Occupied(im.to.Files, file) {
+			refused = append(refused, file)
+			continue
+		}
+		cover, err := dirs.topmost(ctx, path.Dir(file))
+		if err != nil {
+			return nil, err
+		}
+		if cover == "" {
+			cover = file
+		}
+		excludes[cover] = true
+		accepted = append(accepted, file)
+	}
+	if err := im.to.Git.Exclude(slices.Sorted(maps.Keys(excludes))...); err != nil {
+		return nil, err
+	}
+	var err error
+	accepted = slices.DeleteFunc(accepted, func(file string) bool {
+		if !excludes[file] || err != nil {
+			return false
+		}
+		var ignored bool
+		if ignored, err = im.to.Git.Ignored(ctx, file, false); !ignored {
+			refused = append(refused, file)
+		}
+		return !ignored
+	})
+	im.warn(refused, includeFile+" matches paths that the session's base tracks or un-ignores, which were left out")
+	return accepted, err
+}
+
+// ignoredDirs finds directories that are ignored as a whole, so that one exclude
+// can stand for thousands of files.
+type ignoredDirs struct {
+	to    Target
+	known map[string]string
+}
+
+// topmost returns the topmost new, ignored directory that is dir or holds it, or "".
+func (d ignoredDirs) topmost(ctx context.Context, dir string) (string, error) {
+	if cover, ok := d.known[dir]; ok || dir == "." {
+		return cover, nil
+	}
+	cover, err := d.topmost(ctx, path.Dir(dir))
+	if err == nil && cover == "" && !edit.Occupied(d.to.Files, dir) {
+		var ignored bool
+		if ignored, err = d.to.Git.Ignored(ctx, dir, true); ignored {
+			cover = dir
+		}
+	}
+	d.known[dir] = cover
+	return cover, err
+}

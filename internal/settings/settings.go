@@ -1,0 +1,148 @@
+// Package settings reads the Git config keys under "vibe.". A mistyped value must
+// keep nobody from their files, so it is reported and its default is used.
+package settings
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
+	"vibefs/internal/gitodb"
+)
+
+// Settings has one field for each key.
+type Settings struct {
+	Mount         string        // vibe.mount: auto, nfs, fuse or none
+	Listen        string        // vibe.listen; empty for loopback only
+	CacheBytes    int64         // vibe.cacheSize
+	IdleTimeout   time.Duration // vibe.idleTimeout; 0 is never
+	CheckInterval time.Duration // vibe.checkInterval; 0 is never
+	Artifacts     string        // vibe.artifacts: auto, link or off
+	ArtifactDirs  []string      // vibe.artifactDirs
+	LooseFiles    bool          // vibe.looseFiles
+}
+
+const (
+	day = 24 * time.Hour
+
+	defaultCacheBytes    = 256 << 20
+	defaultIdleTimeout   = 10 * time.Minute
+	defaultCheckInterval = 7 * day
+)
+
+// Read returns the settings as they are now. It starts no process unless a
+// config file has changed. With an error, each setting that could not be read
+// has its default, and the others are right.
+func Read(ctx context.Context, repo *gitodb.Repo) (Settings, error) {
+	config, err := repo.Config(ctx)
+	if err != nil {
+		defaults, _ := Parse(new(gitcmd.Config))
+		return defaults, err
+	}
+	return Parse(config)
+}
+
+// Parse is [Read] for a config that is at hand.
+func Parse(config *gitcmd.Config) (Settings, error) {
+	r := reader{config: config}
+	listen, _ := config.Get("vibe.listen")
+	settings := Settings{
+		Mount:         r.choice("vibe.mount", "auto", "nfs", "fuse", "none"),
+		Listen:        listen,
+		CacheBytes:    r.size("vibe.cacheSize", defaultCacheBytes),
+		IdleTimeout:   r.duration("vibe.idleTimeout", defaultIdleTimeout),
+		CheckInterval: r.duration("vibe.checkInterval", defaultCheckInterval),
+		Artifacts:     r.choice("vibe.artifacts", "auto", "link", "off"),
+		ArtifactDirs:  r.names("vibe.artifactDirs", "target", "node_modules"),
+		LooseFiles:    r.flag("vibe.looseFiles"),
+	}
+	return settings, r.err
+}
+
+// A reader gives the default for a bad value, and collects the errors.
+type reader struct {
+	config *gitcmd.Config
+	err    error
+}
+
+func (r *reader) reject(key, wanted string) {
+	text, _ := r.config.Get(key)
+	r.err = errors.Join(r.err, fmt.Errorf("the setting %s is %q; use `git config` to set it to %s", key, text, wanted))
+}
+
+// choice returns one of choices, of which the first is the default.
+func (r *reader) choice(key string, choices ...string) string {
+	text, set := r.config.Get(key)
+	if text = strings.ToLower(text); slices.Contains(choices, text) {
+		return text
+	}
+	if set {
+		r.reject(key, "one of "+strings.Join(choices, ", "))
+	}
+	return choices[0]
+}
+
+func (r *reader) flag(key string) bool {
+	on, err := r.config.Bool(key, false)
+	if err != nil {
+		r.reject(key, "true or false")
+	}
+	return on
+}
+
+func (r *reader) size(key string, fallback int64) int64 {
+	size, err := r.config.Int(key, fallback)
+	if err != nil || size <= 0 {
+		r.reject(key, "a size such as 512m or 2g")
+		return fallback
+	}
+	return size
+}
+
+func (r *reader) duration(key string, fallback time.Duration) time.Duration {
+	text, set := r.config.Get(key)
+	if !set {
+		return fallback
+	}
+	if text == "never" || text == "off" {
+		return 0
+	}
+	if number, inDays := strings.CutSuffix(text, "d"); inDays {
+		if days, err := strconv.ParseUint(number, 10, 16); err == nil {
+			return time.Duration(days) * day
+		}
+	}
+	duration, err := time.ParseDuration(text)
+	if err != nil || duration < 0 {
+		r.reject(key, "a time such as 90s, 10m, 12h or 7d, or to 0 for never")
+		return fallback
+	}
+	return duration
+}
+
+// names reads a list of relative paths, from any number of values.
+func (r *reader) names(key string, fallback ...string) []string {
+	values := r.config.All(key)
+	if values == nil {
+		return fallback
+	}
+	var names []string
+	for name := range strings.FieldsSeq(strings.ReplaceAll(strings.Join(values, " "), ",", " ")) {
+		if name = strings.TrimSuffix(name, "/"); !isSafePath(name) {
+			r.reject(key, "paths from the top of the project, such as \"target web/node_modules\"")
+			return fallback
+		}
+		names = append(names, name)
+	}
+	return names
+}
+
+func isSafePath(path string) bool {
+	return !slices.ContainsFunc(strings.Split(path, "/"), func(name string) bool { return !gitfilter.SafeName(name) })
+}
