@@ -14,7 +14,7 @@ type verb string
 
 const (
 	verbHold    verb = "hold"    // either way: here is a descriptor
-	verbStart   verb = "start"   // to the server: that was the last
+	verbStart   verb = "start"   // to the server: all descriptors have been sent
 	verbDrop    verb = "drop"    // close a descriptor
 	verbReady   verb = "ready"   // the server is serving
 	verbFail    verb = "fail"    // it cannot, and State says why
@@ -45,12 +45,12 @@ func newLink() (*net.UnixConn, *os.File, error) {
 	if err != nil {
 		return nil, nil, os.NewSyscallError("socketpair", err)
 	}
-	far := os.NewFile(uintptr(fds[1]), "link")
-	near, err := adoptLink(fds[0])
+	child := os.NewFile(uintptr(fds[1]), "link")
+	parent, err := adoptLink(fds[0])
 	if err != nil {
-		return nil, nil, errors.Join(err, far.Close())
+		return nil, nil, errors.Join(err, child.Close())
 	}
-	return near, far, nil
+	return parent, child, nil
 }
 
 // adoptLink turns a descriptor into an end of a link, and closes it.

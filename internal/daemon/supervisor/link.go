@@ -8,10 +8,10 @@ import (
 	"syscall"
 )
 
-// A Link is the server's line to its supervisor.
+// A Link is the server's connection to its supervisor.
 //
-// A server whose supervisor has died goes on serving, as there is no better
-// thing for it to do. So only Hold and Replace report that nobody listens.
+// A server whose supervisor has died goes on serving. So only Hold and Replace,
+// whose callers can do something about it, report that the supervisor is gone.
 type Link struct {
 	// Held is what the supervisor handed to this server, by name. The files
 	// are the server's own to close.
@@ -20,7 +20,7 @@ type Link struct {
 	// system call, and so still has its files open and locked.
 	PredecessorStuck bool
 
-	mu   sync.Mutex // keeps frames whole
+	mu   sync.Mutex // guards writes to conn, so that frames do not interleave
 	conn *net.UnixConn
 }
 
@@ -35,8 +35,8 @@ func Join() (*Link, error) {
 	if err != nil {
 		return nil, err
 	}
-	syscall.CloseOnExec(lifelineFD)
-	holdLifeline()
+	syscall.CloseOnExec(exitPipeFD)
+	isolateExitPipe()
 
 	link := &Link{Held: map[string]Held{}, conn: conn}
 	for {

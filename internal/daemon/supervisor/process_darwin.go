@@ -1,7 +1,7 @@
 package supervisor
 
-// holdLifeline leaves the lifeline to close with the process. Without FUSE,
+// isolateExitPipe leaves the exit pipe to close with the process. Without FUSE,
 // nothing keeps a killed server in the kernel.
-func holdLifeline() {}
+func isolateExitPipe() {}
 
 func runnable(executable string) string { return executable }

@@ -9,21 +9,21 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// holdLifeline leaves the lifeline open in one idle thread and nowhere else, so
+// isolateExitPipe leaves the exit pipe open in one idle thread and nowhere else, so
 // that it closes the moment the process is killed.
 //
-// The end of the process comes too late. A thread that is telling the kernel to
-// drop or fill a cache may wait, deaf to SIGKILL, for a lock that an unanswered
-// FUSE request holds. Only the next server can answer that request, and until
-// it does, the dead one can be neither reaped nor parted from its descriptors.
+// Waiting for the whole process to exit would deadlock. A thread that is telling the
+// kernel to drop or fill a cache may wait, uninterruptibly, for a lock that an
+// unanswered FUSE request holds. Only the next server can answer that request, and
+// until it does, the killed one cannot be reaped and its descriptors stay open.
 //
 // The thread keeps a copy of every descriptor that is open now. The runtime's
 // poller must be among them, as it is once any socket has been used.
-func holdLifeline() {
+func isolateExitPipe() {
 	unshared := make(chan bool)
 	go idleWithOwnDescriptors(unshared)
 	if <-unshared {
-		_ = syscall.Close(lifelineFD)
+		_ = syscall.Close(exitPipeFD)
 	}
 }
 

@@ -24,7 +24,7 @@ import (
 const (
 	// maxFailedStarts is how many servers in a row may die before they are ready.
 	maxFailedStarts = 5
-	// startPause is multiplied by the number of those failures so far.
+	// startPause is multiplied by the number of those failures so child.
 	startPause = 100 * time.Millisecond
 )
 
@@ -46,7 +46,7 @@ type Config struct {
 	OnExit func(held map[string]Held, err error)
 }
 
-// Held is a descriptor in the supervisor's care.
+// Held is a descriptor that the supervisor keeps open.
 type Held struct {
 	Name string
 	// State is whatever the next server needs in order to use File.
@@ -80,27 +80,27 @@ func Run(ctx context.Context, config Config) error {
 func (s *supervisor) restartUntilFinished(ctx context.Context) error {
 	failures, everReady := 0, false
 	for {
-		life := s.runServer(ctx)
+		last := s.runServer(ctx)
 		switch {
-		case life.finished:
+		case last.finished:
 			return nil
-		case life.ready:
+		case last.ready:
 			failures, everReady = 0, true
-		case life.complaint != "" && !everReady:
+		case last.failure != "" && !everReady:
 			// Nothing is mounted yet, and the server knows what is wrong.
-			return errors.New(life.complaint)
+			return errors.New(last.failure)
 		default:
 			failures++
 		}
-		if !life.replaced {
-			s.Log.Error("the server died", "cause", life.cause(), "stuck_in_kernel", s.stuck, "output", life.output)
+		if !last.replaced {
+			s.Log.Error("the server died", "cause", last.cause(), "stuck_in_kernel", s.stuck, "output", last.output)
 		}
 		if ctx.Err() != nil {
 			return nil
 		}
 		if failures == maxFailedStarts {
 			s.Log.Error("giving up: the server keeps dying before it is ready")
-			return fmt.Errorf("it died %d times in a row before it was ready: %s", failures, life.cause())
+			return fmt.Errorf("it died %d times in a row before it was ready: %s", failures, last.cause())
 		}
 		time.Sleep(time.Duration(failures) * startPause)
 	}

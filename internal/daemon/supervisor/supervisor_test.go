@@ -13,11 +13,11 @@ import (
 	"testing"
 )
 
-// trapVariable names the directory of the action "statfs".
-const trapVariable = "SUPERVISOR_TEST_TRAP"
+// mountVariable names the directory of the action "statfs".
+const mountVariable = "SUPERVISOR_TEST_MOUNT"
 
 // TestMain lets the test binary be the server. Its arguments are a directory in
-// which it counts its lives, and what to do in each.
+// which it counts its starts, and what to do in each.
 func TestMain(m *testing.M) {
 	if len(os.Args) > 2 && os.Args[1] == "server" {
 		if err := actAsServer(os.Args[2], os.Args[3:]); err != nil {
@@ -33,11 +33,11 @@ func actAsServer(dir string, script []string) error {
 	if err != nil {
 		return err
 	}
-	lives, _ := os.ReadDir(dir)
-	if err := os.Mkdir(filepath.Join(dir, strconv.Itoa(len(lives))), 0o700); err != nil {
+	starts, _ := os.ReadDir(dir)
+	if err := os.Mkdir(filepath.Join(dir, strconv.Itoa(len(starts))), 0o700); err != nil {
 		return err
 	}
-	for action := range strings.FieldsSeq(script[min(len(lives), len(script)-1)]) {
+	for action := range strings.FieldsSeq(script[min(len(starts), len(script)-1)]) {
 		if err := act(link, action); err != nil {
 			return err
 		}
@@ -56,7 +56,7 @@ func act(link *Link, action string) error {
 	case "close":
 		return link.Held["first"].File.Close()
 	case "statfs":
-		return syscall.Statfs(os.Getenv(trapVariable), new(syscall.Statfs_t))
+		return syscall.Statfs(os.Getenv(mountVariable), new(syscall.Statfs_t))
 	case "stuck?":
 		_, err := fmt.Fprint(link.Held["first"].File, "stuck: ", link.PredecessorStuck)
 		return err
@@ -74,15 +74,15 @@ func act(link *Link, action string) error {
 	return nil
 }
 
-type outcome struct {
+type testResult struct {
 	err    error
-	lives  int
+	starts int
 	report string
 	log    string
 }
 
 // supervise runs a script with the writing end of a pipe held as "first".
-func supervise(t *testing.T, script ...string) outcome {
+func supervise(t *testing.T, script ...string) testResult {
 	t.Helper()
 	reader, writer, err := os.Pipe()
 	if err != nil {
@@ -103,8 +103,8 @@ func supervise(t *testing.T, script ...string) outcome {
 		OnExit:     func(map[string]Held, error) {},
 	})
 	report, _ := io.ReadAll(reader) // ends only if every copy was closed
-	lives, _ := os.ReadDir(dir)
-	return outcome{err: runErr, lives: len(lives), report: string(report), log: log.String()}
+	starts, _ := os.ReadDir(dir)
+	return testResult{err: runErr, starts: len(starts), report: string(report), log: log.String()}
 }
 
 func TestDescriptorsOutliveAnyNumberOfServers(t *testing.T) {
@@ -120,13 +120,13 @@ func TestDescriptorsOutliveAnyNumberOfServers(t *testing.T) {
 
 func TestGivesUpOnAServerThatIsNeverReady(t *testing.T) {
 	got := supervise(t, "ready kill", "panic")
-	if got.err == nil || got.lives != 1+maxFailedStarts || !strings.Contains(got.log, "out of luck") {
+	if got.err == nil || got.starts != 1+maxFailedStarts || !strings.Contains(got.log, "out of luck") {
 		t.Errorf("got %+v", got)
 	}
 }
 
 func TestAFirstStartThatExplainsItsFailureIsNotRepeated(t *testing.T) {
-	if got := supervise(t, "fail"); got.err == nil || got.err.Error() != "bad setting" || got.lives != 1 {
+	if got := supervise(t, "fail"); got.err == nil || got.err.Error() != "bad setting" || got.starts != 1 {
 		t.Errorf("got %+v", got)
 	}
 }
