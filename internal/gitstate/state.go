@@ -90,7 +90,7 @@ type State struct {
 func newState(c Config) *State {
 	s := &State{
 		name: c.Name, meta: c.Meta, executable: c.Executable, dir: gitdir.Dir(c.GitDir),
-		repo: c.Repo, log: c.Log, blobIDs: new(statcache.Cache), fileHashes: c.hashCache("git"),
+		repo: c.Repo, log: c.Log, blobIDs: c.hashCache("blobs"), fileHashes: c.hashCache("git"),
 	}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)

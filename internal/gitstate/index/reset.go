@@ -3,6 +3,7 @@ package index
 import (
 	"slices"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 )
 
@@ -46,7 +47,7 @@ func (r *resetter) add(prefix, name string, tree gitodb.OID, old []Entry, cached
 	dir, start := &Dir{Name: name, OID: tree}, len(r.entries)
 	for _, child := range children {
 		switch {
-		case !gitodb.SafeName(child.Name):
+		case !gitfilter.SafeName(child.Name):
 		case child.Mode == gitodb.ModeTree:
 			below := prefix + child.Name + "/"
 			sub, err := r.add(below, child.Name, child.OID, Below(old, below), cached.Child(child.Name))

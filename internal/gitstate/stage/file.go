@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"syscall"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/index"
 	"vibefs/internal/session"
@@ -24,7 +25,7 @@ type blobKey struct {
 
 // unreadFile is a file whose blob is not known yet.
 type unreadFile struct {
-	gitodb.WorkFile
+	gitfilter.WorkFile
 	node *node
 	key  blobKey
 	// racy is set if a later write might not change key.
@@ -59,7 +60,7 @@ func (w *walker) file(path string, e *session.Entry, old tracked) (n *node, err 
 		return n, err
 	}
 	size, err := sizeOf(w.Files, e)
-	content := gitodb.WorkFile{Path: path, Size: size, Content: w.Files.Reader(e.ID), Indexed: key.indexed}
+	content := gitfilter.WorkFile{Path: path, Size: size, Content: w.Files.Reader(e.ID), Indexed: key.indexed}
 	w.unread = append(w.unread, unreadFile{content, n, key, isRacy(e.Attr)})
 	return n, err
 }
@@ -102,7 +103,7 @@ func (w *walker) keyOf(path string, e *session.Entry, old tracked) (key blobKey,
 		key.indexed = old.OID
 	}
 	rules, err := w.rules.digest(path)
-	key.name += fmt.Sprintf(" %x %s", rules, key.indexed)
+	key.name += fmt.Sprintf(" %x %x %s", w.attributes.Settings().Digest(), rules, key.indexed)
 	return key, err
 }
 
@@ -146,7 +147,7 @@ func (w *walker) readFiles() error {
 	if len(w.unread) == 0 {
 		return nil
 	}
-	files := make([]gitodb.WorkFile, len(w.unread))
+	files := make([]gitfilter.WorkFile, len(w.unread))
 	for i, file := range w.unread {
 		files[i] = file.WorkFile
 	}

@@ -17,7 +17,7 @@ func newRules(files Files, top string) *rules {
 	return &rules{files: files, top: top, contents: map[string][]byte{}}
 }
 
-// read is a [gitodb.RuleSource].
+// read is a [gitfilter.RuleSource].
 func (r *rules) read(name string) ([]byte, error) {
 	if content, ok := r.contents[name]; ok {
 		return content, nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"syscall"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/session"
 )
@@ -35,7 +36,7 @@ func (w *walker) checkSubmodule(dir string, e *session.Entry) error {
 type submodule struct {
 	repo    *gitodb.Repo
 	files   Files
-	ignores *gitodb.Ignores
+	ignores *gitfilter.Ignores
 	top     gitodb.TreePath
 }
 

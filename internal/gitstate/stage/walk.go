@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/index"
 	"vibefs/internal/session"
@@ -26,10 +27,10 @@ type walker struct {
 	result    *Result
 
 	rules      *rules
-	ignores    *gitodb.Ignores
-	attributes *gitodb.Attributes
+	ignores    *gitfilter.Ignores
+	attributes *gitfilter.Attributes
 	// checkouts are the attributes of the trees that clean files came from.
-	checkouts map[gitodb.OID]*gitodb.Attributes
+	checkouts map[gitodb.OID]*gitfilter.Attributes
 	// trustExec is core.fileMode.
 	trustExec bool
 
@@ -41,7 +42,7 @@ func newWalker(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*walk
 		Input: in, ctx: ctx, writeMode: writeMode,
 		result:    &Result{Stats: map[string]index.Stat{}, repo: in.Repo, trees: map[gitodb.OID][]gitodb.Entry{}},
 		rules:     newRules(in.Files, ""),
-		checkouts: map[gitodb.OID]*gitodb.Attributes{},
+		checkouts: map[gitodb.OID]*gitfilter.Attributes{},
 	}
 	config, err := in.Repo.Config(ctx)
 	if err != nil {
@@ -177,7 +178,7 @@ func (w *walker) shouldAdd(path string, e *session.Entry, old tracked) (bool, er
 	case err != nil:
 	case ignored:
 		w.result.Ignored = append(w.result.Ignored, path)
-	case !gitodb.SafeName(e.Name):
+	case !gitfilter.SafeName(e.Name):
 		w.reject("Git does not allow the name %q; rename it", path)
 	case strings.EqualFold(e.Name, ".gitmodules") && e.Mode&syscall.S_IFMT != syscall.S_IFREG:
 		w.reject("Git allows %q only as a regular file; rename it", path)
