@@ -153,6 +153,10 @@ func (r *replay) addsNothing(tree gitodb.OID, parents []gitodb.OID) bool {
 }
 
 // rewrite writes a commit with the message, author and committer of an old one.
+// Git writes it, so that it is signed as the repository's config says.
+//
+// go-git cannot decode the old one: it rejects a SHA-256 commit as malformed, and
+// reads the time zone -0030 as +0030.
 func (r *replay) rewrite(ctx context.Context, old, tree gitodb.OID, parents []gitodb.OID) (gitodb.OID, error) {
 	text, err := r.repo.RawCommit(old)
 	if err != nil {

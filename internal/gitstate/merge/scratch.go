@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 )
@@ -103,7 +104,7 @@ func (s *ScratchRepo) mergeTree(ctx context.Context, ours, theirs gitodb.OID) (*
 
 // copyAttributes puts the attribute files that bear on paths in the work tree,
 // where Git looks for the merge driver of each.
-func (s *ScratchRepo) copyAttributes(rules gitodb.RuleSource, paths []string) error {
+func (s *ScratchRepo) copyAttributes(rules gitfilter.RuleSource, paths []string) error {
 	if err := errors.Join(os.RemoveAll(s.workTree()), os.Mkdir(s.workTree(), 0o700)); err != nil {
 		return err
 	}
@@ -126,6 +127,8 @@ func (s *ScratchRepo) copyAttributes(rules gitodb.RuleSource, paths []string) er
 
 // TempCommit writes a commit that exists only as the input of a merge. Parents
 // that are zero are left out.
+//
+// go-git cannot encode it: its ids are compiled for SHA-1, and it cuts a SHA-256 id short.
 func TempCommit(repo *gitodb.Repo, tree gitodb.OID, parents ...gitodb.OID) (gitodb.OID, error) {
 	text := fmt.Appendf(nil, "tree %s\n", tree)
 	for _, parent := range parents {
