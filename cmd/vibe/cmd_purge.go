@@ -5,7 +5,6 @@ import (
 
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
-	"vibefs/internal/lifecycle"
 )
 
 func (a *app) purgeCommand() *cobra.Command {
@@ -27,7 +26,7 @@ those too, and refuses while one has commits that are on no branch or tag.`,
 			if err := a.leaveMounts(); err != nil {
 				return err
 			}
-			reply, err := a.client.Purge(cmd.Context(), request, lifecycle.Purge)
+			reply, err := a.client.Purge(cmd.Context(), request)
 			if err != nil {
 				return err
 			}

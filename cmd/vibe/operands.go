@@ -53,7 +53,7 @@ func (a *app) sessionIDs() []string {
 	if err != nil {
 		return nil
 	}
-	return repo.SessionIDs()
+	return repo.Layout.SessionIDs()
 }
 
 // leadingSessionID splits the arguments of a command whose ID is followed by up to

@@ -10,8 +10,6 @@ import (
 
 	"vibefs/internal/fsutil"
 	"vibefs/internal/ipc"
-	"vibefs/internal/launch"
-	"vibefs/internal/layout"
 	"vibefs/internal/must"
 )
 
@@ -180,18 +178,10 @@ func TestADaemonThatDiedIsReplacedByAllButPing(t *testing.T) {
 	must.Get(f.DaemonStatus(t.Context()))(t)
 }
 
-func TestPurgeDeletesTheStateWhileNoDaemonCanRun(t *testing.T) {
+func TestPurgeDeletesTheStateOnceTheDaemonHasExited(t *testing.T) {
 	f := newFixture(t)
 	f.stopAtEnd()
-	deleted := false
-	must.Get(f.Purge(t.Context(), ipc.Purge{}, func(paths layout.Layout, mainWorkTree string) error {
-		deleted = true
-		wantEqual(t, mainWorkTree, "/main")
-		wantEqual(t, listening(paths), false)
-		if _, err := launch.Acquire(paths); !errors.Is(err, launch.ErrLocked) {
-			t.Errorf("claiming the daemon gave %v, want %v", err, launch.ErrLocked)
-		}
-		return nil
-	}))(t)
-	wantEqual(t, deleted, true)
+	must.Get(f.Purge(t.Context(), ipc.Purge{}))(t)
+	f.wantSteps("{", "}")
+	wantEqual(t, fsutil.Exists(f.paths.Root()), false)
 }

@@ -44,7 +44,7 @@ func runStubDaemon(paths layout.Layout) {
 		ipc.Handle(func(context.Context, ipc.Shutdown) (ipc.ShuttingDown, error) { stop(); return ipc.ShuttingDown{}, nil }),
 		ipc.Handle(func(context.Context, ipc.Purge) (ipc.Purged, error) {
 			stop()
-			return ipc.Purged{WorkTree: "/main"}, nil
+			return ipc.Purged{}, nil
 		}),
 	}}
 	server.Serve(ctx, listener.(*net.UnixListener))

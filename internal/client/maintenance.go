@@ -8,7 +8,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/launch"
-	"vibefs/internal/layout"
+	"vibefs/internal/statedir"
 )
 
 // Scan takes in what other programs wrote to a session's directory.
@@ -51,10 +51,10 @@ func (c *Client) FlushMetastore(ctx context.Context) error {
 	return err
 }
 
-// Purge closes every session and stops the daemon. Then it calls deleteState, while
-// no other daemon can start. As for [Client.Unmount], the working directory must
-// be in no mount.
-func (c *Client) Purge(ctx context.Context, request ipc.Purge, deleteState func(paths layout.Layout, mainWorkTree string) error) (ipc.Purged, error) {
+// Purge closes every session and stops the daemon. Then it deletes the state, while no
+// other daemon can start. As for [Client.Unmount], the working directory must be in
+// no mount.
+func (c *Client) Purge(ctx context.Context, request ipc.Purge) (ipc.Purged, error) {
 	repo, err := c.repository()
 	if err != nil {
 		return ipc.Purged{}, err
@@ -85,5 +85,5 @@ func (c *Client) Purge(ctx context.Context, request ipc.Purge, deleteState func(
 		return reply, fmt.Errorf("another command has started the daemon again; run `vibe purge` once more: %w", err)
 	}
 	defer lock.Close()
-	return reply, deleteState(repo.Layout, string(reply.WorkTree))
+	return reply, statedir.Purge(repo.Layout, string(reply.WorkTree))
 }

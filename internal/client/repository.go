@@ -60,19 +60,6 @@ func ownerOfGitDir(gitDir string) (owner layout.Layout, id string, ok bool) {
 	return owner, id, err == nil
 }
 
-// SessionIDs lists the sessions without the daemon. It is for completion and
-// suggestions, and so reports no failure.
-func (r Repository) SessionIDs() []string {
-	entries, _ := os.ReadDir(r.Layout.MetaRoot())
-	var ids []string
-	for _, entry := range entries {
-		if layout.ValidateID(entry.Name()) == nil {
-			ids = append(ids, entry.Name())
-		}
-	}
-	return ids
-}
-
 // InLiveMount reports whether the directory is in the mount of the session id, and
 // Git could read it. It is false in a mount that has died or been replaced.
 func (r Repository) InLiveMount(id string) bool {

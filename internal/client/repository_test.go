@@ -47,7 +47,6 @@ func TestTheRepositoryAndSessionAreFoundFromAnyDirectory(t *testing.T) {
 		if repo.Layout != f.paths || repo.SessionID != id || repo.InLiveMount("s") != (id == "s" && dir != deadMount) {
 			t.Errorf("from %s: found %+v, want the session %q of %s", dir, repo, id, f.paths.CommonDir())
 		}
-		wantEqual(t, repo.SessionIDs(), []string{"s"})
 	}
 }
 

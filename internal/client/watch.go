@@ -26,7 +26,7 @@ func (c *Client) Watch(ctx context.Context, request ipc.Watch, receive func(ipc.
 	}
 	streamErr := stream(ctx, c, request, forward)
 	for {
-		if started && !slices.Contains(repo.SessionIDs(), request.VibeID) {
+		if started && !slices.Contains(repo.Layout.SessionIDs(), request.VibeID) {
 			return nil
 		}
 		if streamErr != nil && !errors.Is(streamErr, ipc.ErrDisconnected) {

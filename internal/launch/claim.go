@@ -15,7 +15,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
-	"vibefs/internal/lifecycle"
+	"vibefs/internal/statedir"
 )
 
 // ErrLocked means that another daemon is starting, running or stopping.
@@ -30,7 +30,7 @@ type Claim struct{ Lock, Socket *os.File }
 // Acquire takes the claim, or returns [ErrLocked].
 func Acquire(paths layout.Layout) (Claim, error) {
 	// A newer version's state is to be left untouched, even by a socket or a log.
-	if err := lifecycle.CheckFormat(paths); err != nil {
+	if err := statedir.CheckFormat(paths); err != nil {
 		return Claim{}, err
 	}
 	if err := prepareRoot(paths); err != nil {
