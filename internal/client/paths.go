@@ -15,7 +15,7 @@ import (
 // directory, as for Git.
 func (c *Client) PathsInSession(id string, paths []string) ([]ipc.Path, error) {
 	repo, err := c.repository()
-	if err != nil {
+	if err != nil || len(paths) == 0 { // The directory may be in a mount that was detached, and have no path.
 		return nil, err
 	}
 	top, here := "/", "/"

@@ -48,6 +48,9 @@ func TestTheRepositoryAndSessionAreFoundFromAnyDirectory(t *testing.T) {
 			t.Errorf("from %s: found %+v, want the session %q of %s", dir, repo, id, f.paths.CommonDir())
 		}
 	}
+	if _, err := f.clientAt(deadMount).PathsInSession("s", nil); err != nil {
+		t.Errorf("converting no paths looked into the dead mount: %v", err)
+	}
 }
 
 func TestPathsStartAtTheDirectoryOnlyInTheirOwnSession(t *testing.T) {
