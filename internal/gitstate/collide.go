@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"vibefs/internal/gitodb"
-	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/merge"
 	"vibefs/internal/gitstate/stage"
 )
@@ -152,10 +151,6 @@ func (c *mergeCandidate) collisions(ctx context.Context, scratch *merge.ScratchR
 		}))
 	}
 	return collisions, nil
-}
-
-func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error) {
-	return (&State{repo: repo}).mainRepo(ctx)
 }
 
 // Real is IsConflict.

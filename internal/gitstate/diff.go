@@ -12,7 +12,7 @@ import (
 	"vibefs/internal/store"
 )
 
-// Snapshot is a snapshot of a session.
+// Snapshot is the two halves of a saved session: its files and its Git state.
 type Snapshot struct {
 	Files stage.Files
 	// Saved is what Save returned.
@@ -85,7 +85,7 @@ func (s *State) stageSnapshot(ctx context.Context, st *store.Store, v *Snapshot)
 	return head, result.Root, nil
 }
 
-// readSaved fills in what in needs of a saved state, and returns its HEAD.
+// readSaved gives in the index and the excludes of a saved state, and returns its HEAD.
 func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gitodb.OID, error) {
 	saved, err := loadSaved(st, hash)
 	if err != nil {

@@ -98,7 +98,7 @@ func (s *State) mergeOnto(ctx context.Context, r *RebasePlan, w *workingTree) (m
 	} else if in.From, err = s.divergedStart(ctx, r); err != nil {
 		return merge.RebaseResult{}, err
 	}
-	main, err := s.mainRepo(ctx)
+	main, err := mainRepoOf(ctx, s.repo)
 	if err != nil {
 		return merge.RebaseResult{}, err
 	}

@@ -38,7 +38,7 @@ func (s *State) restore(st *store.Store, saved *savedState) error {
 	}
 	defer unlock()
 	dir := s.dirTree(st)
-	dir.TempSuffix = gitdir.TempSuffix // A git that only reads takes no lock.
+	dir.TempSuffix = gitdir.TempSuffix // A git that only reads may be running, despite the lock.
 	if err := dir.Restore(dirtree.Tree(saved.Files)); err != nil {
 		return err
 	}

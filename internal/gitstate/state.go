@@ -198,7 +198,7 @@ func (s *State) populate(ctx context.Context) error {
 
 // prepare writes or repairs the parts that populate does not.
 func (s *State) prepare(ctx context.Context) error {
-	main, err := s.mainRepo(ctx)
+	main, err := mainRepoOf(ctx, s.repo)
 	if err != nil {
 		return err
 	}
@@ -213,11 +213,11 @@ func (s *State) prepare(ctx context.Context) error {
 	return err
 }
 
-func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
-	config, err := s.repo.Config(ctx)
+func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error) {
+	config, err := repo.Config(ctx)
 	return gitdir.MainRepo{
-		CommonDir: s.repo.CommonDir(), CommandDir: s.repo.CommandDir(), Objects: []string{s.repo.PoolDir()},
-		Format: s.repo.Format(), Config: config,
+		CommonDir: repo.CommonDir(), CommandDir: repo.CommandDir(), Objects: []string{repo.PoolDir()},
+		Format: repo.Format(), Config: config,
 	}, err
 }
 

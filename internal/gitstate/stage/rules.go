@@ -29,7 +29,7 @@ func (r *rules) read(name string) ([]byte, error) {
 	return content, err
 }
 
-// digest sums up the name of a file and the attribute files that bear on it.
+// digest hashes the name of a file and the attribute files that bear on it.
 func (r *rules) digest(file string) (uint64, error) {
 	sum := fnv.New64a()
 	sum.Write([]byte(file))

@@ -20,7 +20,7 @@ import (
 	"vibefs/internal/statcache"
 )
 
-// Input is a session at one moment.
+// Input is the files to stage, and what Git knows of them.
 type Input struct {
 	Repo   *gitodb.Repo
 	Files  Files

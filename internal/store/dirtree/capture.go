@@ -69,9 +69,6 @@ func (d Dir) list(root *os.Root) (tree Tree, infos []fs.FileInfo, err error) {
 
 func (d Dir) putFile(root *os.Root, name string, info fs.FileInfo) (store.Hash, error) {
 	open := func(string) (*os.File, fs.FileInfo, error) { return OpenRegular(root, name) }
-	if d.memo != nil {
-		return d.memo.Put(d.cacheName(name), info)
-	}
 	return d.Store.PutCached(d.Cache, d.cacheName(name), info, open)
 }
 

@@ -35,8 +35,6 @@ type Dir struct {
 	// file is then written under its name and this suffix, synced, and renamed into
 	// place, so that it is never missing or incomplete.
 	TempSuffix string
-
-	memo *store.Memo
 }
 
 // cacheName is a file's name in the cache, which directories may share.

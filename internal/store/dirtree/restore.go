@@ -94,9 +94,6 @@ func (r restorer) matches(e Entry, info fs.FileInfo) bool {
 		return info.IsDir()
 	case e.Mode != info.Mode() || r.hasTime(e) && e.Mtime != info.ModTime().UnixNano():
 		return false
-	case e.Mode.IsRegular() && r.memo != nil:
-		h, _ := r.memo.Recall(r.cacheName(e.Path), info)
-		return h == e.Hash && (e.LinkTo == "" || r.upToDate[e.LinkTo] && r.sameFile(e.LinkTo, info))
 	case e.Mode.IsRegular():
 		return store.CachedHash(r.Cache, r.cacheName(e.Path), info) == e.Hash &&
 			(e.LinkTo == "" || r.upToDate[e.LinkTo] && r.sameFile(e.LinkTo, info))
