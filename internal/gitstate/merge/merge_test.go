@@ -121,6 +121,27 @@ func TestRebaseReplaysCommitsAsGitDoes(t *testing.T) {
 	equal(t, "replayed commits", 3, result.Commits)
 }
 
+func TestRebaseConvertsTheEncodingAsGitDoes(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ commit, repository, text string }{
+		{"Shift_JIS", "", "\x82\xa0"},
+		{"Shift_JIS", "Shift_JIS", "\x82\xa0"},
+		{"UTF-8", "Shift_JIS", "あ"},
+	} {
+		f := newFixture(t, nil)
+		onto := f.branch(fileSet{"theirs": "1"})
+		f.branch(fileSet{"ours": "2"})
+		f.Git("-c", "i18n.commitEncoding="+c.commit, "commit", "--amend", "--author="+c.text+" <a@example.com>", "--message="+c.text+"\n\nBody")
+		if c.repository != "" {
+			f.Git("config", "i18n.commitEncoding", c.repository)
+		}
+		result := f.rebase(f.oid(f.Git("rev-parse", "HEAD")), onto)
+		f.Git("rebase", onto.String())
+		log := func(tip string) string { return f.Git("log", "--encoding=UTF-8", "--format=%e %an %ad %cn %B", tip) }
+		equal(t, c.commit+" in a repository with "+c.repository, log("HEAD"), log(result.Head.String()))
+	}
+}
+
 func TestRebaseDropsCommitsThatWereSquashed(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, fileSet{"f": "1\n"})

@@ -1,7 +1,9 @@
 package merge
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -158,11 +160,11 @@ func (r *replay) addsNothing(tree gitodb.OID, parents []gitodb.OID) bool {
 // go-git cannot decode the old one: it rejects a SHA-256 commit as malformed, and
 // reads the time zone -0030 as +0030.
 func (r *replay) rewrite(ctx context.Context, old, tree gitodb.OID, parents []gitodb.OID) (gitodb.OID, error) {
-	text, err := r.repo.RawCommit(old)
+	text, err := r.commitText(ctx, old)
 	if err != nil {
 		return gitodb.OID{}, err
 	}
-	header, message, _ := strings.Cut(string(text), "\n\n")
+	header, message, _ := strings.Cut(text, "\n\n")
 	var env []string
 	for line := range strings.SplitSeq(header, "\n") {
 		role, ident, _ := strings.Cut(line, " ")
@@ -176,4 +178,21 @@ func (r *replay) rewrite(ctx context.Context, old, tree gitodb.OID, parents []gi
 		}
 	}
 	return r.repo.WriteCommit(ctx, tree, parents, message, env...)
+}
+
+// commitText returns a commit's author, committer and message in the form of the
+// object, and in the encoding that Git will declare for a new commit.
+func (r *replay) commitText(ctx context.Context, id gitodb.OID) (string, error) {
+	raw, err := r.repo.RawCommit(id)
+	config, configErr := r.repo.Config(ctx)
+	if err := errors.Join(err, configErr); err != nil {
+		return "", err
+	}
+	header, _, _ := strings.Cut(string(raw), "\n\n")
+	encoding := config.Text("i18n.commitEncoding")
+	if encoding == "" && !strings.Contains(header, "\nencoding ") {
+		return string(raw), nil
+	}
+	return r.git(ctx, "rev-list", "--max-count=1", "--no-commit-header", "--encoding="+cmp.Or(encoding, "UTF-8"), "--date=raw",
+		"--format=author %an <%ae> %ad%ncommitter %cn <%ce> %cd%n%n%B", id.String(), "--").Text()
 }
