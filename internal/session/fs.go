@@ -37,9 +37,6 @@ type Config struct {
 	// OnDamage, if set, is called when Open finds a part of the journal unreadable.
 	OnDamage func()
 	Log      *slog.Logger
-
-	// Index is the former name of Metastore.
-	Index *metastore.DB
 }
 
 func (c Config) journalPath() string { return filepath.Join(c.Meta, "log") }
@@ -59,8 +56,8 @@ type FS struct {
 	disk     *disk.Disk
 	readOnly bool // set for an opened snapshot, whose disk and journal are nil
 
-	// writing is read-locked by each write of content. Capture, Restore, Apply and
-	// Scan write-lock it, to see all files at one instant.
+	// writing is read-locked by each write of content. Whoever must see all files at
+	// one instant, such as Capture, write-locks it.
 	writing sync.RWMutex
 	// copying serializes the copy-ups of a file. Its locks are striped by node id.
 	copying [16]sync.Mutex
@@ -80,9 +77,6 @@ type FS struct {
 }
 
 func newFS(config Config) *FS {
-	if config.Metastore == nil {
-		config.Metastore = config.Index
-	}
 	log := config.Log
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
@@ -128,8 +122,7 @@ func (fs *FS) initialize(seed Seed) error {
 	return nil
 }
 
-// buildInitialTree builds the tree in memory, and returns the frames that replay to
-// it.
+// buildInitialTree builds the tree in memory, and returns its journal frames.
 func (fs *FS) buildInitialTree(seed Seed) ([][]byte, error) {
 	if !seed.Snapshot.IsZero() {
 		// The journal only refers to the manifest, so that all forks share one copy.
@@ -152,8 +145,7 @@ func (fs *FS) buildInitialTree(seed Seed) ([][]byte, error) {
 	return fs.dump(), err
 }
 
-// addGitLink creates the .git file, unless the root has an entry or a whiteout for
-// it.
+// addGitLink creates the .git file, unless the root's overlay has that name.
 func (t *tx) addGitLink() error {
 	root, err := t.directory(Root)
 	if err != nil || root.overlay.byName[gitLinkName] != nil {

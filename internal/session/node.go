@@ -61,9 +61,9 @@ type state struct {
 
 	// These are set once a directory has idsAssigned.
 	firstID    ID     // the id of the listing's entry 0
-	count      int    // of entries in the listing
-	subdirs    int    // as the directory is now, for its link count
-	nextCookie uint64 // for the next name that is added
+	count      int    // the number of entries in the listing
+	subdirs    int    // the number of subdirectories now, for the link count
+	nextCookie uint64 // the cookie of the next name that is added
 }
 
 // content is a node's backing. Each other field applies to the backings that its

@@ -41,7 +41,7 @@ type tx struct {
 	syncFirst bool
 
 	edited     []*node
-	records    encoder // the frame's other records; those of edited are put before them at commit
+	records    encoder // all of the frame's records but those of nodes, steps and the call
 	undo       []func()
 	steps      []disk.Step
 	moves      map[*node]*pendingMove
@@ -97,8 +97,7 @@ func (t *tx) noteResult(n *node, info disk.Info) {
 }
 
 // runLocked is the part of a tx that holds FS.mu. It returns the caches to
-// invalidate. For a retransmitted call it returns the first result, and runs
-// nothing.
+// invalidate. A retransmitted call gets its first result, and op is not run.
 func (fs *FS) runLocked(call Call, op func(*tx) error) (*tx, []Cache, error) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
