@@ -67,8 +67,8 @@ func TestInputThatEndsEarlyIsAnError(t *testing.T) {
 	}
 }
 
-// FuzzInto demands agreement on all that the standard library accepts. Of the
-// rest it demands only an end without a panic: callers check a hash.
+// FuzzInto requires agreement on all that the standard library accepts. Of the
+// rest it requires only an end without a panic: callers check a hash.
 func FuzzInto(f *testing.F) {
 	random := rand.New(rand.NewPCG(3, 3))
 	for _, size := range []int{0, 20, 2000} {
