@@ -16,7 +16,7 @@ import (
 	"vibefs/internal/gitoid"
 )
 
-// WorkFile is a regular file of a work scratch.
+// WorkFile is a regular file of a work tree.
 type WorkFile struct {
 	Path    string
 	Size    int64

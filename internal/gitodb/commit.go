@@ -30,6 +30,9 @@ func (r *Repo) Commit(id OID) (Commit, error) {
 	return commit, nil
 }
 
+// decodeCommit is ours because go-git's is compiled for one length of id, and so refuses
+// every commit of a SHA-256 repository. Its package also brings OpenPGP, whose
+// initialization each command would wait for.
 func decodeCommit(data []byte) (Commit, error) {
 	var commit Commit
 	for line := range bytes.SplitSeq(data, []byte{'\n'}) {

@@ -64,7 +64,7 @@ func (l *Listing) size(i int, blocking gitfilter.Blocking) (int64, error) {
 // blobSize returns the size of a blob, and so also makes sure that it is there.
 func (l *Listing) blobSize(i int, blocking gitfilter.Blocking) (int64, error) {
 	return l.dir.cachedSize(i, func(id OID) (int64, error) {
-		if blocking == gitfilter.NonBlocking && !l.repo.objects.Has(id) { // spares a look for new packs
+		if blocking == gitfilter.NonBlocking && !l.repo.objects.Has(id) { // BlobSize would look for new packs first
 			return 0, gitfilter.ErrWouldBlock
 		}
 		size, err := l.repo.objects.BlobSize(id)
@@ -91,7 +91,7 @@ func (l *Listing) readBlob(i int, buf []byte, off int64) (int, error) {
 		}
 	}
 	if err != nil {
-		l.dir.sizes[i].Store(0) // it may have come from a damaged header
+		l.dir.sizes[i].Store(0) // the cached size may have come from a damaged header
 	}
 	return n, err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
@@ -139,8 +140,8 @@ func TestUnsafeNamesAreNotServed(t *testing.T) {
 	}
 	for _, name := range append(unsafe[:9:9], safe...) { // Git takes the rest for paths, or leaves them to the disk
 		_, err := source.Try("update-index", "--add", "--cacheinfo", "100644,"+blob.String()+","+name)
-		if gitodb.SafeName(name) != (err == nil) {
-			t.Errorf("gitfilter.SafeName(%q) = %t, but Git says: %v", name, gitodb.SafeName(name), err)
+		if gitfilter.SafeName(name) != (err == nil) {
+			t.Errorf("gitfilter.SafeName(%q) = %t, but Git says: %v", name, gitfilter.SafeName(name), err)
 		}
 	}
 }

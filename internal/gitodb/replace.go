@@ -13,7 +13,7 @@ import (
 
 const replacePrefix = "refs/replace/"
 
-// CheckReplaceRefs says why a checkout of a commit cannot be served, if it cannot.
+// CheckReplaceRefs fails if a replace ref could change the checkout of a commit.
 //
 // Objects are read by their true ids, so a replacement (git-replace(1)) that
 // would change the files is refused. One that only grafts history is fine.

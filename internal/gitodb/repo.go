@@ -22,7 +22,7 @@
 //
 // # What is left to others
 //
-// Refs, config and fetching are Git's: [Repo.Git] runs it, through package gitcmd, once
+// Revisions, config and fetching are Git's: [Repo.Git] runs it, through package gitcmd, once
 // for a batch of work and never once for each file. Package gitfilter converts files,
 // and this package supplies it with blobs.
 package gitodb
@@ -56,7 +56,7 @@ var (
 
 // Options configure a Repo.
 type Options struct {
-	// Dir holds the pool, filtered files and scratch files. It should be on the
+	// Dir holds the pool, filtered files and temporary files. It should be on the
 	// repository's file system, and is made when it is first needed.
 	Dir string
 	// CacheBytes bounds the memory of all caches together. Zero is 256 MiB.

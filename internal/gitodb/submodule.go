@@ -13,7 +13,7 @@ import (
 
 // submodules holds the repositories that have been opened for gitlinks.
 type submodules struct {
-	mu     sync.Mutex
+	mu     sync.Mutex // guards opened, and is held while one is opened
 	opened map[submoduleKey]*Repo
 }
 
@@ -45,8 +45,9 @@ func (r *Repo) listSubmodule(path string, commit OID) (*Listing, error) {
 	return module.listTop(recorded.Tree)
 }
 
-// findSubmodule pools a submodule's objects before it is first served, so that it
-// stays, whatever the user then does to it.
+// findSubmodule returns the repository of a submodule that has the commit, or nil. It
+// links the objects into the submodule's pool before they are first served, so that the
+// files stay if the user then removes the submodule.
 func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 	for _, workTree := range r.workTrees() {
 		gitDir := gitcmd.CommonDirOf(filepath.Join(workTree, path))
@@ -58,7 +59,7 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 			r.log.Warn("cannot open a submodule", "path", path, "error", err)
 			continue
 		}
-		if module.pooled(commit) {
+		if module.poolHas(commit) {
 			return module, nil
 		}
 		if module.Has(commit) {
@@ -72,13 +73,13 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 	if err != nil {
 		return nil, err
 	}
-	if module.pool.Rescan(); !module.pooled(commit) {
+	if module.pool.Rescan(); !module.poolHas(commit) {
 		return nil, nil
 	}
 	return module, nil
 }
 
-func (r *Repo) pooled(id OID) bool { return r.storeOf(r.pool.Directory).Has(id) }
+func (r *Repo) poolHas(id OID) bool { return r.storeOf(r.pool.Directory).Has(id) }
 
 func (r *Repo) openSubmodule(key submoduleKey) (*Repo, error) {
 	s := &r.submodules

@@ -32,7 +32,8 @@ func (m Mode) IsDir() bool { return m == ModeTree || m == ModeGitlink }
 // IsRegular reports whether the entry is a file, executable or not.
 func (m Mode) IsRegular() bool { return m == ModeFile || m == ModeExec }
 
-// canonicalMode is Git's reading of a mode. Old trees have the likes of 100664.
+// canonicalMode is Git's reading of a mode. Old trees have the likes of 100664, which
+// go-git's filemode.New returns as they are.
 func canonicalMode(raw uint64) Mode {
 	switch kind := Mode(raw & 0o170000); {
 	case kind == ModeTree || kind == ModeSymlink:

@@ -6,9 +6,9 @@ import (
 	"sync"
 )
 
-// nowhere stands in for a directory of user settings. No path below the null
+// absentDir stands in for a directory of user settings. No path below the null
 // device can exist, and Git takes that as "no such file".
-const nowhere = os.DevNull + "/none"
+const absentDir = os.DevNull + "/none"
 
 // isolate hides the user's and the system's Git settings from this process and
 // its children, so that the code under test does not read them either. The
@@ -26,7 +26,7 @@ var isolate = sync.OnceValue(func() error {
 		"GIT_CONFIG_NOSYSTEM": "1",
 		"GIT_ATTR_NOSYSTEM":   "1",
 		"GIT_TERMINAL_PROMPT": "0",
-		"XDG_CONFIG_HOME":     nowhere,
+		"XDG_CONFIG_HOME":     absentDir,
 	} {
 		if err := os.Setenv(name, value); err != nil {
 			return err

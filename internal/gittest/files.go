@@ -7,27 +7,29 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"vibefs/internal/must"
 )
 
-// A set of files is a map from slash-separated path to content. These marks,
-// at the start of the content, stand for what a string cannot show.
+// A set of files is a map from slash-separated path to content. These prefixes
+// of the content stand for what a string cannot show.
 const (
-	executableMark = "\x00executable:"
-	symlinkMark    = "\x00symlink:"
+	executablePrefix = "\x00executable:"
+	symlinkPrefix    = "\x00symlink:"
 )
 
 // Executable is the value, in a set of files, of a file with mode 0755.
-func Executable(content string) string { return executableMark + content }
+func Executable(content string) string { return executablePrefix + content }
 
 // Symlink is the value, in a set of files, of a symbolic link.
-func Symlink(target string) string { return symlinkMark + target }
+func Symlink(target string) string { return symlinkPrefix + target }
 
 // Write puts files in the work tree, making their directories and replacing
 // files that are there.
 func (r *Repo) Write(files map[string]string) {
 	r.t.Helper()
 	for name, content := range files {
-		r.check(writeFile(r.Path(name), content))
+		must.Succeed(r.t, writeFile(r.Path(name), content))
 	}
 }
 
@@ -35,7 +37,7 @@ func (r *Repo) Write(files map[string]string) {
 func (r *Repo) Remove(names ...string) {
 	r.t.Helper()
 	for _, name := range names {
-		r.check(os.RemoveAll(r.Path(name)))
+		must.Succeed(r.t, os.RemoveAll(r.Path(name)))
 	}
 }
 
@@ -48,7 +50,7 @@ func (r *Repo) Path(name string) string {
 func (r *Repo) Files() map[string]string {
 	r.t.Helper()
 	files := map[string]string{}
-	r.check(filepath.WalkDir(r.Dir, func(path string, entry fs.DirEntry, err error) error {
+	must.Succeed(r.t, filepath.WalkDir(r.Dir, func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return err
@@ -90,10 +92,10 @@ func writeFile(path, content string) error {
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if target, ok := strings.CutPrefix(content, symlinkMark); ok {
+	if target, ok := strings.CutPrefix(content, symlinkPrefix); ok {
 		return os.Symlink(target, path)
 	}
-	if script, ok := strings.CutPrefix(content, executableMark); ok {
+	if script, ok := strings.CutPrefix(content, executablePrefix); ok {
 		// A child that another test forks meanwhile would hold the file open for
 		// writing, and running it would fail with ETXTBSY.
 		syscall.ForkLock.RLock()

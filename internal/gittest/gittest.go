@@ -13,6 +13,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"vibefs/internal/must"
 )
 
 // Repo is a directory in which a test runs Git.
@@ -102,7 +104,7 @@ func (r *Repo) configure() {
 		section, key, _ := strings.Cut(setting[0], ".")
 		fmt.Fprintf(&text, "[%s]\n\t%s = %s\n", section, key, setting[1])
 	}
-	r.check(appendFile(filepath.Join(r.CommonDir(), "config"), text.String()))
+	must.Succeed(r.t, appendFile(filepath.Join(r.CommonDir(), "config"), text.String()))
 }
 
 func (r *Repo) run(stdin string, args []string) (string, error) {
@@ -116,19 +118,8 @@ func (r *Repo) run(stdin string, args []string) (string, error) {
 	return stdout.String(), nil
 }
 
-func (r *Repo) check(err error) {
-	r.t.Helper()
-	if err != nil {
-		r.t.Fatal(err)
-	}
-}
-
 // tempDir resolves links, because Git reports real paths.
 func tempDir(t testing.TB) string {
 	t.Helper()
-	dir, err := filepath.EvalSymlinks(t.TempDir())
-	if err != nil {
-		t.Fatal(err)
-	}
-	return dir
+	return must.Get(filepath.EvalSymlinks(t.TempDir()))(t)
 }

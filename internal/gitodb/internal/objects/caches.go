@@ -13,8 +13,8 @@ type Caches struct {
 	bases   *cache.Cache[baseKey, content]
 	// A large blob is held in memory while there is room, and else in a file.
 	largeInMemory, largeInFiles *largeBlobCache
-	// A value that took much of a cache would push out what other readers are
-	// in the middle of, and they would unpack their files again for each read.
+	// These bound one value. One that took much of a cache would evict what other readers
+	// are in the middle of, and they would unpack their files again for each read.
 	maxCachedObject, maxCachedBase int64
 }
 

@@ -76,7 +76,7 @@ func (s *packSet) add(known *Pack, basePath string, format gitoid.Format) {
 	switch p, err := openPack(basePath, format); {
 	case err == nil:
 		s.packs = append(s.packs, p)
-	case !errors.Is(err, fs.ErrNotExist): // which is a repack at work
+	case !errors.Is(err, fs.ErrNotExist): // a pack that has gone was deleted by a repack
 		s.err = errors.Join(s.err, err)
 	}
 }

@@ -27,15 +27,15 @@ const (
 // A blob that someone is part of the way through is never dropped to make room:
 // that would unpack it again for each piece.
 type largeBlobCache struct {
-	mu     sync.Mutex // guards everything here and in each blob, but for content
+	mu     sync.Mutex // guards what follows, and the fields of each blob other than content
 	byID   map[gitoid.OID]*largeBlob
 	stats  cache.Stats
 	expiry *time.Timer // runs only while there are blobs, so that an idle process sleeps
 }
 
 type largeBlob struct {
-	filling sync.Mutex // guards content until it is set
-	content content
+	unpacking sync.Mutex // guards content until it is set
+	content   content
 
 	owner    *largeBlobCache
 	id       gitoid.OID
@@ -109,8 +109,8 @@ func (b *largeBlob) readAt(buf []byte, off int64, unpack func() (content, error)
 }
 
 func (b *largeBlob) open(unpack func() (content, error)) (*io.SectionReader, error) {
-	b.filling.Lock()
-	defer b.filling.Unlock()
+	b.unpacking.Lock()
+	defer b.unpacking.Unlock()
 	if b.content.size == 0 {
 		unpacked, err := unpack()
 		if err != nil || unpacked.uncached {

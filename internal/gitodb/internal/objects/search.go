@@ -55,6 +55,7 @@ func (s *Store) find(id gitoid.OID, use func(storedObject) error) error {
 	return failures
 }
 
+// search calls use with each copy of an object until it succeeds, and joins the failures.
 func (s *Store) search(id gitoid.OID, use func(storedObject) error) (found bool, failures error) {
 	for _, d := range s.Directories() {
 		for _, p := range d.Packs() {
