@@ -143,6 +143,24 @@ func TestCheckNamesTheFileOfAMissingObject(t *testing.T) {
 	f.wantProblem(check.Options{}, "dir/b.txt")
 }
 
+func TestAMissingObjectIsNoFaultOnlyInAPartialClone(t *testing.T) {
+	f := newFixture(t)
+	f.workedSession("a")
+	files := f.looseObjectFiles("HEAD:dir/b.txt")
+	f.restart(func() {
+		for _, path := range files {
+			must.Succeed(t, os.Remove(path))
+		}
+	})
+	f.origin.Git("config", "remote.far.promisor", "false")
+	f.wantProblem(check.Options{}, "dir/b.txt")
+
+	f.origin.Git("config", "remote.far.promisor", "true")
+	if problems := f.Check(t.Context(), check.Options{}).Problems; len(problems) > 0 {
+		t.Errorf("check found %v in a partial clone", problems)
+	}
+}
+
 func TestTheScrubFindsWhatOnlyADeepCheckCan(t *testing.T) {
 	f := newFixture(t)
 	f.workedSession("a")
