@@ -173,7 +173,7 @@ func localName(commonDir string) string {
 	if name == "" {
 		name = filepath.Base(filepath.Dir(commonDir))
 	}
-	// Spaces and quotes in a workspace's path break many build scripts.
+	// Spaces and quotes in a mount point's path break many build scripts.
 	name = strings.Map(func(r rune) rune {
 		if isIDRune(r) {
 			return r

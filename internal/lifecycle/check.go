@@ -58,7 +58,7 @@ func (v checkView) Open(ctx context.Context, id string) (check.Session, error) {
 	if err != nil {
 		return check.Session{}, err
 	}
-	return check.Session{ID: id, Files: s.Files, Git: s.Git, Repo: s.config.Repo}, nil
+	return check.Session{ID: id, Files: s.Files, Git: s.Git, Repo: s.repo}, nil
 }
 
 func (v checkView) Config(id string) session.Config { return v.m.opener.filesConfig(id) }

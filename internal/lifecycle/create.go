@@ -31,11 +31,11 @@ func (op *createOp) finish(_ context.Context, m *Manager, id string) error {
 // A sessionSpec is all that a new session is made from.
 type sessionSpec struct {
 	kind   string // "spawn" or "fork"
-	record Record // but for its time and secret
+	record Record // create sets its time and secret
 	files  session.Seed
 	// git makes the Git state, while the files are being made.
 	git func(gitstate.Config) (*gitstate.State, error)
-	// fill durably completes the session, once it has both.
+	// fill durably completes the session, once it has its files and its Git state.
 	fill func(*Session) error
 }
 
@@ -47,7 +47,7 @@ func (m *Manager) create(ctx context.Context, spec sessionSpec) (*Session, error
 	if err := m.table.checkUnused(e.id); err != nil { // Another request may have taken the id.
 		return nil, err
 	}
-	if err := m.finishQueued(ctx, e.id); err != nil { // A close of it may be unfinished.
+	if err := m.finishQueued(ctx, e.id); err != nil { // The close of an earlier session with this id may be unfinished.
 		return nil, err
 	}
 	if err := clearPaths(m.layout, &m.notices, e.id); err != nil {

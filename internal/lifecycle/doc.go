@@ -15,7 +15,21 @@
 // one has left the queue. Only a push waits there beside them.
 //
 // Nothing that may be someone's work is deleted unasked. What cannot be
-// understood is set aside, and what a newer release wrote is not touched.
+// understood is quarantined, and what a newer release wrote is not touched.
+//
+// # Parts
+//
+// A [Manager] orders the operations, and leaves each other job to a package that
+// knows nothing of it:
+//
+//   - queue: the durable queue, and retrying pushes
+//   - snapshot: the records of saved states, and what those refer to
+//   - check: check, scrub and gc
+//   - salvage: opening a session whose journal is lost
+//   - include: files from the user's checkout, and loose files
+//   - artifacts: build directories on local disk
+//   - refs: the base of a session, and the refs that promote writes
+//   - edit: durable changes to a session's files, for the parts above
 //
 // # Locks
 //

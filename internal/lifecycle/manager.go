@@ -40,7 +40,7 @@ type Manager struct {
 	store     *store.Store
 	queue     *queue.Queue
 	pushes    *queue.Retrier
-	opener    opener
+	opener    *opener
 	rebuilt   bool // the metastore was made anew
 
 	// background is the work that no request waits for. Close ends it.
@@ -97,7 +97,7 @@ func (m *Manager) openStores(ctx context.Context) (err error) {
 }
 
 func (m *Manager) openSessions(ctx context.Context) (err error) {
-	m.opener = opener{
+	m.opener = &opener{
 		layout: m.layout, repo: m.repo, metastore: m.metastore, store: m.store,
 		executable: m.options.Executable, log: m.log, notices: &m.notices,
 	}

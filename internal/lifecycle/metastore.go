@@ -15,9 +15,8 @@ import (
 	"vibefs/internal/statedir"
 )
 
-// discardMarker is a file that, in the metastore's directory, has the next start
-// replace the database. Open sessions hold the database, so that
-// cannot be done while they run.
+// discardMarker names a file in the metastore's directory that has the next start
+// replace the database. That cannot be done sooner, because open sessions hold it.
 const discardMarker = "CONDEMNED"
 
 // openMetastore opens the metastore, and starts a new one if it is missing, damaged

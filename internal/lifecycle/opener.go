@@ -35,7 +35,7 @@ type opener struct {
 }
 
 // open opens a session that exists.
-func (o opener) open(ctx context.Context, record Record) (_ *Session, err error) {
+func (o *opener) open(ctx context.Context, record Record) (_ *Session, err error) {
 	s, config := o.emptySession(record.ID)
 	s.Files, err = salvage.Session{
 		Layout: o.layout, Config: config, Notify: o.notices.Addf,
@@ -61,7 +61,7 @@ func (o opener) open(ctx context.Context, record Record) (_ *Session, err error)
 // create makes the parts of a new session, and its record under a temporary name.
 // No power loss may leave the record without the parts, but among those there is
 // no order. So they are made side by side, and their syncs share the disk's commits.
-func (o opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile, err error) {
+func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile, err error) {
 	id := spec.record.ID
 	if err := errors.Join(os.Mkdir(o.layout.Meta(id), 0o700), os.Mkdir(o.layout.Files(id), 0o700)); err != nil {
 		return nil, record, err
@@ -92,15 +92,15 @@ func (o opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile, 
 // emptySession returns a Session that has neither Files nor Git yet, and the config
 // for its Files. That refers back to the Session, because the files include .git,
 // which cannot be read until the Git state is ready.
-func (o opener) emptySession(id string) (*Session, session.Config) {
+func (o *opener) emptySession(id string) (*Session, session.Config) {
 	config := o.filesConfig(id)
-	s := &Session{ID: id, config: config, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id)}
+	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id)}
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	return s, config
 }
 
 // filesConfig has a Repo that also sees the session's own objects.
-func (o opener) filesConfig(id string) session.Config {
+func (o *opener) filesConfig(id string) session.Config {
 	return session.Config{
 		Name: id, Files: o.layout.Files(id), Meta: o.layout.Meta(id),
 		Repo: o.repo.WithObjectDir(gitstate.ObjectsDir(o.layout.GitDir(id))), Metastore: o.metastore, Store: o.store,
@@ -108,14 +108,14 @@ func (o opener) filesConfig(id string) session.Config {
 	}
 }
 
-func (o opener) gitConfig(s *Session) gitstate.Config {
+func (o *opener) gitConfig(s *Session) gitstate.Config {
 	return gitstate.Config{
 		Name: s.ID, GitDir: o.layout.GitDir(s.ID), Meta: o.layout.Meta(s.ID),
-		Repo: s.config.Repo, Executable: o.executable, Log: o.log,
+		Repo: s.repo, Executable: o.executable, Log: o.log,
 		HashCache: func(name string) *statcache.Cache { return o.metastore.HashCache(s.ID, name) },
 	}
 }
 
-func (o opener) artifacts(id string) artifacts.Dir {
+func (o *opener) artifacts(id string) artifacts.Dir {
 	return artifacts.Of(o.layout, o.store, o.metastore, id)
 }

@@ -101,7 +101,7 @@ func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operat
 // operation lock is held.
 func (m *Manager) finishQueued(ctx context.Context, id string) error {
 	entries := m.queue.OperationsOf(id)
-	// A close makes all before it pointless, and may be there because they are stuck.
+	// A close makes the earlier operations pointless, and may be there because they are stuck.
 	if last := len(entries) - 1; last > 0 && entries[last].Kind == new(closeOp).kind() {
 		entries = entries[last:]
 	}

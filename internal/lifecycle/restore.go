@@ -35,7 +35,7 @@ func (m *Manager) Restore(ctx context.Context, id, name string) (undo string, wa
 		if err != nil {
 			return err
 		}
-		if warnings, err = s.checkRestorable(saved, m.layout.GitDir(id)); err != nil {
+		if warnings, err = s.checkRestorable(saved); err != nil {
 			return err
 		}
 		undo = s.snapshots.FreeName(undoStem)
@@ -46,14 +46,14 @@ func (m *Manager) Restore(ctx context.Context, id, name string) (undo string, wa
 
 // checkRestorable refuses a snapshot whose restore would stop half way, and warns of
 // the files that it would leave unreadable.
-func (s *Session) checkRestorable(saved snapshot.Snapshot, gitDir string) (warnings []string, err error) {
-	if lock := filepath.Join(gitDir, "index.lock"); fsutil.Exists(lock) {
+func (s *Session) checkRestorable(saved snapshot.Snapshot) (warnings []string, err error) {
+	if lock := filepath.Join(s.opener.layout.GitDir(s.ID), "index.lock"); fsutil.Exists(lock) {
 		return nil, refusal.Errorf("a git is at work in %s; wait for it or, if none is running, delete %s", s.ID, lock)
 	}
 	var lost, unreadable []string
-	err = saved.WalkReferences(s.config, func(ref snapshot.Reference) {
+	err = saved.WalkReferences(s.opener.filesConfig(s.ID), func(ref snapshot.Reference) {
 		switch {
-		case ref.Object.IsZero() || s.config.Store.Has(ref.Object):
+		case ref.Object.IsZero() || s.opener.store.Has(ref.Object):
 		case ref.Kind == snapshot.File:
 			unreadable = append(unreadable, ref.Path)
 		default:
@@ -118,6 +118,6 @@ func (op *restoreOp) replaceFiles(ctx context.Context, s *Session) error {
 		if s.snapshots.Has(op.Undo) {
 			undo.Name = s.snapshots.FreeName(op.Undo + "-retry")
 		}
-		return s.snapshots.Write(s.config.Store, undo)
+		return s.snapshots.Write(s.opener.store, undo)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/artifacts"
 	"vibefs/internal/lifecycle/snapshot"
@@ -19,8 +20,8 @@ type Session struct {
 	Files *session.FS
 	Git   *gitstate.State
 
-	// config is that of Files, and also opens the files of a snapshot.
-	config    session.Config
+	opener    *opener
+	repo      *gitodb.Repo // also sees the session's own objects
 	artifacts artifacts.Dir
 	snapshots snapshot.Catalog
 	// bulkMoved is the last capture that moveBulkToStore saw. The operation lock guards it.

@@ -52,7 +52,7 @@ func (s *Session) capture(ctx context.Context) (snapshot.State, error) {
 		if state.Files, err = s.Files.Capture(); err != nil {
 			break
 		}
-		if state.Git, err = s.Git.Save(s.config.Store); err != nil || state.Git == before {
+		if state.Git, err = s.Git.Save(s.opener.store); err != nil || state.Git == before {
 			break
 		}
 	}
@@ -64,7 +64,7 @@ func (s *Session) captureAllButFiles(ctx context.Context) (state snapshot.State,
 		return state, err
 	}
 	state.Base = s.Git.Base()
-	state.Git, err = s.Git.Save(s.config.Store)
+	state.Git, err = s.Git.Save(s.opener.store)
 	return state, err
 }
 

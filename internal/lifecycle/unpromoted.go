@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 
-	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/lifecycle/snapshot"
@@ -71,7 +70,7 @@ func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err
 		if work, err = s.Git.Unpromoted(ctx); err != nil {
 			return err
 		}
-		saved, err := s.onlyInSnapshots(ctx, m.repo)
+		saved, err := s.onlyInSnapshots(ctx)
 		work = append(work, saved...)
 		return err
 	})
@@ -84,12 +83,12 @@ func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err
 }
 
 // onlyInSnapshots names the snapshots that hold work which the session has dropped.
-func (s *Session) onlyInSnapshots(ctx context.Context, repo *gitodb.Repo) (work []string, err error) {
+func (s *Session) onlyInSnapshots(ctx context.Context) (work []string, err error) {
 	snapshots, unreadable, err := s.snapshots.List()
 	if err := errors.Join(append(unreadable, err)...); err != nil || len(snapshots) == 0 {
 		return nil, err
 	}
-	comparer, err := s.Git.NewSnapshotComparer(ctx, s.config.Store, repo)
+	comparer, err := s.Git.NewSnapshotComparer(ctx, s.opener.store, s.opener.repo)
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +110,7 @@ func (s *Session) onlyInSnapshots(ctx context.Context, repo *gitodb.Repo) (work 
 }
 
 func (s *Session) droppedFrom(ctx context.Context, comparer *gitstate.SnapshotComparer, saved snapshot.Snapshot) ([]string, error) {
-	files, err := session.OpenSnapshot(s.config, saved.Files)
+	files, err := session.OpenSnapshot(s.opener.filesConfig(s.ID), saved.Files)
 	if err != nil {
 		return nil, err
 	}

@@ -134,15 +134,11 @@ func (r *reader) names(key string, fallback ...string) []string {
 	}
 	var names []string
 	for name := range strings.FieldsSeq(strings.ReplaceAll(strings.Join(values, " "), ",", " ")) {
-		if name = strings.TrimSuffix(name, "/"); !isSafePath(name) {
+		if name = strings.TrimSuffix(name, "/"); !gitfilter.SafePath(name) {
 			r.reject(key, "paths from the top of the project, such as \"target web/node_modules\"")
 			return fallback
 		}
 		names = append(names, name)
 	}
 	return names
-}
-
-func isSafePath(path string) bool {
-	return !slices.ContainsFunc(strings.Split(path, "/"), func(name string) bool { return !gitfilter.SafeName(name) })
 }

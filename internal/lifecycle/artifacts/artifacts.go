@@ -20,7 +20,7 @@ import (
 type Dir struct {
 	path  string
 	store *store.Store
-	// hashes loads the cache of the hashes of its files, which is too large to keep.
+	// hashes loads the cache of its files' hashes, which is not kept in memory between uses.
 	hashes func() *statcache.Cache
 }
 

@@ -11,7 +11,7 @@ import (
 	"vibefs/internal/store"
 )
 
-// A damagedObject is an object of the store that is missing or damaged.
+// A damagedObject is an object that the store lacks or cannot give back intact.
 type damagedObject struct {
 	hash       store.Hash
 	fault      error

@@ -32,69 +32,74 @@ func (c *checker) repairStore(ctx context.Context, damaged []*damagedObject) err
 	if err := durable.Step("check.heal-store"); err != nil {
 		return err
 	}
-	search := copySearch{state: c.state, repairer: c.repairer, bySize: map[int64][]store.Hash{}, paths: map[string]bool{}, recapture: map[string]bool{}}
+	cs := copySearch{
+		state: c.state, repairer: c.repairer,
+		bySize: map[int64][]store.Hash{}, paths: map[string]bool{}, recapture: map[string]bool{},
+	}
 	for _, d := range damaged {
-		search.want(d)
+		cs.want(d)
 	}
 	for _, id := range c.state.Sessions.IDs() {
 		if s, err := c.state.Sessions.Open(ctx, id); err == nil && ctx.Err() == nil {
-			search.searchSession(ctx, s)
+			cs.searchSession(ctx, s)
 		}
 	}
 	if top := c.state.Repo.MainWorkTree(); top != "" {
-		for path := range search.paths {
-			search.offerFile(filepath.Join(top, path))
+		for path := range cs.paths {
+			cs.offerFile(filepath.Join(top, path))
 		}
 	}
-	return errors.Join(search.err, c.state.Store.Sync(), ctx.Err())
+	return errors.Join(cs.err, c.state.Store.Sync(), ctx.Err())
 }
 
-func (search *copySearch) want(d *damagedObject) {
+func (cs *copySearch) want(d *damagedObject) {
 	sized := false
 	for _, r := range d.references {
 		if r.Kind != snapshot.File && r.Kind != snapshot.Artifact {
-			search.recapture[r.session] = true
+			cs.recapture[r.session] = true
 			continue
 		}
-		if search.paths[r.Path] = true; !sized {
-			search.bySize[r.Size], sized = append(search.bySize[r.Size], d.hash), true
+		if cs.paths[r.Path] = true; !sized {
+			cs.bySize[r.Size], sized = append(cs.bySize[r.Size], d.hash), true
 		}
 	}
 }
 
-func (search *copySearch) searchSession(ctx context.Context, s Session) {
+// searchSession passes over what cannot be read: checkSession reports that.
+func (cs *copySearch) searchSession(ctx context.Context, s Session) {
 	offer := func(_ string, e session.Entry) error {
 		if e.Backing != session.Stored && e.Backing != session.None && !e.IsDir() {
-			search.offer(s.Files.Reader(e.ID), int64(e.Size))
+			cs.offer(s.Files.Reader(e.ID), int64(e.Size))
 		}
 		return nil
 	}
 	_ = s.Files.WalkChanged(offer)
-	for path := range search.paths {
+	for path := range cs.paths {
 		if e, err := s.Files.Stat(path); err == nil && e.Backing == session.Git {
 			_ = offer(path, e)
 		}
 	}
-	_ = filepath.Walk(search.state.Layout.Artifacts(s.ID), func(path string, info fs.FileInfo, err error) error {
-		if err == nil && info.Mode().IsRegular() && search.bySize[info.Size()] != nil {
-			search.offerFile(path)
+	_ = filepath.Walk(cs.state.Layout.Artifacts(s.ID), func(path string, info fs.FileInfo, err error) error {
+		if err == nil && info.Mode().IsRegular() && cs.bySize[info.Size()] != nil {
+			cs.offerFile(path)
 		}
 		return nil
 	})
-	if search.recapture[s.ID] {
-		_ = search.repairer.Recapture(ctx, s.ID)
+	if cs.recapture[s.ID] {
+		_ = cs.repairer.Recapture(ctx, s.ID)
 	}
 }
 
-func (search *copySearch) offerFile(path string) {
+func (cs *copySearch) offerFile(path string) {
 	if file, info, err := store.OpenRegular(path); err == nil {
-		search.offer(file, info.Size())
+		cs.offer(file, info.Size())
 		file.Close()
 	}
 }
 
-func (search *copySearch) offer(content io.ReaderAt, size int64) {
-	if wanted := search.bySize[size]; len(wanted) > 0 && search.err == nil {
-		search.err = search.state.Store.Heal(wanted, content, size)
+// offer has the store keep content if it is one of the wanted objects.
+func (cs *copySearch) offer(content io.ReaderAt, size int64) {
+	if wanted := cs.bySize[size]; len(wanted) > 0 && cs.err == nil {
+		cs.err = cs.state.Store.Heal(wanted, content, size)
 	}
 }

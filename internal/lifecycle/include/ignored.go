@@ -89,7 +89,7 @@ func (im *importer) untrackedMatches(ctx context.Context, patterns []byte) ([]st
 	return splitNUL(out), errors.Join(err, os.Remove(decoded))
 }
 
-// ignoreFile is a source of ignore rules for the checkout.
+// ignoreFile is a [gitfilter.RuleSource] for the checkout.
 func (im *importer) ignoreFile(path string) ([]byte, error) {
 	path = filepath.Join(im.from.Top, path)
 	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
@@ -110,14 +110,14 @@ func (im *importer) excludeFromGit(ctx context.Context, paths []string) ([]strin
 			refused = append(refused, file)
 			continue
 		}
-		cover, err := dirs.topmost(ctx, path.Dir(file))
+		exclude, err := dirs.topmost(ctx, path.Dir(file))
 		if err != nil {
 			return nil, err
 		}
-		if cover == "" {
-			cover = file
+		if exclude == "" {
+			exclude = file
 		}
-		excludes[cover] = true
+		excludes[exclude] = true
 		accepted = append(accepted, file)
 	}
 	if err := im.to.Git.Exclude(slices.Sorted(maps.Keys(excludes))...); err != nil {
@@ -147,16 +147,16 @@ type ignoredDirs struct {
 
 // topmost returns the topmost new, ignored directory that is dir or holds it, or "".
 func (d ignoredDirs) topmost(ctx context.Context, dir string) (string, error) {
-	if cover, ok := d.known[dir]; ok || dir == "." {
-		return cover, nil
+	if top, ok := d.known[dir]; ok || dir == "." {
+		return top, nil
 	}
-	cover, err := d.topmost(ctx, path.Dir(dir))
-	if err == nil && cover == "" && !edit.Occupied(d.to.Files, dir) {
+	top, err := d.topmost(ctx, path.Dir(dir))
+	if err == nil && top == "" && !edit.Occupied(d.to.Files, dir) {
 		var ignored bool
 		if ignored, err = d.to.Git.Ignored(ctx, dir, true); ignored {
-			cover = dir
+			top = dir
 		}
 	}
-	d.known[dir] = cover
-	return cover, err
+	d.known[dir] = top
+	return top, err
 }

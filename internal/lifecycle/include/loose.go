@@ -9,7 +9,6 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
@@ -73,7 +72,7 @@ func (l LooseFiles) Add(file, name string, exclusive func(change func() error) e
 
 func sessionPath(name string) (string, error) {
 	clean := path.Clean(name)
-	if !isSafePath(clean) {
+	if !gitfilter.SafePath(clean) {
 		return "", refusal.Usagef("%q cannot be a path in a session; give one from the session's top, such as data/train.bin", name)
 	}
 	return clean, nil
@@ -188,8 +187,4 @@ func (l LooseFiles) Warnings() (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("%d more loose files are unavailable", len(missing)-maxNamed))
 	}
 	return warnings
-}
-
-func isSafePath(path string) bool {
-	return !slices.ContainsFunc(strings.Split(path, "/"), func(name string) bool { return !gitfilter.SafeName(name) })
 }
