@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitstate"
@@ -31,7 +30,7 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 	reply := ipc.Changes{
 		VibeID: s.ID, Base: status.Base.String(), Head: status.Head.String(), Commits: status.Commits,
 		Changes: make([]ipc.Change, len(status.Changes)), Conflicts: wireConflicts(status.Conflicts),
-		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.sessions.LooseWarnings(s)...),
+		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.sessions.Loose(s).Warnings()...),
 	}
 	for i, change := range status.Changes {
 		reply.Changes[i] = ipc.Change{Path: ipc.Path(change.Path), Status: string(change.Status)}
@@ -54,17 +53,17 @@ func (d *daemon) diff(ctx context.Context, q ipc.Diff, send func(ipc.DiffText) e
 	options := gitstate.DiffOptions{FromBase: q.FromBase, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.sessions.Store()}
 	for _, side := range []struct {
 		snapshot string
-		version  **gitstate.Snapshot
+		opened   **gitstate.Snapshot
 	}{{q.From, &options.From}, {q.To, &options.To}} {
 		if side.snapshot == "" {
 			continue
 		}
-		opened, release, err := d.sessions.SnapshotVersion(ctx, s.ID, side.snapshot)
+		opened, release, err := d.sessions.OpenSnapshot(s.ID, side.snapshot)
 		if err != nil {
 			return err
 		}
 		defer release()
-		*side.version = &opened
+		*side.opened = &opened
 	}
 	return s.Git.Diff(ctx, diffSender(send), options)
 }
@@ -136,25 +135,15 @@ func (d *daemon) findCollisions(ctx context.Context, q ipc.FindCollisions) (ipc.
 		return ipc.Collisions{}, err
 	}
 	reply := ipc.Collisions{Conflicts: []ipc.Collision{}, Overlaps: []ipc.Collision{}}
-	var trees []*gitstate.State
-	for _, record := range d.sessions.Records() {
-		s, release, err := d.sessions.Use(ctx, record.ID)
-		if err != nil {
-			reply.Warnings = append(reply.Warnings, fmt.Sprintf("session %s is left out: %v", record.ID, err))
-			continue
-		}
-		defer release()
-		trees = append(trees, s.Git)
-	}
-	collisions, warnings, err := gitstate.Collisions(ctx, trees, against)
+	collisions, warnings, err := d.sessions.Collisions(ctx, against)
 	for _, c := range collisions {
 		list := &reply.Overlaps
-		if c.Real() {
+		if c.IsConflict() {
 			list = &reply.Conflicts
 		}
 		*list = append(*list, ipc.Collision{VibeID: c.Session, With: c.With, Path: ipc.Path(c.Path), Kind: string(c.Kind)})
 	}
-	reply.Warnings = append(reply.Warnings, warnings...)
+	reply.Warnings = warnings
 	return reply, err
 }
 

@@ -5,7 +5,7 @@ import (
 	"encoding/hex"
 
 	"vibefs/internal/ipc"
-	"vibefs/internal/lifecycle"
+	"vibefs/internal/lifecycle/include"
 	"vibefs/internal/store"
 )
 
@@ -36,11 +36,11 @@ func (d *daemon) relocateLoose(ctx context.Context, q ipc.RelocateLoose) (ipc.Lo
 		return ipc.LooseFile{}, err
 	}
 	defer release()
-	moved, err := d.sessions.RelocateLoose(s, string(q.Path), string(q.File))
+	moved, err := d.sessions.Loose(s).Relocate(string(q.Path), string(q.File))
 	return describeLoose(q.VibeID, moved), err
 }
 
-func describeLoose(id string, f lifecycle.LooseFile) ipc.LooseFile {
+func describeLoose(id string, f include.LooseFile) ipc.LooseFile {
 	file := ipc.LooseFile{VibeID: id, Path: ipc.Path(f.Path), File: ipc.Path(f.Original.Path), Size: f.Original.Size, State: f.State.String()}
 	if file.File != "" {
 		file.SHA256 = hex.EncodeToString(f.Original.SHA256[:])
@@ -68,7 +68,7 @@ func (d *daemon) countLoose(ctx context.Context, reply *ipc.LooseFiles, id strin
 		return err
 	}
 	defer release()
-	for _, f := range d.sessions.LooseFiles(s) {
+	for _, f := range d.sessions.Loose(s).List() {
 		reply.Files = append(reply.Files, describeLoose(id, f))
 		switch f.State {
 		case store.LooseValid:

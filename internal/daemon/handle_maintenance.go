@@ -7,7 +7,7 @@ import (
 	"syscall"
 
 	"vibefs/internal/ipc"
-	"vibefs/internal/lifecycle"
+	"vibefs/internal/lifecycle/check"
 	"vibefs/internal/session"
 )
 
@@ -37,9 +37,9 @@ func (d *daemon) scan(ctx context.Context, q ipc.Scan) (ipc.Scanned, error) {
 }
 
 func (d *daemon) check(ctx context.Context, q ipc.Check) (ipc.Checked, error) {
-	// This also makes a metastore that has been waiting for room.
-	flushErr := d.sessions.FlushIndex()
-	report := d.sessions.Check(ctx, lifecycle.CheckOptions{Deep: q.Deep, Repair: q.Repair})
+	// The flush also creates the metastore, if a full disk has kept it from being made.
+	flushErr := d.sessions.FlushMetastore()
+	report := d.sessions.Check(ctx, check.Options{Deep: q.Deep, Repair: q.Repair})
 	if report.NeedsReopen && errors.Is(flushErr, syscall.ENOSPC) {
 		return ipc.Checked{}, fmt.Errorf("the metastore cannot be rebuilt: %w; free some space, as `vibe close` does, and check again", syscall.ENOSPC)
 	}
@@ -49,7 +49,7 @@ func (d *daemon) check(ctx context.Context, q ipc.Check) (ipc.Checked, error) {
 	}, nil
 }
 
-func listProblems(found []lifecycle.Problem) []ipc.Problem {
+func listProblems(found []check.Problem) []ipc.Problem {
 	problems := make([]ipc.Problem, len(found))
 	for i, p := range found {
 		problems[i] = ipc.Problem{VibeID: p.Session, Message: ipc.Path(p.Detail)}
@@ -58,15 +58,15 @@ func listProblems(found []lifecycle.Problem) []ipc.Problem {
 }
 
 func (d *daemon) flushMetastore(context.Context, ipc.FlushMetastore) (ipc.MetastoreFlushed, error) {
-	return ipc.MetastoreFlushed{}, d.sessions.FlushIndex()
+	return ipc.MetastoreFlushed{}, d.sessions.FlushMetastore()
 }
 
 func (d *daemon) collect(ctx context.Context, q ipc.Collect) (ipc.Collected, error) {
-	c := d.sessions.Collect(ctx, q.DryRun)
+	c := d.sessions.GC(ctx, q.DryRun)
 	reply := ipc.Collected{
 		DryRun: q.DryRun, FreedBytes: c.Store.FreedBytes + c.GitBytes + c.LeftoverBytes, FreedObjects: c.Store.FreedObjects,
 		StoredBytes: c.Store.StoredBytes, LogicalBytes: c.Store.LogicalBytes, Ratio: 1,
-		AsideBytes: c.AsideBytes, Warnings: c.Warnings,
+		AsideBytes: c.QuarantinedBytes, Warnings: c.Warnings,
 	}
 	if reply.StoredBytes > 0 {
 		reply.Ratio = float64(reply.LogicalBytes) / float64(reply.StoredBytes)

@@ -5,6 +5,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
+	"vibefs/internal/lifecycle/snapshot"
 )
 
 func (d *daemon) snapshotRoutes() []ipc.Route {
@@ -16,19 +17,19 @@ func (d *daemon) snapshotRoutes() []ipc.Route {
 
 func (d *daemon) takeSnapshot(ctx context.Context, q ipc.TakeSnapshot) (ipc.SnapshotTaken, error) {
 	defer d.sessions.LockShared(q.VibeID)()
-	snapshot, err := d.sessions.Snapshot(ctx, q.VibeID, q.Name)
-	return ipc.SnapshotTaken{VibeID: q.VibeID, Snapshot: describeSnapshot(snapshot)}, err
+	taken, err := d.sessions.Snapshot(ctx, q.VibeID, q.Name)
+	return ipc.SnapshotTaken{VibeID: q.VibeID, Snapshot: describeSnapshot(taken)}, err
 }
 
-func describeSnapshot(s lifecycle.Snapshot) ipc.Snapshot {
+func describeSnapshot(s snapshot.Snapshot) ipc.Snapshot {
 	return ipc.Snapshot{Name: s.Name, Created: s.Created.UTC(), Base: s.Base.String(), ReplacedBy: s.ReplacedBy}
 }
 
 func (d *daemon) listSnapshots(_ context.Context, q ipc.ListSnapshots) (ipc.Snapshots, error) {
 	snapshots, unreadable, err := d.sessions.Snapshots(q.VibeID)
 	reply := ipc.Snapshots{VibeID: q.VibeID, Snapshots: []ipc.Snapshot{}}
-	for _, snapshot := range snapshots {
-		reply.Snapshots = append(reply.Snapshots, describeSnapshot(snapshot))
+	for _, s := range snapshots {
+		reply.Snapshots = append(reply.Snapshots, describeSnapshot(s))
 	}
 	for _, cause := range unreadable {
 		reply.Warnings = append(reply.Warnings, cause.Error())

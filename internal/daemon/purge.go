@@ -7,6 +7,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
+	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/refusal"
 )
 
@@ -27,11 +28,11 @@ func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
 		}
 		reply.Closed = append(reply.Closed, record.ID)
 	}
-	refs, err := d.sessions.Refs(ctx)
-	reply.KeptRefs, reply.DeletedRefs = refs, []string{}
+	names, err := refs.List(ctx, d.sessions.Repo())
+	reply.KeptRefs, reply.DeletedRefs = names, []string{}
 	if err == nil && q.Refs {
-		reply.KeptRefs, reply.DeletedRefs = []string{}, refs
-		err = d.sessions.DeleteRefs(ctx, refs)
+		reply.KeptRefs, reply.DeletedRefs = []string{}, names
+		err = refs.Delete(ctx, d.sessions.Repo(), names)
 	}
 	if err == nil {
 		d.stop()

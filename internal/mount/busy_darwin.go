@@ -4,6 +4,8 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
+
+	"vibefs/internal/fsutil"
 )
 
 // findProcesses gives, for each mount point, the processes whose working directory
@@ -21,7 +23,7 @@ func findProcesses(points ...string) map[string][]process {
 			current.name = value
 		case 'n':
 			for _, point := range points {
-				if found := byPoint[point]; within(value, point) && (len(found) == 0 || found[len(found)-1] != current) {
+				if found := byPoint[point]; fsutil.Within(value, point) && (len(found) == 0 || found[len(found)-1] != current) {
 					byPoint[point] = append(found, current)
 				}
 			}

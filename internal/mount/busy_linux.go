@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"vibefs/internal/fsutil"
 )
 
 // findProcesses gives, for each mount point, the processes whose working directory
@@ -22,7 +24,7 @@ func findProcesses(points ...string) map[string][]process {
 		dir := filepath.Join("/proc", entry.Name())
 		paths := pathsInUse(dir)
 		for _, point := range points {
-			if slices.ContainsFunc(paths, func(path string) bool { return within(path, point) }) {
+			if slices.ContainsFunc(paths, func(path string) bool { return fsutil.Within(path, point) }) {
 				name, _ := os.ReadFile(filepath.Join(dir, "comm"))
 				byPoint[point] = append(byPoint[point], process{pid: pid, name: strings.TrimSpace(string(name))})
 			}

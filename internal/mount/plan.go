@@ -83,7 +83,7 @@ func (s *Set) checkPoint(point string) error {
 	}
 	paths := s.sessions.Layout()
 	for _, own := range []string{paths.CommonDir(), paths.ArtifactsRoot()} {
-		if within(point, own) {
+		if fsutil.Within(point, own) {
 			return fmt.Errorf("cannot mount inside %s, which VibeFS itself works in; choose another mount point", own)
 		}
 	}
@@ -106,7 +106,7 @@ func (s *Set) Warnings(spec Spec, checkout string) []string {
 	if spec.AllowOther && spec.Point == "" {
 		warnings = append(warnings, "other users cannot reach the default mount point, which is in a private directory; give one with --mount-point")
 	}
-	if checkout != "" && within(spec.Point, checkout) {
+	if checkout != "" && fsutil.Within(spec.Point, checkout) {
 		warnings = append(warnings, "the mount point is inside the checkout, whose tools will crawl it; `git clean -ffd` there would delete the session's files")
 	}
 	if s.exports.Published() != "" {

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"vibefs/internal/mount/kernel"
@@ -132,10 +131,4 @@ func cleanUpPoint(point string, spec Spec, unprotect func(*os.File)) {
 	if spec.Point == "" || spec.Made {
 		_ = syscall.Rmdir(point) // fails if the user has put files there
 	}
-}
-
-// within reports whether path is dir or is below it.
-func within(path, dir string) bool {
-	rest, ok := strings.CutPrefix(path, dir)
-	return ok && (rest == "" || rest[0] == '/')
 }

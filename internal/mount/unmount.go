@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"vibefs/internal/mount/kernel"
 	"vibefs/internal/refusal"
 )
 
@@ -125,7 +124,7 @@ func (m *Mount) forceUnmount() error {
 	if m.transport.Unmount(m.Point) == nil {
 		return nil
 	}
-	return kernel.Detach(m.Point)
+	return m.transport.Detach(m.Point)
 }
 
 // cleanUp frees what is left of a mount that is no longer on its mount point.
@@ -152,7 +151,10 @@ func (s *Set) awaitDisconnection(m *Mount) {
 		return
 	}
 	aborted := m.inMountTable()
-	err := kernel.Detach(m.Point)
+	var err error
+	if aborted {
+		err = m.transport.Detach(m.Point)
+	}
 	s.cleanUp(m)
 	if aborted && err == nil {
 		err = s.Mount(context.Background(), m.ID, m.Spec)

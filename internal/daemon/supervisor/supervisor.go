@@ -24,7 +24,7 @@ import (
 const (
 	// maxFailedStarts is how many servers in a row may die before they are ready.
 	maxFailedStarts = 5
-	// startPause is multiplied by the number of those failures so child.
+	// startPause is multiplied by the number of those failures so far.
 	startPause = 100 * time.Millisecond
 )
 
