@@ -152,20 +152,3 @@ func (c *mergeCandidate) collisions(ctx context.Context, scratch *merge.ScratchR
 	}
 	return collisions, nil
 }
-
-// Real is IsConflict.
-func (c Collision) Real() bool { return c.IsConflict() }
-
-// Collisions forwards to FindCollisions.
-func Collisions(ctx context.Context, states []*State, head gitodb.OID) (collisions []Collision, warnings []string, err error) {
-	var sessions []SessionWork
-	for _, s := range states {
-		if w, err := s.Work(ctx); err != nil {
-			warnings = append(warnings, fmt.Sprintf("session %s is left out: %v", s.name, err))
-		} else if !w.Commit.IsZero() {
-			sessions = append(sessions, SessionWork{s.name, string(s.dir), s.repo, w})
-		}
-	}
-	collisions, err = FindCollisions(ctx, sessions, head)
-	return collisions, warnings, err
-}
