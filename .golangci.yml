@@ -51,62 +51,90 @@ linters:
         - name: unreachable-code
         - name: use-any
         - name: var-declaration
-    # Imports run one way. Each rule lists all of VibeFS that a package may
-    # import; tests may import more. docs/architecture.md has the picture.
+    # Imports run one way. Each rule lists all of VibeFS that a package may import, by
+    # prefix unless it ends in $; tests may import more. docs/architecture.md has the picture.
     depguard:
       rules:
-        leaves:
+        base:
           list-mode: lax
-          files: ["**/internal/durable/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/version/**", "**/internal/facility/**", "**/internal/terminal/**", "**/internal/spin/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/refusal]
+          files: ["**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/refusal]
           deny: &vibefs [{ pkg: vibefs/, desc: imports run one way }]
-        ipc:
+        gitcmd:
           list-mode: lax
-          files: ["**/internal/ipc/**", "!$test"]
-          allow: [vibefs/internal/ipc, vibefs/internal/refusal]
+          files: ["**/internal/gitcmd/**", "**/internal/gitoid/**", "**/internal/packedrefs/**", "!$test"]
+          allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/statcache]
           deny: *vibefs
-        storage:
+        gitfilter:
           list-mode: lax
-          files: ["**/internal/metastore/**", "**/internal/store/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/refusal, vibefs/internal/metastore, vibefs/internal/store]
+          files: ["**/internal/gitfilter/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/hardlink, vibefs/internal/statcache]
           deny: *vibefs
         gitodb:
           list-mode: lax
           files: ["**/internal/gitodb/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/refusal, vibefs/internal/gitodb]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter$, vibefs/internal/gitodb/, vibefs/internal/gitoid, vibefs/internal/hardlink, vibefs/internal/packedrefs, vibefs/internal/statcache]
+          deny: *vibefs
+        storage:
+          list-mode: lax
+          files: ["**/internal/metastore/**", "**/internal/store/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
         session:
           list-mode: lax
           files: ["**/internal/session/**", "!**/sessiontest/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/refusal, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/store, vibefs/internal/session]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/session/, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
-        worktree:
+        gitstate:
           list-mode: lax
           files: ["**/internal/gitstate/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/gitodb, vibefs/internal/store, vibefs/internal/session, vibefs/internal/gitstate]
+          allow: [vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/packedrefs, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
-        workspace:
+        settings:
+          list-mode: lax
+          files: ["**/internal/settings/**", "!$test"]
+          allow: [vibefs/internal/gitcmd, vibefs/internal/gitfilter, vibefs/internal/gitodb]
+          deny: *vibefs
+        lifecycle:
           list-mode: lax
           files: ["**/internal/lifecycle/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/version, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/store, vibefs/internal/session, vibefs/internal/gitstate, vibefs/internal/lifecycle]
+          allow: [vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/lifecycle/, vibefs/internal/metastore, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/statcache, vibefs/internal/statedir, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         transports:
           list-mode: lax
-          files: ["**/internal/nfs/**", "**/internal/fuse/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/spin, vibefs/internal/nfs/, vibefs/internal/fuse/]
+          files: ["**/internal/fuse/**", "**/internal/nfs/**", "!$test"]
+          allow: [vibefs/internal/fuse/, vibefs/internal/nfs/, vibefs/internal/session, vibefs/internal/spin]
+          deny: *vibefs
+        mount:
+          list-mode: lax
+          files: ["**/internal/mount/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
+          deny: *vibefs
+        mount-kernel:
+          list-mode: lax
+          files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "!$test"]
+          allow: [vibefs/internal/fuse/kernel, vibefs/internal/nfs/kernel]
+          deny: *vibefs
+        ipc:
+          list-mode: lax
+          files: ["**/internal/ipc/**", "**/internal/launch/**", "!$test"]
+          allow: [vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/statedir]
           deny: *vibefs
         daemon:
           list-mode: lax
           files: ["**/internal/daemon/**", "!$test"]
-          deny: [{ pkg: vibefs/internal/terminal, desc: the daemon has no terminal }]
+          allow: [vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
+          deny: *vibefs
+        client:
+          list-mode: lax
+          files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
+          allow: [vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
+          deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          deny:
-            - { pkg: vibefs/internal/session, desc: ask the daemon through ipc }
-            - { pkg: vibefs/internal/store, desc: ask the daemon through ipc }
-            - { pkg: vibefs/internal/lifecycle, desc: ask the daemon through ipc }
-            - { pkg: vibefs/internal/gitstate, desc: ask the daemon through ipc }
+          allow: [vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version]
+          deny: *vibefs
   exclusions:
     warn-unused: false
     rules:
