@@ -48,13 +48,12 @@ type Store struct {
 
 // Open opens the store in dir, and creates it if need be. The hashes of the files
 // that it has verified go in the given cache.
-func Open(dir string, verified ...*statcache.Cache) (*Store, error) {
-	verified = append(verified, new(statcache.Cache))
+func Open(dir string, verified *statcache.Cache) (*Store, error) {
 	s := &Store{
 		objects:  filepath.Join(dir, "objects"),
 		incoming: filepath.Join(dir, "incoming"),
 		loose:    filepath.Join(dir, "loose"),
-		verifier: verifier{cache: verified[0]},
+		verifier: verifier{cache: verified},
 		pending:  map[Hash]struct{}{},
 	}
 	if err := makeDirs(dir, s.objects, s.incoming, s.loose); err != nil {
