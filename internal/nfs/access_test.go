@@ -3,10 +3,9 @@ package nfs
 import (
 	"bytes"
 	"errors"
-	"net"
 	"net/netip"
-	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"vibefs/internal/must"
@@ -154,12 +153,20 @@ func TestListenSetting(t *testing.T) {
 
 func TestPublishServesASecondAddress(t *testing.T) {
 	f := newFixture(t, sample)
-	free := must.Get(Listen(0))(t)
-	second := net.JoinHostPort("127.0.0.1", strconv.Itoa(int(addressOf(free).Port())))
-	if _, err := f.server.Publish(second); err == nil || !strings.Contains(err.Error(), "vibe.listen") {
+	taken := addressOf(startServer(t).loopback).String()
+	if _, err := f.server.Publish(taken); err == nil || !strings.Contains(err.Error(), "vibe.listen") {
 		t.Fatalf("publishing on a port in use gave %v", err)
 	}
-	must.Succeed(t, free.Close())
-	address := must.Get(f.server.Publish(second))(t)
-	dial(t, address).getAttr(f.root)
+	// Any process may take a free port before Publish does, so several are tried.
+	for attempt := 1; ; attempt++ {
+		free := must.Get(Listen(0))(t)
+		must.Succeed(t, free.Close())
+		address, err := f.server.Publish(addressOf(free).String())
+		if errors.Is(err, syscall.EADDRINUSE) && attempt < 10 {
+			continue
+		}
+		must.Succeed(t, err)
+		dial(t, address).getAttr(f.root)
+		return
+	}
 }
