@@ -1,13 +1,24 @@
 package daemon
 
 import (
+	"os"
+	"os/exec"
 	"runtime"
 	"testing"
 	"time"
 )
 
 func TestTheCollectorFollowsWhatIsLiveAndSleepsWhenIdle(t *testing.T) {
-	t.Setenv("GOMEMLIMIT", "")
+	// A tuner cannot be stopped, and would act on every later test in its process.
+	const inChild = "VIBE_TEST_TUNE_GC"
+	if os.Getenv(inChild) == "" {
+		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+		cmd.Env = append(os.Environ(), inChild+"=1", "GOMEMLIMIT=")
+		if output, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("%v:\n%s", err, output)
+		}
+		return
+	}
 	const budget, needed = 1 << 20, 4 * minHeadroom
 	limit := func() int64 { return readMetric("/gc/gomemlimit:bytes") }
 	periodic := func() bool { return readMetric("/gc/gogc:percent") > 0 }

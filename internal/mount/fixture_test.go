@@ -30,7 +30,7 @@ type fixture struct {
 	mounted chan string
 	failed  chan error
 
-	service sync.Mutex
+	service sync.Map   // of id to *sync.Mutex
 	heldMu  sync.Mutex // guards held
 	held    map[string]Held
 }
@@ -97,11 +97,19 @@ func (f *fixture) HandleKey() (key [sha256.Size]byte)                { return ke
 func (f *fixture) Open(context.Context, string) (*session.FS, error) { return f.files, nil }
 func (f *fixture) Mounted(_ context.Context, _, point string)        { f.mounted <- point }
 func (f *fixture) RemountFailed(_ string, cause error)               { f.failed <- cause }
-func (f *fixture) TryLockService(string) (func(), bool)              { return f.service.Unlock, f.service.TryLock() }
 
-func (f *fixture) LockService(string) func() {
-	f.service.Lock()
-	return f.service.Unlock
+func (f *fixture) serviceLock(id string) *sync.Mutex {
+	lock, _ := f.service.LoadOrStore(id, new(sync.Mutex))
+	return lock.(*sync.Mutex)
+}
+
+func (f *fixture) TryLockService(id string) (func(), bool) {
+	return f.serviceLock(id).Unlock, f.serviceLock(id).TryLock()
+}
+
+func (f *fixture) LockService(id string) func() {
+	f.serviceLock(id).Lock()
+	return f.serviceLock(id).Unlock
 }
 
 func (f *fixture) path(name string) string { return filepath.Join(f.dir, name) }
