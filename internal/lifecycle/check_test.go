@@ -131,7 +131,7 @@ func (f *fixture) looseObjectFiles(revision string) []string {
 	return []string{filepath.Join(f.origin.CommonDir(), "objects", id[:2], id[2:]), filepath.Join(f.repo.PoolDir(), id[:2], id[2:])}
 }
 
-func TestCheckNamesTheFileOfAMissingObject(t *testing.T) {
+func TestCheckNamesTheFileOfAMissingObjectExceptInAPartialClone(t *testing.T) {
 	f := newFixture(t)
 	f.workedSession("a")
 	files := f.looseObjectFiles("HEAD:dir/b.txt")
@@ -141,17 +141,7 @@ func TestCheckNamesTheFileOfAMissingObject(t *testing.T) {
 		}
 	})
 	f.wantProblem(check.Options{}, "dir/b.txt")
-}
 
-func TestAMissingObjectIsNoFaultOnlyInAPartialClone(t *testing.T) {
-	f := newFixture(t)
-	f.workedSession("a")
-	files := f.looseObjectFiles("HEAD:dir/b.txt")
-	f.restart(func() {
-		for _, path := range files {
-			must.Succeed(t, os.Remove(path))
-		}
-	})
 	f.origin.Git("config", "remote.far.promisor", "false")
 	f.wantProblem(check.Options{}, "dir/b.txt")
 
