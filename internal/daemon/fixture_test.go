@@ -78,7 +78,7 @@ func call[R any](f *fixture, request ipc.Request[R]) (reply R, err error) {
 	if err != nil {
 		return reply, err
 	}
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 	return ipc.Call(f.t.Context(), client, request)
 }
 
@@ -102,7 +102,7 @@ func (f *fixture) watch(id string) (events <-chan ipc.WatchEvent, wait func() er
 	received, ended := make(chan ipc.WatchEvent, 64), make(chan error, 1)
 	go func() {
 		defer close(received)
-		defer client.Close()
+		defer func() { _ = client.Close() }()
 		ended <- ipc.Stream(f.t.Context(), client, ipc.Watch{VibeID: id}, func(event ipc.WatchEvent) error {
 			received <- event
 			return nil
