@@ -57,7 +57,7 @@ linters:
       rules:
         base:
           list-mode: lax
-          files: ["**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
+          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
           allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/refusal]
           deny: &vibefs [{ pkg: vibefs/, desc: imports run one way }]
         gitcmd:
@@ -88,7 +88,7 @@ linters:
         gitstate:
           list-mode: lax
           files: ["**/internal/gitstate/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/packedrefs, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/statcache, vibefs/internal/store]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/packedrefs, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
         settings:
           list-mode: lax
@@ -98,7 +98,7 @@ linters:
         lifecycle:
           list-mode: lax
           files: ["**/internal/lifecycle/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/lifecycle/, vibefs/internal/metastore, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/statcache, vibefs/internal/statedir, vibefs/internal/store, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/lifecycle/, vibefs/internal/metastore, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/statcache, vibefs/internal/statedir, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         transports:
           list-mode: lax
@@ -108,7 +108,7 @@ linters:
         mount:
           list-mode: lax
           files: ["**/internal/mount/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
           deny: *vibefs
         mount-kernel:
           list-mode: lax
@@ -123,17 +123,17 @@ linters:
         daemon:
           list-mode: lax
           files: ["**/internal/daemon/**", "!$test"]
-          allow: [vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
           deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version]
           deny: *vibefs
   exclusions:
     warn-unused: false

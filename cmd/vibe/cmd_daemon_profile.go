@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
-	"vibefs/internal/terminal"
 )
 
 func (a *app) daemonProfileCommand() *cobra.Command {
@@ -29,7 +29,7 @@ func (a *app) daemonProfileCommand() *cobra.Command {
 			if err := os.WriteFile(args[0], reply.Data, 0o666); err != nil {
 				return err
 			}
-			a.hint("read it with `go tool pprof -top %s`", terminal.ShellWord(args[0]))
+			a.hint("read it with `go tool pprof -top %s`", advice.ShellWord(args[0]))
 			return nil
 		},
 	}

@@ -20,21 +20,21 @@ command, and 126 if it cannot be run.`,
 		Args:              checkExecArgs,
 		ValidArgsFunction: a.completeExec,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			dash := cmd.ArgsLenAtDash()
-			s, err := a.session(cmd.Context(), args[:dash])
+			ids, argv := splitAtDash(cmd, args)
+			s, err := a.session(cmd.Context(), ids)
 			if err != nil {
 				return err
 			}
-			return a.runInSession(s, args[dash:])
+			return a.runInSession(s, argv)
 		},
 	}
 }
 
 func checkExecArgs(cmd *cobra.Command, args []string) error {
-	switch dash := cmd.ArgsLenAtDash(); {
-	case dash < 0 || dash == len(args):
+	switch ids, argv := splitAtDash(cmd, args); {
+	case len(argv) == 0:
 		return refusal.Usagef("give the command to run after --")
-	case dash > 1:
+	case len(ids) > 1:
 		return refusal.Usagef("unexpected argument %q before --", args[1])
 	}
 	return nil

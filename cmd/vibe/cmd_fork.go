@@ -35,6 +35,7 @@ and they share the disk space of every file that neither changes.`,
 			if err != nil {
 				return err
 			}
+			s.Warnings = append(s.Warnings, flagLikeWarnings("status", s.VibeID)...)
 			defer a.hintWorkIn(s)
 			return a.reportSession(s)
 		},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 	"vibefs/internal/refusal"
@@ -64,7 +65,7 @@ func (a *app) promote(ctx context.Context, request ipc.Promote) error {
 		return p.PushError
 	}
 	if p.Moved {
-		a.hint("next: `git merge %s` in your checkout, then `vibe close %s`", strings.TrimPrefix(p.Ref, "refs/"), p.VibeID)
+		a.hint("next: `git merge %s` in your checkout, then `%s`", strings.TrimPrefix(p.Ref, "refs/"), advice.Command("close", p.VibeID))
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 )
@@ -47,7 +48,7 @@ func (a *app) rebase(ctx context.Context, request ipc.Rebase) error {
 	if err := a.report(r, func() { a.printRebased(r) }); err != nil || len(r.Conflicts) == 0 {
 		return err
 	}
-	a.hint("resolve each conflict in the session, then `vibe promote %s`", r.VibeID)
+	a.hint("resolve each conflict in the session, then `%s`", advice.Command("promote", r.VibeID))
 	return exitStatus(exitRefused)
 }
 

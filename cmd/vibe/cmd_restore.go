@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
 )
 
@@ -30,7 +31,7 @@ rebuilds just what changed. refs/vibes/ID does not move until the next promote.`
 				return err
 			}
 			a.warn(restored.Warnings...)
-			defer a.hint("undo with `vibe restore %s %s`", id, restored.Undo)
+			defer a.hint("undo with `%s`", advice.Command("restore", id, restored.Undo))
 			return a.report(restored, func() {
 				a.out.Printf("Restored %s to %s. What it replaced is saved as %s.\n", id, restored.Name, restored.Undo)
 			})

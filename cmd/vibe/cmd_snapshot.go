@@ -6,6 +6,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
 	"vibefs/internal/refusal"
 )
@@ -57,7 +58,8 @@ func (a *app) takeSnapshot(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	defer a.hint("return to it with `vibe restore %s %s`", id, taken.Name)
+	a.warn(flagLikeWarnings("restore", id, taken.Name)...)
+	defer a.hint("return to it with `%s`", advice.Command("restore", id, taken.Name))
 	return a.report(taken, func() { a.out.Printf("%s\n", taken.Name) })
 }
 
@@ -73,7 +75,7 @@ func (a *app) listSnapshots(ctx context.Context, args []string) error {
 	a.warn(reply.Warnings...)
 	return a.report(reply, func() {
 		if len(reply.Snapshots) == 0 {
-			a.hint("%[1]s has no snapshots; take one with `vibe snapshot %[1]s`", id)
+			a.hint("%s has no snapshots; take one with `%s`", id, advice.Command("snapshot", id))
 			return
 		}
 		table := a.out.Table("NAME", "TAKEN", "BASE", "NOTE")
@@ -94,7 +96,7 @@ func (a *app) deleteSnapshot(ctx context.Context, args []string) error {
 		return err
 	}
 	if len(names) == 0 {
-		return refusal.Usagef("name the snapshot to delete; `vibe snapshot %s --list` lists them", id)
+		return refusal.Usagef("name the snapshot to delete; `%s` lists them", advice.Command("snapshot --list", id))
 	}
 	deleted, err := a.client.DeleteSnapshot(ctx, ipc.DeleteSnapshot{VibeID: id, Name: names[0]})
 	if err != nil {

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
-	"vibefs/internal/terminal"
 )
 
 func (a *app) spawnCommand() *cobra.Command {
@@ -54,11 +54,11 @@ from the session. To go on with a session that was promoted and closed, spawn it
 }
 
 func checkSpawnArgs(cmd *cobra.Command, args []string) error {
-	ids, argv := splitAtDash(cmd, args)
+	ids, _ := splitAtDash(cmd, args)
 	switch {
 	case len(ids) > 1:
 		return refusal.Usagef("unexpected argument %q; a command to run goes after --", ids[1])
-	case cmd.ArgsLenAtDash() >= 0 && len(argv) == 0:
+	case cmd.ArgsLenAtDash() == len(args):
 		return refusal.Usagef("give the command to run after --")
 	case len(ids) == 1:
 		return layout.ValidateID(ids[0])
@@ -74,13 +74,14 @@ func (a *app) spawn(ctx context.Context, request ipc.Spawn, argv []string) error
 	if err != nil {
 		return err
 	}
+	s.Warnings = append(s.Warnings, flagLikeWarnings("status", s.VibeID)...)
 	if len(argv) == 0 {
 		defer a.hintWorkIn(s)
 		return a.reportSession(s)
 	}
 	// Standard output is the command's.
 	a.warn(s.Warnings...)
-	a.hint("running in the session %[1]s; afterwards, commit with `vibe promote %[1]s`", s.VibeID)
+	a.hint("running in the session %s; afterwards, commit with `%s`", s.VibeID, advice.Command("promote", s.VibeID))
 	if err := a.report(s, func() {}); err != nil {
 		return err
 	}
@@ -106,8 +107,8 @@ func (a *app) reportSession(s ipc.Session) error {
 // hintWorkIn names the step after making a session.
 func (a *app) hintWorkIn(s ipc.Session) {
 	if !s.Mounted() {
-		a.hint("mount it with that command, then commit your work with `vibe promote %s`", terminal.ShellWord(s.VibeID))
+		a.hint("mount it with that command, then commit your work with `%s`", advice.Command("promote", s.VibeID))
 		return
 	}
-	a.hint("work in it with `vibe sh %[1]s`, then commit with `vibe promote %[1]s`", terminal.ShellWord(s.VibeID))
+	a.hint("work in it with `%s`, then commit with `%s`", advice.Command("sh", s.VibeID), advice.Command("promote", s.VibeID))
 }

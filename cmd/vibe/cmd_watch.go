@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
 	"vibefs/internal/terminal"
 )
@@ -48,7 +49,7 @@ func (a *app) printEvent(id string, event ipc.WatchEvent) {
 	case ipc.EventReady:
 		a.errOut.Printf("Watching %s. Ctrl-C stops.\n", id)
 	case ipc.EventRescan:
-		a.warn("some changes were missed; `vibe status " + id + "` shows where things stand")
+		a.warn("some changes were missed; `" + advice.Command("status", id) + "` shows where things stand")
 	default:
 		if event.IsDir {
 			event.Path += "/"

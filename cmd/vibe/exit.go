@@ -37,10 +37,14 @@ func (a *app) finish(cmd *cobra.Command, err error) int {
 		return int(status)
 	case !a.running && a.out.Err() == nil:
 		a.printError(err)
+		a.explainFlagLikeName(cmd)
 		a.errOut.Printf("Usage: %s\nRun `%s --help` for more.\n", synopsis(cmd), cmd.CommandPath())
 		return exitUsage
 	}
 	a.printError(err)
+	if refusal.IsUsage(err) {
+		a.explainFlagLikeName(cmd)
+	}
 	if names := a.similarSessions(); len(names) > 0 {
 		a.errOut.Printf("%s\n", didYouMean(names))
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
@@ -72,9 +73,16 @@ func (a *app) leadingSessionID(args []string, maxOperands int) (id string, rest 
 	return id, args, err
 }
 
-func splitAtDash(cmd *cobra.Command, args []string) (before, after []string) {
-	if dash := cmd.ArgsLenAtDash(); dash >= 0 {
+// splitAtDash splits the arguments of a command of the form "[ID] -- CMD...". An id
+// that looks like a flag can only come after the "--", and no program has such a name.
+func splitAtDash(cmd *cobra.Command, args []string) (ids, argv []string) {
+	switch dash := cmd.ArgsLenAtDash(); {
+	case dash < 0:
+		return args, nil
+	case dash > 0 || len(args) == 0 || !advice.LooksLikeFlag(args[0]):
 		return args[:dash], args[dash:]
+	case len(args) > 1 && args[1] == "--":
+		return args[:1], args[2:]
 	}
-	return args, nil
+	return args[:1], args[1:]
 }

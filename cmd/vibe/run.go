@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"syscall"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 )
@@ -23,7 +24,7 @@ const (
 // It returns only if it fails.
 func (a *app) runInSession(s ipc.Session, argv []string) error {
 	if !s.Mounted() {
-		return fmt.Errorf("%s is not mounted; run `vibe mount %s` first", s.VibeID, s.VibeID)
+		return fmt.Errorf("%s is not mounted; run `%s` first", s.VibeID, advice.Command("mount", s.VibeID))
 	}
 	dir, err := a.enterSession(s)
 	if err != nil {

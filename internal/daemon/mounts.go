@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
@@ -58,5 +59,5 @@ func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
 }
 
 func (m mountedSessions) RemountFailed(id string, cause error) {
-	m.Notices().Addf("%s is not mounted: %v; when that is mended, run `vibe mount %s`", id, cause, id)
+	m.Notices().Addf("%s is not mounted: %v; when that is mended, run `%s`", id, cause, advice.Command("mount", id))
 }

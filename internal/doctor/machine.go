@@ -12,11 +12,11 @@ import (
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/gitversion"
 	"vibefs/internal/layout"
 	"vibefs/internal/mount/kernel"
-	"vibefs/internal/terminal"
 )
 
 // The oldest Git that will do. packaging/nfpm.yaml repeats it.
@@ -90,7 +90,7 @@ func checkMounts() []Finding {
 		if err := <-answers[i]; err != nil {
 			dead = append(dead, Finding{name, Fault, fmt.Sprintf(
 				"%s is dead (%v): run `vibe daemon start` in its repository or, if that is gone, `%s %s`",
-				mount.Mountpoint, err, kernel.DetachCommand(mount.FSType), terminal.ShellWord(mount.Mountpoint))})
+				mount.Mountpoint, err, kernel.DetachCommand(mount.FSType), advice.ShellWord(mount.Mountpoint))})
 		}
 	}
 	if dead == nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/merge"
@@ -91,8 +92,8 @@ func (s *State) refuseConflicts(w *workingTree) error {
 	for i, c := range open {
 		paths[i] = c.Path
 	}
-	return refusal.Errorf("the last rebase left %s: %s; `vibe status %s` says how to resolve each, and `vibe resolve %[3]s` accepts the files as they are",
-		english.Count(len(open), "conflict"), english.QuotedList(paths), s.name)
+	return refusal.Errorf("the last rebase left %s: %s; `%s` says how to resolve each, and `%s` accepts the files as they are",
+		english.Count(len(open), "conflict"), english.QuotedList(paths), advice.Command("status", s.name), advice.Command("resolve", s.name))
 }
 
 // Resolve accepts the files as they are for the conflicts at paths, or for all if
@@ -110,7 +111,7 @@ func (s *State) Resolve(paths []string) ([]Conflict, error) {
 	}
 	for _, path := range paths {
 		if !slices.ContainsFunc(accepted, func(c storedConflict) bool { return c.concerns(path) }) {
-			return nil, fmt.Errorf("there is no conflict at %q; `vibe status %s` lists them", path, s.name)
+			return nil, fmt.Errorf("there is no conflict at %q; `%s` lists them", path, advice.Command("status", s.name))
 		}
 	}
 	return fromStored(accepted), s.updateRecord(func(r *record) { r.Conflicts = kept })

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/stage"
@@ -58,8 +59,8 @@ func (s *State) refuseForeignCommits(ctx context.Context, p *PromotePlan, force 
 			return err
 		}
 	}
-	return refusal.Errorf("%s is at %s, a commit that this session did not make; take it in with `vibe rebase %s --onto %[1]s`, or replace it with --force",
-		p.Ref, short(p.Previous), s.name)
+	return refusal.Errorf("%s is at %s, a commit that this session did not make; take it in with `%s`, or replace it with --force",
+		p.Ref, short(p.Previous), advice.Command("rebase --onto "+p.Ref, s.name))
 }
 
 // minMassDeletion is the least number of deleted files for which a promote is refused.
@@ -86,8 +87,8 @@ func (s *State) refuseMassDeletion(ctx context.Context, w *workingTree) error {
 	if deleted = bytes.Count(out, []byte{0}); err != nil || deleted < minMassDeletion || 2*deleted <= len(all) {
 		return err
 	}
-	return refusal.Errorf("this would delete %d of the %d files in the tree; check `vibe status %s`, and if that is meant, promote with --force",
-		deleted, len(all), s.name)
+	return refusal.Errorf("this would delete %d of the %d files in the tree; check `%s`, and if that is meant, promote with --force",
+		deleted, len(all), advice.Command("status", s.name))
 }
 
 // lastPromotedTree returns the tree of the last promote if head descends from that,

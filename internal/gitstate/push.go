@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/refusal"
 )
@@ -56,8 +57,8 @@ func (s *State) Push(ctx context.Context, remote string, commit gitodb.OID, env 
 	theirs := remoteValue(listed, s.ref())
 	if !s.record.Load().owns(theirs) {
 		return refusal.Errorf("%s on %s has work from elsewhere (%s), which this push would overwrite; the promote itself is done. "+
-			"Take that work in with `git fetch %[2]s %[1]s` and `vibe rebase %[4]s --onto FETCH_HEAD`, then promote again",
-			s.ref(), remote, short(theirs), s.name)
+			"Take that work in with `git fetch %[4]s %[1]s` and `%[5]s`, then promote again",
+			s.ref(), remote, short(theirs), advice.ShellWord(remote), advice.Command("rebase --onto FETCH_HEAD", s.name))
 	}
 	return pushError(git(append(push, "--force-with-lease="+s.ref()+":"+theirs.String(), "--", remote, refspec)...))
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/durable"
 	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
@@ -127,8 +128,8 @@ func (s *State) divergedStart(ctx context.Context, r *RebasePlan) (gitodb.OID, e
 		}
 	}
 	left, err := s.countCommits(ctx, r.From.String(), "^"+r.Onto.String())
-	r.Warnings = append(r.Warnings, fmt.Sprintf("the new base lacks %s of the old one; `vibe rebase %s --onto %s` goes back",
-		english.Count(left, "commit"), s.name, short(r.From)))
+	r.Warnings = append(r.Warnings, fmt.Sprintf("the new base lacks %s of the old one; `%s` goes back",
+		english.Count(left, "commit"), advice.Command("rebase --onto "+short(r.From), s.name)))
 	return r.From, err
 }
 

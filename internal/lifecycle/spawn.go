@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
@@ -118,6 +119,6 @@ func chooseBase(ctx context.Context, repo *gitodb.Repo, options SpawnOptions) (g
 }
 
 func refLeft(id string) error {
-	return refusal.Errorf("%[1]s %[2]w; resume that work with `vibe spawn %[3]s --from vibes/%[3]s`, "+
-		"choose another id, or delete it with `git update-ref -d %[1]s`", layout.Ref(id), errRefLeft, id)
+	return refusal.Errorf("%[1]s %[2]w; resume that work with `%[3]s`, "+
+		"choose another id, or delete it with `git update-ref -d %[1]s`", layout.Ref(id), errRefLeft, advice.Command("spawn --from vibes/"+id, id))
 }

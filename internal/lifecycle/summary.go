@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"sync"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
 )
@@ -57,7 +58,7 @@ func (m *Manager) summarize(ctx context.Context, cache resultCache, id string) (
 	summary.DiskBytes = fsutil.DiskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
 	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
-			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `vibe status %s`", push.Remote, id))
+			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `%s`", push.Remote, advice.Command("status", id)))
 		}
 	}
 	return summary, err

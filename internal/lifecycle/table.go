@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
 )
@@ -232,7 +233,7 @@ func (t *table) checkUnused(id string) error {
 		return err
 	}
 	if t.has(id) {
-		return refusal.Errorf("session %s %w; choose another id, or use it with `vibe mount %s`", id, errExists, id)
+		return refusal.Errorf("session %s %w; choose another id, or use it with `%s`", id, errExists, advice.Command("mount", id))
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/mount/kernel"
 	"vibefs/internal/session"
 )
@@ -44,8 +45,8 @@ func (m *Mount) Satisfies(r Request) error {
 	sameTransport := transport == kernel.Auto || transport == m.Spec.Transport
 	samePoint := r.Point == "" || slices.Contains([]string{m.Point, m.Spec.Point}, filepath.Clean(r.Point))
 	if !sameTransport || !samePoint || (r.AllowOther && !m.Spec.AllowOther) {
-		return fmt.Errorf("%s is already mounted in another way, over %s at %s; run `vibe unmount %s` first",
-			m.ID, m.Spec.Transport, m.Point, m.ID)
+		return fmt.Errorf("%s is already mounted in another way, over %s at %s; run `%s` first",
+			m.ID, m.Spec.Transport, m.Point, advice.Command("unmount", m.ID))
 	}
 	return nil
 }

@@ -49,14 +49,3 @@ func writeEscapes(out *strings.Builder, raw string) {
 		}
 	}
 }
-
-// ShellWord quotes text, if need be, for a command that the user may paste.
-func ShellWord(text string) string {
-	special := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-+=/.,:@%", r)
-	}
-	if text != "" && !strings.ContainsFunc(text, special) {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
-}

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -14,6 +13,8 @@ import (
 	"github.com/creack/pty"
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"vibefs/internal/advice"
 )
 
 // screen returns a stream that ends at a terminal of some width, and the other end.
@@ -57,16 +58,6 @@ func TestEscapeLeavesNoControl(t *testing.T) {
 			t.Fatalf("got %q", got)
 		}
 	})
-}
-
-func TestShellWordSurvivesTheShell(t *testing.T) {
-	for _, word := range []string{"plain/path-1.txt", "", "two words", "it's", "$HOME`id`", "~", "*", "a\nb"} {
-		out, err := exec.Command("sh", "-c", "printf '[%s]' "+ShellWord(word)).Output()
-		if err != nil {
-			t.Fatal(err)
-		}
-		expect(t, string(out), "["+word+"]")
-	}
 }
 
 func fill(table *Table) {
@@ -119,7 +110,7 @@ func TestWantsColour(t *testing.T) {
 func TestPagerMayLeaveEarly(t *testing.T) {
 	s, _ := screen(t, 80)
 	seen := filepath.Join(t.TempDir(), "seen")
-	err := s.Page("head -n 1 >"+ShellWord(seen), func() error {
+	err := s.Page("head -n 1 >"+advice.ShellWord(seen), func() error {
 		_, err := io.WriteString(s, "first\n"+strings.Repeat("more than a pipe holds\n", 100_000))
 		return err
 	})

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitfilter"
@@ -135,7 +136,7 @@ func (l LooseFiles) Relocate(name, file string) (LooseFile, error) {
 	name = path.Clean(name)
 	reference, ok := l.Files.LooseFiles()[name]
 	if !ok {
-		return LooseFile{}, fmt.Errorf("%s is not a loose file of %s; `vibe loose check %[2]s` lists them", name, l.ID)
+		return LooseFile{}, fmt.Errorf("%s is not a loose file of %s; `%s` lists them", name, l.ID, advice.Command("loose check", l.ID))
 	}
 	file, _, err := l.original(file)
 	if err != nil {
@@ -177,11 +178,11 @@ func (l LooseFiles) Warnings() (warnings []string) {
 	case 1:
 		warnings = append(warnings, fmt.Sprintf("the session depends on a loose file, %s, of which VibeFS has no copy", files[0].Path))
 	default:
-		warnings = append(warnings, fmt.Sprintf("the session depends on %d loose files, of which VibeFS has no copy; `vibe loose check %s` lists them", len(files), l.ID))
+		warnings = append(warnings, fmt.Sprintf("the session depends on %d loose files, of which VibeFS has no copy; `%s` lists them", len(files), advice.Command("loose check", l.ID)))
 	}
 	missing := slices.DeleteFunc(files, func(f LooseFile) bool { return f.State != store.LooseMissing })
 	for _, f := range missing[:min(len(missing), maxNamed)] {
-		warnings = append(warnings, fmt.Sprintf("%s is unavailable: %s is gone or has changed; if it moved, run `vibe loose relocate %s %[1]s FILE`", f.Path, f.Original.Path, l.ID))
+		warnings = append(warnings, fmt.Sprintf("%s is unavailable: %s is gone or has changed; if it moved, run `%s`", f.Path, f.Original.Path, advice.Command("loose relocate", l.ID, f.Path, "FILE")))
 	}
 	if len(missing) > maxNamed {
 		warnings = append(warnings, fmt.Sprintf("%d more loose files are unavailable", len(missing)-maxNamed))

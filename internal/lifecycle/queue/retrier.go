@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/durable"
 	"vibefs/internal/statedir"
 )
@@ -129,7 +130,7 @@ func (r *Retrier) attempt(ctx context.Context, e Entry, push Push) error {
 	*queued = queuedPush{Push: queued.failed(err, time.Now())}
 	r.log.Warn("push failed", "session", e.Session, "attempts", queued.Attempts, "error", err)
 	if !queued.NextTry.IsZero() {
-		err = fmt.Errorf("%w; the push will be tried again, and `vibe status %s` shows how it goes", err, e.Session)
+		err = fmt.Errorf("%w; the push will be tried again, and `%s` shows how it goes", err, advice.Command("status", e.Session))
 	}
 	return errors.Join(err, durable.Do("push.record-failure", func() error { return statedir.WriteJSON(r.queue.Path(e), queued.Push) }))
 }

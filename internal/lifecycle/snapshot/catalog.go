@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/layout"
@@ -53,7 +54,7 @@ func (c Catalog) CheckNewName(name string) error {
 	if err := validateName(name); err != nil || !c.Has(name) {
 		return err
 	}
-	return refusal.Errorf("%s already has a snapshot %s; choose another name, or first run `vibe snapshot %[1]s %[2]s --delete`", c.id, name)
+	return refusal.Errorf("%s already has a snapshot %s; choose another name, or first run `%s`", c.id, name, advice.Command("snapshot --delete", c.id, name))
 }
 
 // FreeName numbers stem one higher than any snapshot that has it.
@@ -97,7 +98,7 @@ func (c Catalog) require(name string) error {
 	if err := validateName(name); err != nil || c.Has(name) {
 		return err
 	}
-	return fmt.Errorf("%s has no snapshot %s; `vibe snapshot %[1]s --list` lists them", c.id, name)
+	return fmt.Errorf("%s has no snapshot %s; `%s` lists them", c.id, name, advice.Command("snapshot --list", c.id))
 }
 
 // Find reads the snapshot that a user has named.
@@ -123,7 +124,7 @@ func (c Catalog) read(name string) (Snapshot, error) {
 
 // Unreadable is the error of a snapshot whose record or objects cannot be read.
 func (c Catalog) Unreadable(name string, cause error) error {
-	return fmt.Errorf("snapshot %s of %s cannot be read: %w; `vibe snapshot %[2]s %[1]s --delete` gives it up", name, c.id, cause)
+	return fmt.Errorf("snapshot %s of %s cannot be read: %w; `%s` gives it up", name, c.id, cause, advice.Command("snapshot --delete", c.id, name))
 }
 
 // List returns a session's snapshots, oldest first, and says why any others
