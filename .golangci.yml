@@ -63,12 +63,12 @@ linters:
         gitcmd:
           list-mode: lax
           files: ["**/internal/gitcmd/**", "**/internal/gitoid/**", "**/internal/packedrefs/**", "!$test"]
-          allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/statcache]
+          allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/statcache]
           deny: *vibefs
         gitfilter:
           list-mode: lax
           files: ["**/internal/gitfilter/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/hardlink, vibefs/internal/statcache]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/hardlink, vibefs/internal/statcache]
           deny: *vibefs
         gitodb:
           list-mode: lax
