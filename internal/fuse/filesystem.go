@@ -35,6 +35,7 @@ type fileSystem struct {
 	cache        *kernelCache
 	filler       *cacheFiller
 	workers      *workerPool
+	retries      *pathRetries
 }
 
 func node(id uint64) session.ID {
@@ -66,7 +67,13 @@ func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *gofuse.SetAttrIn, out *gofu
 	if change.Mode == nil && (in.Valid&gofuse.FATTR_KILL_SUIDGID != 0 || change == session.AttrChange{}) {
 		change.Mode = fs.modeWithoutSetID(id)
 	}
-	attr, errno := fs.files.SetAttr(fs.call(&in.InHeader), id, change)
+	call := fs.call(&in.InHeader)
+	call.ByPath = in.Valid&gofuse.FATTR_FH == 0 // truncate(2) and O_TRUNC, as against ftruncate(2)
+	attr, errno := fs.files.SetAttr(call, id, change)
+	if errno == syscall.ESTALE && call.ByPath && !fs.retries.first(&in.InHeader) {
+		call.ByPath = false
+		attr, errno = fs.files.SetAttr(call, id, change)
+	}
 	return replyAttr(out, &attr, errno)
 }
 

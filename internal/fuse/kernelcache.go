@@ -2,6 +2,7 @@ package fuse
 
 import (
 	"errors"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -9,6 +10,10 @@ import (
 
 	"vibefs/internal/session"
 )
+
+// impossibleName is too long for any file. A name with a slash would not do: Linux
+// 6.19 to 7.1 refuse that before they take the directory's lock.
+var impossibleName = strings.Repeat("x", nameMax+1)
 
 // kernelCache invalidates the kernel's caches when the session changes. It is the
 // mount's [session.Cache].
@@ -62,8 +67,8 @@ func (c *kernelCache) InvalidateNode(id session.ID) {
 		// The kernel may be just about to make the node, from a reply that predates
 		// the change. It does so under the directory's lock, and invalidating a name,
 		// even one that cannot exist, waits for that lock.
-		if dir, errno := c.files.Parent(id); errno == 0 {
-			_ = c.device.invalidateEntry(dir, "/", 0)
+		if dir, errno := c.files.Parent(id); errno == 0 && dir != id {
+			_ = c.device.invalidateEntry(dir, impossibleName, 0)
 			_ = c.device.invalidateNode(id)
 		}
 		c.releaseIfUnused(id)
@@ -85,8 +90,7 @@ func (c *kernelCache) InvalidateEntry(dir session.ID, name string) {
 // server. So the kernel is asked whether it still has the node. If it does,
 // another FORGET will follow.
 func (c *kernelCache) releaseIfUnused(id session.ID) {
-	attr, errno := c.files.GetAttr(id)
-	if errno == 0 && attr.Nlink == 0 && errors.Is(c.device.invalidateAttributes(id), unix.ENOENT) {
+	if c.files.Unlinked(id) && errors.Is(c.device.invalidateAttributes(id), unix.ENOENT) {
 		c.files.Release(id)
 	}
 }

@@ -16,6 +16,9 @@ const (
 
 func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name string, out *gofuse.EntryOut) gofuse.Status {
 	attr, errno := fs.files.Lookup(node(header.NodeId), name)
+	if errno == syscall.ENOENT && fs.files.Unlinked(node(header.NodeId)) && fs.retries.first(header) {
+		errno = syscall.ESTALE
+	}
 	if errno == syscall.ENOENT {
 		// An entry without a node is a negative entry, which the kernel may cache.
 		// Compilers and module loaders mostly ask for what is not there.

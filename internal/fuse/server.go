@@ -80,6 +80,7 @@ func (s *Server) start(files *session.FS) (err error) {
 		cache:         s.cache,
 		filler:        s.filler,
 		workers:       s.workers,
+		retries:       newPathRetries(),
 	}, s.memory.savedInit(), s.options.Log)
 
 	if s.memory.phase != phaseNew {

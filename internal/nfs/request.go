@@ -52,6 +52,7 @@ func (r *request) secondHandle(handle []byte) (session.ID, status) {
 // run appends the status and the results of a procedure.
 func (r *request) run(proc *procedure) {
 	r.Reply.Uint32(uint32(statusOK))
+	r.fs.Renew(r.id) // NFSv3 has no open or close, so only its use shows that a replaced file is still open
 	st := r.loadAttr()
 	if st == statusOK {
 		st = proc.serve(r)

@@ -34,7 +34,7 @@ type Edit struct {
 }
 
 // Apply makes all the edits or none, in order. It makes the directories that
-// they need, and replaces what is in the way. A file that stays a file keeps its
+// they need, and replaces what is in the way. A file that is replaced gets a new
 // id. SyncAll makes the result durable.
 func (fs *FS) Apply(edits []Edit) error {
 	now := time.Now().UnixNano()

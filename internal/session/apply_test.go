@@ -29,7 +29,7 @@ func TestApply(t *testing.T) {
 	}))
 	f.crash()
 	same(t, "contents", []string{f.read("a"), f.read("b/now/a/dir/b/a"), f.read("c"), f.read("link")}, []string{"top b\n", "deep\n", "now a file", "c"})
-	same(t, "id", f.stat("a").ID, id)
+	same(t, "the id stays", f.stat("a").ID == id, false)
 	same(t, "mode", f.stat("a").Mode, syscall.S_IFREG|0o755)
 	same(t, "another file", f.stat("d/a"), untouched)
 	same(t, "names at the top", len(f.list(session.Root)), 6)

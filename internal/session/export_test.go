@@ -1,5 +1,10 @@
 package session
 
+import "time"
+
+// ExpireLeases ends the leases of the nodes that have not been used since a time.
+func (fs *FS) ExpireLeases(unusedSince time.Time) { fs.expireLeases(unusedSince) }
+
 // Crash closes the FS without flushing anything.
 func (fs *FS) Crash() error { return fs.closeFiles() }
 

@@ -43,6 +43,8 @@ const (
 	subtreeTouched
 	// volatile marks a node that Git ignores, along with all below it.
 	volatile
+	// leased marks an orphan that is kept for a while, whatever Release says. See leases.
+	leased
 )
 
 // state is the part of a node that the journal records. Times are in nanoseconds
@@ -96,7 +98,7 @@ type link struct {
 
 func (l link) key() entryKey { return entryKey{l.dir.id, l.name} }
 
-// node is an inode in memory. FS.mu guards it, except for syncedVersion.
+// node is an inode in memory. FS.mu guards it, except for the atomic fields.
 type node struct {
 	state
 	links   []link
@@ -115,6 +117,8 @@ type node struct {
 	// the last successful fsync.
 	fileVersion   uint32
 	syncedVersion atomic.Uint32
+
+	lastUse atomic.Int64 // of a leased node
 }
 
 func (n *state) has(f flags) bool { return n.flags&f != 0 }

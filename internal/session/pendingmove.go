@@ -110,18 +110,6 @@ func (t *tx) moveFileToOverflow(l link, n *node) error {
 	return err
 }
 
-// discardBacking has a node's backing file, if any, deleted when the tx commits.
-func (t *tx) discardBacking(n *node) error {
-	if n.backing != Disk {
-		return nil
-	}
-	m, err := t.beginMove(n, t.location(n))
-	if err == nil {
-		t.discard(m)
-	}
-	return err
-}
-
 // discard moves a file to an unused name in the overflow area, which a rollback can
 // undo, and has it deleted from there after the commit.
 func (t *tx) discard(m *pendingMove) {

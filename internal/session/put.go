@@ -1,41 +1,21 @@
 package session
 
-// put makes the name l hold what p plans. It keeps the node that is there if both
-// are directories and p has no backing, or if both are regular files and there is no
-// other hard link. Otherwise it creates a node.
+// put is putNew, except that it leaves a directory in place if p plans a directory
+// with no backing.
 func (t *tx) put(l link, p nodePlan) (*node, error) {
 	old, err := t.child(l.dir, l.name)
-	switch {
-	case err != nil:
-		return nil, err
-	case old != nil && old.isDir() && p.isDir() && p.backing == None:
-		return old, nil
-	case old != nil && old.isRegular() && p.isRegular() && len(old.links) == 1:
-		return t.replaceContent(t.touch(old), p)
+	if err != nil || old != nil && old.isDir() && p.isDir() && p.backing == None {
+		return old, err
 	}
 	return t.putNew(l, p)
 }
 
-// putNew is put that always creates a node.
+// putNew makes the name l hold a new node, as p plans it. A file is never rewritten
+// under its id: like git checkout, this leaves the old one to those who have it open.
 func (t *tx) putNew(l link, p nodePlan) (*node, error) {
 	n := t.create(p.state)
 	if err := t.replaceEntry(l.dir, l.name, n); err != nil || p.staged == nil {
 		return n, err
-	}
-	return n, t.installBacking(n, *p.staged)
-}
-
-// replaceContent gives a file other content and attributes, under the same id.
-func (t *tx) replaceContent(n *node, p nodePlan) (*node, error) {
-	if err := t.discardBacking(n); err != nil {
-		return nil, err
-	}
-	n.mode, n.uid, n.gid, n.mtime, n.content = p.mode, p.uid, p.gid, p.mtime, p.content
-	n.flags |= p.flags & volatile
-	n.writeCount++
-	t.changeSet.modified(n)
-	if p.staged == nil {
-		return n, nil
 	}
 	return n, t.installBacking(n, *p.staged)
 }

@@ -129,6 +129,13 @@ func (t *tx) nodeForImport(l link, old, moved *node) (*node, error) {
 		}
 		return moved, t.replaceEntry(l.dir, l.name, moved)
 	}
+	if old != nil && old.isRegular() && len(old.links) == 1 {
+		// To the program that wrote it, this was an edit of the file, which so keeps its id.
+		old = t.touch(old)
+		old.mtime, old.content = t.now, content{backing: Disk}
+		t.noteOutsideEdit(old)
+		return old, nil
+	}
 	file := nodePlan{state: Spec{Mode: syscall.S_IFREG, UID: ownUID, GID: ownGID}.state(t.now)}
 	if old != nil && old.isRegular() {
 		file.mode, file.uid, file.gid = old.mode, old.uid, old.gid

@@ -53,6 +53,7 @@ func (fs *FS) load() error {
 		return fmt.Errorf("%w: %w", ErrJournalLost, err)
 	}
 	fs.compactSize = int64(typicalNodeSize * len(fs.nodes))
+	fs.resumeLeases()
 	if version, err := fs.config.Metastore.Version(fs.config.Name); err != nil || version != opened.Position() || r.damaged {
 		defer fs.MarkRowsStale()
 	} else {

@@ -71,14 +71,28 @@ func (t *tx) replaceEntry(dir *node, name string, n *node) error {
 	return t.afterUnlink(link{dir, name}, old)
 }
 
-// clearDir removes the materialized nodes below a directory. The clean ones need no
-// work: they become unreachable with the directory.
+// clearDir unlinks the nodes below a directory that a process may have open: the
+// materialized ones, and all in a visited directory. No kernel has been given the
+// others, which become unreachable with the directory.
 func (t *tx) clearDir(dir *node) error {
+	var names []string
 	for _, e := range dir.overlay.sorted() {
 		if e.node != nil {
-			if err := t.replaceEntry(dir, e.name, nil); err != nil {
-				return err
+			names = append(names, e.name)
+		}
+	}
+	if dir.has(visited) && !dir.empty() {
+		// If Git has lost the listing, its files are unreadable as it is.
+		_ = t.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
+			if n.virtual() {
+				names = append(names, name)
 			}
+			return true
+		})
+	}
+	for _, name := range names {
+		if err := t.replaceEntry(dir, name, nil); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -97,7 +111,12 @@ func (t *tx) afterUnlink(l link, n *node) error {
 		t.finishMove(m)
 		t.changeSet.linkCountChanged(n)
 	}
-	if n.orphaned() && len(t.caches) == 0 {
+	switch {
+	case !n.orphaned():
+	case t.leasing:
+		n.flags |= leased
+		t.startLease(n)
+	case len(t.caches) == 0:
 		t.destroy(n)
 	}
 	return nil
@@ -119,31 +138,38 @@ func (t *tx) destroy(n *node) {
 	t.drop(n)
 }
 
-// Release tells the FS that no process has a node open any more. If the node has no
-// name either, it is destroyed.
-func (fs *FS) Release(id ID) {
+// Unlinked reports whether a node has lost its last name, and is kept for those who
+// may have it open. Unlike GetAttr, it never waits for Git.
+func (fs *FS) Unlinked(id ID) bool {
 	fs.mu.RLock()
+	defer fs.mu.RUnlock()
 	n := fs.nodes[id]
-	orphaned := n != nil && n.orphaned()
-	fs.mu.RUnlock()
-	if orphaned {
-		fs.release(func(t *tx) {
-			if t.nodes[id] != nil {
-				t.destroy(n)
-			}
-		})
-	}
+	return n != nil && n.orphaned()
+}
+
+// Release tells the FS that no process has a node open any more. If the node has no
+// name and no lease either, it is destroyed.
+func (fs *FS) Release(id ID) {
+	fs.release(func(t *tx) {
+		if n := t.nodes[id]; n != nil {
+			t.destroyIfUnneeded(n)
+		}
+	})
 }
 
 // ReleaseAll is Release for every node.
 func (fs *FS) ReleaseAll() {
 	fs.release(func(t *tx) {
 		for _, n := range t.nodes {
-			if n.orphaned() {
-				t.destroy(n)
-			}
+			t.destroyIfUnneeded(n)
 		}
 	})
+}
+
+func (t *tx) destroyIfUnneeded(n *node) {
+	if n.orphaned() && !n.has(leased) {
+		t.destroy(n)
+	}
 }
 
 func (fs *FS) release(destroy func(*tx)) {

@@ -10,8 +10,8 @@ import (
 )
 
 // Restore atomically returns to what Capture saved. Nodes that are the same in both
-// states keep their ids and times. The others get new times, so that build tools see
-// them as changed.
+// states keep their ids and times. The others are replaced by new nodes with new times,
+// so that build tools see them as changed.
 //
 // It first captures the state that it replaces, and passes that to keep, which must
 // not use the FS. No write gets in between. If keep fails, nothing is restored. The
@@ -117,7 +117,7 @@ func (r *restorer) entry(l link, want snapshotNode) error {
 	if live != nil && !r.claimed[live.id] && r.sameContent(&live.state, &want.state) {
 		live, err = r.restoreAttr(live, &want.state)
 	} else {
-		live, err = r.replaceNode(l, &want.state, live != nil && r.claimed[live.id])
+		live, err = r.replaceNode(l, &want.state)
 	}
 	if err == nil && (want.nlink > 1 || len(live.links) > 1) {
 		live = r.edit(live)
@@ -131,25 +131,19 @@ func (r *restorer) newDirectory(l link, want *state) error {
 	if !want.pristine() && !r.isSubmodule(want) {
 		st.content = content{}
 	}
-	live, err := r.replaceNode(l, &st, true)
+	live, err := r.replaceNode(l, &st)
 	if err != nil || want.pristine() {
 		return err
 	}
 	return r.directory(live, want)
 }
 
-// replaceNode puts a snapshot's node at l. Unless newID is set, a file there keeps
-// its id.
-func (r *restorer) replaceNode(l link, want *state, newID bool) (n *node, err error) {
-	p := nodePlan{state: state{
+// replaceNode puts a copy of a snapshot's node at l.
+func (r *restorer) replaceNode(l link, want *state) (*node, error) {
+	n, err := r.putNew(l, nodePlan{state: state{
 		mode: want.mode, uid: want.uid, gid: want.gid, rdev: want.rdev,
 		flags: want.flags & volatile, mtime: want.mtime, content: want.content,
-	}}
-	if newID {
-		n, err = r.putNew(l, p)
-	} else {
-		n, err = r.put(l, p)
-	}
+	}})
 	if err == nil {
 		r.replaced = append(r.replaced, n)
 	}

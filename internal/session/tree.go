@@ -22,6 +22,8 @@ type tree struct {
 
 	results map[uint64]ID     // by the token of the call
 	tokens  ring.Ring[uint64] // the keys of results, oldest first
+
+	leases leases // of the nodes that are flagged leased
 }
 
 // header is the state that belongs to no one node.

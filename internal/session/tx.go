@@ -18,6 +18,9 @@ type Call struct {
 	// From is the cache of the kernel that sent the request. That kernel knows of the
 	// change, so its cache is not invalidated.
 	From Cache
+	// ByPath has a change of content fail with ESTALE if the file has lost its last
+	// name. The caller meant whatever has that name now, and can look it up again.
+	ByPath bool
 }
 
 // fullDiskPolicy says what a tx does when the disk is full.
@@ -39,6 +42,8 @@ type tx struct {
 	knownAttr *Attr
 	// syncFirst has the frame reach the disk before any of its steps is done.
 	syncFirst bool
+	// leasing has the nodes that lose their last name leased.
+	leasing bool
 
 	edited     []*node
 	records    encoder // all of the frame's records but those of nodes, steps and the call
@@ -65,10 +70,14 @@ func (fs *FS) updateWithResult(call Call, op func(*tx) error) (*tx, error) {
 	return t, err
 }
 
-// updateExclusive is update while no write of content is under way.
+// updateExclusive is update while no write of content is under way. It is for the
+// changes that no client makes itself.
 func (fs *FS) updateExclusive(op func(*tx) error) error {
 	fs.writing.Lock()
-	t, caches, err := fs.runLocked(Call{}, op)
+	t, caches, err := fs.runLocked(Call{}, func(t *tx) error {
+		t.leasing = fs.leases.wanted.Load()
+		return op(t)
+	})
 	// A kernel may have to write a dirty page back before it can drop it, so writes
 	// must be possible again before the caches are invalidated.
 	fs.writing.Unlock()
