@@ -98,7 +98,7 @@ func differing[V comparable](kind string, have, want map[string]V) (problems []s
 		}
 	}
 	for path := range have {
-		if _, ok := want[path]; !ok {
+		if _, ok := want[path]; !ok && len(path) <= maxRowPath { // Earlier releases gave every path rows.
 			problems = append(problems, fmt.Sprintf("the index has a %s row for %q, and should not", kind, path))
 		}
 	}

@@ -58,21 +58,27 @@ func (fs *FS) Stat(path string) (e Entry, err error) {
 		})
 		return e, err
 	}
-	e.ID = Root
-	for name := range strings.SplitSeq(path, "/") {
-		err := fs.withDir(e.ID, func(dir *node) error {
-			n, err := fs.existingChild(dir, name)
-			if err == nil {
+	// Each round goes as far as the directories have been visited.
+	for id, rest, more := Root, path, true; more && err == nil; {
+		err = fs.withDir(id, func(n *node) (err error) {
+			var name string
+			for more && n.isDir() && n.has(visited) {
+				name, rest, more = strings.Cut(rest, "/")
+				if n, err = fs.existingChild(n, name); err != nil {
+					return err
+				}
+			}
+			if id = n.id; !more {
 				e, err = fs.entry(name, n, fs.currentAttr)
 			}
 			return err
 		})
-		if errors.Is(err, syscall.ENOTDIR) {
-			err = syscall.ENOENT
-		}
-		if err != nil {
-			return Entry{}, &os.PathError{Op: "stat", Path: path, Err: err}
-		}
+	}
+	if errors.Is(err, syscall.ENOTDIR) {
+		err = syscall.ENOENT
+	}
+	if err != nil {
+		return Entry{}, &os.PathError{Op: "stat", Path: path, Err: err}
 	}
 	return e, nil
 }

@@ -8,6 +8,10 @@ import (
 	"vibefs/internal/metastore"
 )
 
+// maxRowPath is the length of the longest path that has rows. Each row holds its whole
+// path, so those of a runaway chain of directories would take quadratic space.
+const maxRowPath = 4095
+
 // rowSink receives metastore rows: a batch to write, or wantedRows for Check.
 type rowSink interface {
 	Put(metastore.Inode)
@@ -36,8 +40,9 @@ func (fs *FS) storeRows(stale staleRows, version uint64) error {
 // writeRows takes FS.mu for one path or directory at a time, so that a large batch
 // blocks no call for long. Rows that change meanwhile are marked stale again.
 func (fs *FS) writeRows(batch *metastore.Batch, stale staleRows) {
+	covered := map[string]bool{}
 	for path, below := range stale.paths {
-		if stale.covers(path) {
+		if len(path) > maxRowPath || stale.covers(path, covered) {
 			continue
 		}
 		if below {
@@ -58,14 +63,20 @@ func (fs *FS) writeRows(batch *metastore.Batch, stale staleRows) {
 	}
 }
 
-// covers reports whether a directory above a path is stale as a whole.
-func (r staleRows) covers(path string) bool {
-	for slash := strings.LastIndexByte(path, '/'); slash > 0; slash = strings.LastIndexByte(path, '/') {
-		if path = path[:slash]; r.paths[path] {
-			return true
-		}
+// covers reports whether a directory above a path is stale as a whole. known keeps
+// the answer for what is in each directory.
+func (r staleRows) covers(path string, known map[string]bool) bool {
+	slash := strings.LastIndexByte(path, '/')
+	if slash < 0 {
+		return false
 	}
-	return false
+	dir := path[:slash]
+	covered, ok := known[dir]
+	if !ok {
+		covered = r.paths[dir] || r.covers(dir, known)
+		known[dir] = covered
+	}
+	return covered
 }
 
 // pathRows emits the rows of a path, and of its subtree if below is set.
@@ -93,7 +104,7 @@ func (fs *FS) pathRows(sink rowSink, path string, below bool) {
 
 // dirRows emits the rows of a directory's entries and whiteouts, if it was visited.
 func (fs *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
-	if !dir.has(visited) || dir.orphaned() {
+	if !dir.has(visited) || dir.orphaned() || len(path) > maxRowPath {
 		return
 	}
 	ignored := dir.ignored()
@@ -112,6 +123,9 @@ func (fs *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
 }
 
 func (fs *FS) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {
+	if len(path) > maxRowPath {
+		return
+	}
 	if n != nil {
 		sink.Put(fs.row(n, path, ignored))
 	}

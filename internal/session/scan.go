@@ -75,22 +75,40 @@ func (diff diskDiff) empty() bool { return len(diff.changed)+len(diff.missing)+l
 // the tree expects, and keeps the rest as the added files.
 func (fs *FS) compare(found map[string]disk.Info) diskDiff {
 	diff := diskDiff{changed: map[*node]disk.Info{}, added: found}
+	paths := dirPaths{}
 	for _, n := range fs.nodes {
 		switch {
 		case n.orphaned():
 		case n.isDir() && n.has(subtreeTouched):
-			if path := n.path(); found[path].Type() == syscall.S_IFDIR {
+			if path := paths.of(n); found[path].Type() == syscall.S_IFDIR {
 				delete(found, path)
 			}
 		case n.backing == Disk:
-			fs.compareFile(n, &diff)
+			fs.compareFile(n, paths, &diff)
 		}
 	}
 	return diff
 }
 
-func (fs *FS) compareFile(n *node, diff *diskDiff) {
-	at := fs.location(n)
+// dirPaths remembers the paths of directories, so that each is made from its parent's.
+type dirPaths map[*node]string
+
+func (p dirPaths) of(dir *node) string {
+	path, known := p[dir]
+	if !known && len(dir.links) > 0 {
+		path = join(p.of(dir.links[0].dir), dir.links[0].name)
+		p[dir] = path
+	}
+	return path
+}
+
+func (fs *FS) compareFile(n *node, paths dirPaths, diff *diskDiff) {
+	at := disk.Location{Area: disk.Files}
+	if e := n.backingEntry; e.dir != 0 {
+		at.Path = join(paths.of(fs.nodes[e.dir]), e.name)
+	} else {
+		at = fs.location(n)
+	}
 	info := diff.added[at.Path]
 	if at.Area != disk.Files {
 		var err error

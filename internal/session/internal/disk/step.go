@@ -140,28 +140,6 @@ func create(dir int, name string, mode uint32) error {
 	return errors.Join(unix.Fchmod(fd, Perm(mode)), unix.Close(fd)) // whatever the umask
 }
 
-// makeDirs is mkdir -p. It returns the directories that it made, parents first.
-func (d *Disk) makeDirs(at Location) (made []Location, err error) {
-	if at.Path == "." {
-		return nil, nil
-	}
-	defer d.synced.changed(at)
-	mkdir := func(dir int, name string) error { return unix.Mkdirat(dir, name, 0o755) }
-	err = d.atParent("mkdir", at, mkdir)
-	if errors.Is(err, unix.ENOENT) {
-		if made, err = d.makeDirs(at.Parent()); err == nil {
-			err = d.atParent("mkdir", at, mkdir)
-		}
-	}
-	switch {
-	case err == nil:
-		return append(made, at), nil
-	case errors.Is(err, unix.EEXIST):
-		return made, nil
-	}
-	return made, err
-}
-
 // renameIfFree is renameNoReplace for disks that can't do it in one call.
 func renameIfFree(fromDir int, from string, toDir int, to string) error {
 	var st unix.Stat_t

@@ -3,13 +3,14 @@ package disk
 import (
 	"os"
 	"path"
+	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
 )
 
 // rememberedDirs bounds the memory of syncedDirs. Forgetting costs one fsync.
-const rememberedDirs = 1024
+const rememberedDirs = 8192
 
 // syncedDirs remembers which directories have not changed since their last fsync. An
 // NFS client has every change synced, which would otherwise cost an fsync for each
@@ -58,23 +59,39 @@ func (s *syncedDirs) reset() {
 }
 
 // Parent returns the directory that holds a location. An area's top is ".".
-func (at Location) Parent() Location { return Location{at.Area, path.Dir(at.Path)} }
+func (at Location) Parent() Location {
+	if slash := strings.LastIndexByte(at.Path, '/'); slash >= 0 {
+		return Location{at.Area, at.Path[:slash]}
+	}
+	return Location{at.Area, "."}
+}
 
 // SyncDirs syncs a directory and those above it, as far as they exist.
 func (d *Disk) SyncDirs(at Location) error {
 	d.synced.syncing.Lock()
 	defer d.synced.syncing.Unlock()
+	var claimed []Location // the deepest first
 	for at.Path = path.Clean(at.Path); ; at = at.Parent() {
 		if d.synced.claim(at) {
-			r, dir := d.resolve(at)
-			err := r.withDirPortable(dir, func(fd int) error { return os.NewSyscallError("fsync", unix.Fsync(fd)) })
-			if err != nil && !IsMissing(err) {
-				d.synced.reset()
-				return err
-			}
+			claimed = append(claimed, at)
 		}
 		if at.Path == "." {
-			return nil
+			break
 		}
 	}
+	if len(claimed) == 0 {
+		return nil
+	}
+	err := d.descend(claimed[len(claimed)-1], claimed[0], func(fd int, dir Location, _ string) error {
+		if dir != claimed[len(claimed)-1] {
+			return nil
+		}
+		claimed = claimed[:len(claimed)-1]
+		return os.NewSyscallError("fsync", unix.Fsync(fd))
+	})
+	if err != nil && !IsMissing(err) {
+		d.synced.reset()
+		return err
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package disk
 import (
 	"errors"
 	"os"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -11,9 +12,19 @@ import (
 const searchOnly = unix.O_PATH | unix.O_DIRECTORY
 
 // openBeneath opens an existing file with one openat2(2), where os.Root makes calls
-// for each name of the path. It returns ErrUnsupported for old kernels, seccomp
-// filters and paths longer than PATH_MAX, and the caller then uses os.Root.
+// for each name of the path. It returns ErrUnsupported for old kernels and seccomp
+// filters, and the caller then uses os.Root.
 func openBeneath(root int, path string, flags int) (int, error) {
+	if len(path) >= unix.PathMax { // The kernel takes such a path only in parts.
+		if slash := strings.LastIndexByte(path[:unix.PathMax-1], '/'); slash > 0 {
+			dir, err := openBeneath(root, path[:slash], searchOnly)
+			if err != nil {
+				return -1, err
+			}
+			defer unix.Close(dir) //nolint:errcheck // a directory, only searched
+			return openBeneath(dir, path[slash+1:], flags)
+		}
+	}
 	fd, err := unix.Openat2(root, path, &unix.OpenHow{
 		Flags:   uint64(flags | unix.O_CLOEXEC),
 		Resolve: unix.RESOLVE_BENEATH | unix.RESOLVE_NO_SYMLINKS,
