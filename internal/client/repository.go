@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
@@ -29,14 +30,23 @@ func findRepository(dir string) (Repository, error) {
 	}
 	location, err := gitcmd.Discover(dir)
 	switch {
-	case err == nil:
+	case err == nil && (!inMount || mounted.mayHold(location)):
 		return repositoryAt(location), nil
 	case inMount:
-		return mounted, nil // The session was mounted again, and the working directory is still in the old mount.
+		// The session's .git is gone or names something else. Or the session was
+		// mounted again, and the working directory is still in the old mount.
+		return mounted, nil
 	case errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ESTALE):
 		err = errors.New("you stand in a dead mount; run `vibe daemon start` in its repository, and then: cd \"$PWD\"")
 	}
 	return Repository{}, err
+}
+
+// mayHold reports whether Git, run in the mount of r's session, was right to find
+// location: it is that session, a repository below its top, or what GIT_DIR names.
+func (r Repository) mayHold(location gitcmd.Location) bool {
+	_, _, belowTop := layout.OwnerOfMount(filepath.Dir(cmp.Or(location.WorkTree, location.GitDir)))
+	return location.GitDir == r.Location.GitDir || belowTop || os.Getenv("GIT_DIR") != ""
 }
 
 func repositoryAt(location gitcmd.Location) Repository {

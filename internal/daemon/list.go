@@ -34,12 +34,18 @@ func (d *daemon) addExport(s *ipc.Session) {
 	s.NFSExport, s.MountCommand = d.exports.Path(s.VibeID), d.exports.MountCommand(s.VibeID)
 }
 
-func (d *daemon) getSession(_ context.Context, q ipc.GetSession) (ipc.Session, error) {
+func (d *daemon) getSession(ctx context.Context, q ipc.GetSession) (ipc.Session, error) {
 	record, err := d.sessions.Record(q.VibeID)
 	if err != nil {
 		return ipc.Session{}, err
 	}
 	d.mounts.Poll(record.ID)
+	if d.mounts.Get(record.ID) != nil {
+		// A program is about to run in the mount, and using the session mends its .git.
+		if _, release, err := d.sessions.Use(ctx, record.ID); err == nil {
+			release()
+		}
+	}
 	return d.describe(record), nil
 }
 

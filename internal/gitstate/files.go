@@ -15,6 +15,7 @@ type Files interface {
 	stage.Files
 	changeTracker
 	editor
+	ResetGitLink(seen session.ID) error
 	// WalkGitFiles supplies the stat data of the first index.
 	WalkGitFiles(visit func(path string, oid gitodb.OID, attr session.Attr)) error
 }

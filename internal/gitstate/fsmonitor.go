@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"vibefs/internal/gitstate/index"
+	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/session"
 )
 
@@ -35,6 +36,8 @@ func (s *State) ChangedSince(token string) (paths []string, next string, err err
 	r := fsmonitorReply{state: s, paths: map[string]bool{}, invalidated: map[string]bool{}}
 	if inRing {
 		err = r.addChanges(changes)
+	} else if r.addIndexDifferences() != nil {
+		return []string{"/"}, token, nil // Git reads some indexes that VibeFS cannot.
 	} else {
 		err = r.addTouched(s.files.Touched())
 	}
@@ -88,6 +91,33 @@ func (r *fsmonitorReply) addTouched(touches []session.TouchedPath) error {
 	return nil
 }
 
+// addIndexDifferences reports where the index disagrees with a file that counts as
+// untouched. An index can be ahead of the journal, if that was lost or cut short,
+// and one that an earlier release made may vouch for files that it never saw.
+func (r *fsmonitorReply) addIndexDifferences() error {
+	s := r.state
+	if uint64(s.indexFingerprint()) == s.ownIndex.Load() {
+		return nil
+	}
+	ix, written, err := s.readIndex()
+	if err != nil || written.IsZero() {
+		return err
+	}
+	r.index = ix
+	for _, name := range ix.UntrackedPaths(s.repo.Format()) {
+		r.paths[name] = true
+	}
+	spawned, err := s.spawnTree()
+	if err != nil {
+		return err
+	}
+	paths, err := stage.FromIndex(ix, written).Differences(s.repo, spawned)
+	for i := 0; i < len(paths) && err == nil; i++ {
+		err = r.addSubtree(paths[i])
+	}
+	return err
+}
+
 // invalidateDir makes Git list a directory again. Its untracked cache forgets the
 // directory that holds a reported path, so any name inside will do.
 func (r *fsmonitorReply) invalidateDir(dir string) { r.paths[path.Join(dir, ".any-name")] = true }
@@ -126,6 +156,9 @@ func (r *fsmonitorReply) staged(prefix string) (_ []index.Entry, err error) {
 
 // addSubtree reports a path at which a whole tree may have been created or deleted.
 func (r *fsmonitorReply) addSubtree(name string) error {
+	if r.invalidated[name] {
+		return nil // It, or a directory above it, was reported.
+	}
 	r.paths[name], r.paths[name+"/"] = true, true
 	e, err := r.state.files.Stat(name)
 	if err != nil || !e.IsDir() {

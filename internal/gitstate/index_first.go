@@ -17,12 +17,17 @@ import (
 // hook: it then reads, once, each file that has none.
 const maxEntriesWithStat = 200_000
 
-// makeIndex writes the session's first index, unless it has one. It stats no file:
-// the index marks every entry as valid for fsmonitor.
-func (s *State) makeIndex(ctx context.Context) error {
+// makeIndex writes an index from HEAD, unless the session has one. It stats no file:
+// the index marks as valid for fsmonitor every entry that is as it was at spawn.
+func (s *State) makeIndex(ctx context.Context) (err error) {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	if s.dir.Has(indexFile) {
+	defer func() {
+		if err == nil {
+			s.hadIndex.Store(true)
+		}
+	}()
+	if s.hasIndex() {
 		return nil
 	}
 	head, err := s.dir.Head()
@@ -37,11 +42,36 @@ func (s *State) makeIndex(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := s.writeIndex(ctx, ix, nil, time.Time{}); err != nil || len(ix.Entries) > maxEntriesWithStat {
+	except, err := s.differsFromSpawn(tree)
+	if err != nil || s.hasIndex() { // Git may have written one meanwhile.
+		return err
+	}
+	if err := s.writeIndex(ctx, ix, except, time.Time{}); err != nil || len(ix.Entries) > maxEntriesWithStat {
 		return err
 	}
 	s.indexWithoutStat = s.indexFingerprint()
 	return nil
+}
+
+// spawnTree returns the tree that the files started as, and still are wherever they
+// were not touched. Commits, resets and rebases do not change it.
+func (s *State) spawnTree() (gitodb.OID, error) {
+	root, err := s.files.Stat("")
+	return root.Content.OID, err
+}
+
+// differsFromSpawn returns the files in which tree differs from the spawnTree.
+func (s *State) differsFromSpawn(tree gitodb.OID) ([]string, error) {
+	spawned, err := s.spawnTree()
+	if err != nil {
+		return nil, err
+	}
+	changes, err := stage.Compare(s.repo, spawned, tree)
+	paths := make([]string, len(changes))
+	for i, change := range changes {
+		paths[i] = change.Path
+	}
+	return paths, err
 }
 
 // addStatData puts the stat data of each clean file in the first index, just
@@ -72,7 +102,11 @@ func (s *State) addStatData(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return s.writeIndex(ctx, ix, nil, since)
+	except, err := s.differsFromSpawn(ix.Root.Tree())
+	if err != nil {
+		return err
+	}
+	return s.writeIndex(ctx, ix, except, since)
 }
 
 // noStatSource is an [index.Source] without stat data. Partial data would be of no

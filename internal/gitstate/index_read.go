@@ -101,10 +101,17 @@ func (s *State) indexFingerprint() statcache.Fingerprint {
 	return statcache.FingerprintOf(info)
 }
 
+// hasIndex reports whether there is an index. An empty file is none: Git rewrites its
+// index without a sync, and a power loss can leave nothing of it.
+func (s *State) hasIndex() bool {
+	info, err := os.Lstat(filepath.Join(string(s.dir), indexFile))
+	return err == nil && info.Size() > 0
+}
+
 func (s *State) decodeIndex(data []byte) (*index.Index, error) {
 	ix, err := index.Parse(data, s.repo.Format())
 	if errors.Is(err, index.ErrDamaged) {
-		err = fmt.Errorf("%w; delete %s, and it is made again from HEAD", err, filepath.Join(string(s.dir), indexFile))
+		err = fmt.Errorf("%w; run `vibe check --repair` or delete %s, and it is made again from HEAD", err, filepath.Join(string(s.dir), indexFile))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the Git index of session %s: %w", s.name, err)

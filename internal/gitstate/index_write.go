@@ -61,6 +61,7 @@ func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string
 	}
 	if err = s.dir.Replace(indexFile, gitdir.File{Content: ix.Encode(s.repo.Format(), hints), Mtime: date}); err == nil {
 		s.cacheIndex(ix)
+		s.ownIndex.Store(uint64(s.indexFingerprint()))
 	}
 	return err
 }

@@ -70,6 +70,10 @@ type State struct {
 	background sync.WaitGroup
 	mountPoint atomic.Pointer[string]
 	record     atomic.Pointer[record]
+	// hadIndex is set once the index has been made or found.
+	hadIndex atomic.Bool
+	// ownIndex is the fingerprint of the index that writeIndex last wrote.
+	ownIndex atomic.Uint64
 
 	// The locks are taken in this order. The methods that a git in the mount waits
 	// for, WaitReady and ChangedSince, never take stageMu.

@@ -34,6 +34,9 @@ func (s *State) stageAll(ctx context.Context, writeMode gitodb.WriteMode) (*work
 	if _, err := s.files.Scan(session.Quick); err != nil {
 		return nil, err
 	}
+	if err := s.mendIndex(ctx); err != nil {
+		return nil, err
+	}
 	w.cursor = s.files.Cursor()
 	head, in, err := s.stageInput()
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
-	"syscall"
 	"time"
 
 	"vibefs/internal/gitodb"
@@ -143,18 +142,6 @@ func (fs *FS) buildInitialTree(seed Seed) ([][]byte, error) {
 		return t.addGitLink()
 	})
 	return fs.dump(), err
-}
-
-// addGitLink creates the .git file, unless the root's overlay has that name.
-func (t *tx) addGitLink() error {
-	root, err := t.directory(Root)
-	if err != nil || root.overlay.byName[gitLinkName] != nil {
-		return err
-	}
-	st := Spec{Mode: syscall.S_IFREG | 0o666&^t.umask, UID: ownUID, GID: ownGID}.state(t.spawnTime)
-	st.backing, st.flags = GitLink, volatile
-	_, err = t.bind(root, gitLinkName, t.create(st))
-	return err
 }
 
 // Close journals the stat data that is only in memory, and flushes the metastore.

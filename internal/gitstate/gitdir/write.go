@@ -48,6 +48,11 @@ func (d Dir) Replace(name string, file File) error {
 	})
 }
 
+// Rename gives a file another name, in place of any that has it.
+func (d Dir) Rename(from, to string) error {
+	return d.within(func(root *os.Root) error { return root.Rename(from, to) })
+}
+
 // createTemp makes the file's directory only after a failure, since it is rarely missing.
 func createTemp(root *os.Root, name string) (*durable.TempFile, error) {
 	if temp, err := durable.CreateNamedTemp(root, name, 0o644); err == nil {

@@ -23,6 +23,8 @@ type Index struct {
 	Entries []Entry
 	// Root is the top of the cache tree. It is nil if the file has none.
 	Root *Dir
+	// untracked is the untracked cache of the file that was parsed, not decoded.
+	untracked []byte
 }
 
 // Entry is one staged file.

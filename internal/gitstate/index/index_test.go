@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -132,15 +133,23 @@ func TestSplitIndexIsRefusedByName(t *testing.T) {
 	}
 }
 
-func TestAPathPastTheBoundIsDamage(t *testing.T) {
+func TestPathsLongerThanTheKernelTakesAreRead(t *testing.T) {
 	for _, version := range []string{"2", "4"} {
 		r := gittest.New(t)
 		r.Commit(files)
-		deep := strings.Repeat("d/", maxPath/2) + "f"
+		deep := strings.Repeat("d/", 5000) + "f"
 		r.Git("update-index", "--index-version="+version, "--add", "--cacheinfo", "100644,"+r.Git("rev-parse", "HEAD:a")+","+deep)
-		if _, err := Parse(read(t, r), gitodb.SHA1); !errors.Is(err, ErrDamaged) {
-			t.Errorf("version %s: %v", version, err)
+		if ix, err := Parse(read(t, r), gitodb.SHA1); err != nil || Find(ix.Entries, deep) == nil {
+			t.Errorf("version %s: the path is missing: %v", version, err)
 		}
+	}
+}
+
+func TestASmallFileCannotTakeAllMemory(t *testing.T) {
+	long := Entry{Path: strings.Repeat("d", maxPath), Mode: gitodb.ModeFile, OID: gitodb.SHA1.HashBlob(nil)}
+	ix := Index{Entries: slices.Repeat([]Entry{long}, longPaths/maxPath+2)}
+	if _, err := Parse(ix.Encode(gitodb.SHA1, Hints{}), gitodb.SHA1); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v, want damage", err)
 	}
 }
 

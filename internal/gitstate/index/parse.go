@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -15,9 +16,12 @@ const (
 	signature = "DIRC"
 	// entryHead is the size of what precedes an entry's object id.
 	entryHead = 40
-	// maxPath bounds a path, and with it the depth of the cache tree and the
-	// memory that prefix compression can make a small file take.
-	maxPath = 4096
+	// maxPath bounds a path, and with it the depth of whatever walks an index. No work
+	// tree can give Git one of even a hundredth of that.
+	maxPath = 1 << 20
+	// Prefix compression lets a small file take much memory. So the paths may take
+	// longPaths bytes more than they would if each had usualPath.
+	usualPath, longPaths = 4096, 256 << 20
 )
 
 // ErrDamaged means that the bytes are not an index file.
@@ -42,6 +46,8 @@ func Parse(data []byte, format gitodb.Format) (*Index, error) {
 			if root := body.dir(0); !body.damaged {
 				ix.Root = root
 			}
+		case name == "UNTR":
+			ix.untracked = body.data
 		case name[0] < 'A' || name[0] > 'Z':
 			return nil, unsupported(name)
 		}
@@ -112,7 +118,7 @@ func (p *parser) oid() gitodb.OID {
 func (p *parser) varint() int {
 	b := p.take(1)[0]
 	value := int(b & 0x7f)
-	for b&0x80 != 0 && value <= maxPath {
+	for b&0x80 != 0 && value <= math.MaxInt32 {
 		b = p.take(1)[0]
 		value = (value+1)<<7 | int(b&0x7f)
 	}
@@ -125,6 +131,7 @@ func (p *parser) entries(count int, version uint32) []Entry {
 	// Paths are cut from shared strings, which spares an allocation for each.
 	const chunkSize = 64 << 10
 	var chunk strings.Builder
+	room := count*usualPath + longPaths
 	for i := 0; i < count && !p.damaged; i++ {
 		start := len(p.data)
 		p.entryFields(&entries[i])
@@ -134,7 +141,7 @@ func (p *parser) entries(count int, version uint32) []Entry {
 			path = p.until(0)
 			p.take(-(start - len(p.data)) & 7)
 		}
-		if len(path) > maxPath {
+		if room -= len(path); room < 0 || len(path) > maxPath {
 			p.fail()
 		}
 		if chunk.Cap()-chunk.Len() < len(path) {

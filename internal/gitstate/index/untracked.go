@@ -2,6 +2,7 @@ package index
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -55,6 +56,31 @@ func (ix *Index) encodeUntracked(format gitodb.Format, hints Hints) []byte {
 	return append(append(append(b, w.stats...), w.ruleHashes...), 0)
 }
 
+// UntrackedPaths returns the files and directories that the untracked cache of a parsed
+// index lists. Git itself drops a cache that is damaged, so that may give any paths.
+func (ix *Index) UntrackedPaths(format gitodb.Format) (paths []string) {
+	p := parser{data: ix.untracked}
+	p.take(p.varint() + 2*statSize + 4 + 2*format.Size()) // the setting in which it holds
+	p.until(0)                                            // ".gitignore"
+	var dir func(prefix string)
+	dir = func(prefix string) {
+		names, dirs := p.varint(), p.varint()
+		if prefix += string(p.until(0)) + "/"; len(prefix) > unix.PathMax+1 { // Git cannot have listed it.
+			p.fail()
+		}
+		for ; names > 0 && !p.damaged; names-- {
+			paths = append(paths, prefix[1:]+strings.TrimSuffix(string(p.until(0)), "/"))
+		}
+		for ; dirs > 0 && !p.damaged; dirs-- {
+			dir(prefix)
+		}
+	}
+	if p.varint() > 0 {
+		dir("")
+	}
+	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
+}
+
 // excludesHash is how Git names a file of patterns that is not in the index: it
 // hashes the buffer that it parses, which has one more newline.
 func excludesHash(format gitodb.Format, content []byte) []byte {
@@ -79,6 +105,9 @@ func parents(paths []string) map[string]bool {
 	for _, path := range paths {
 		for prefix := path; prefix != ""; {
 			prefix = prefix[:strings.LastIndexByte(prefix[:len(prefix)-1], '/')+1]
+			if prefixes[prefix] {
+				break
+			}
 			prefixes[prefix] = true
 		}
 	}

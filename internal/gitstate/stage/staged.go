@@ -5,6 +5,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"sort"
 	"strings"
 	"time"
 
@@ -47,7 +48,7 @@ func FromTree(tree gitodb.OID) *Staged {
 
 // FromIndex returns the state of an index file that was written at a given time.
 func FromIndex(ix *index.Index, written time.Time) *Staged {
-	s := &Staged{blobs: map[string]cachedBlob{}, root: trackedDir("", "", ix.Entries, ix.Root)}
+	s := &Staged{blobs: map[string]cachedBlob{}, root: trackedDir(0, "", ix.Entries, ix.Root)}
 	for i := range ix.Entries {
 		switch e := &ix.Entries[i]; {
 		case e.Unmerged():
@@ -60,22 +61,24 @@ func FromIndex(ix *index.Index, written time.Time) *Staged {
 	return s
 }
 
-func trackedDir(prefix, name string, entries []index.Entry, cached *index.Dir) tracked {
+// trackedDir takes the entries below a directory, whose names there begin at offset.
+func trackedDir(offset int, name string, entries []index.Entry, cached *index.Dir) tracked {
 	dir := tracked{Entry: gitodb.Entry{Name: name, Mode: gitodb.ModeTree}, assumedUnchanged: anyAssumedUnchanged(entries)}
 	if tree := cached.Tree(); !tree.IsZero() && !dir.assumedUnchanged && cached.Count == len(entries) {
 		dir.OID = tree
 		return dir
 	}
 	for len(entries) > 0 {
-		name, _, isDir := strings.Cut(entries[0].Path[len(prefix):], "/")
+		name, _, isDir := strings.Cut(entries[0].Path[offset:], "/")
 		if name = strings.Clone(name); !isDir {
 			dir.children = append(dir.children, trackedFile(name, &entries[0]))
 			entries = entries[1:]
 			continue
 		}
-		below := index.Below(entries, prefix+name+"/")
-		dir.children = append(dir.children, trackedDir(prefix+name+"/", name, below, cached.Child(name)))
-		entries = entries[len(below):]
+		prefix := entries[0].Path[offset : offset+len(name)+1]
+		below := sort.Search(len(entries), func(i int) bool { return !strings.HasPrefix(entries[i].Path[offset:], prefix) })
+		dir.children = append(dir.children, trackedDir(offset+len(prefix), name, entries[:below], cached.Child(name)))
+		entries = entries[below:]
 	}
 	return dir
 }

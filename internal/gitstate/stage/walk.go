@@ -6,6 +6,8 @@ import (
 	"strings"
 	"syscall"
 
+	"golang.org/x/sys/unix"
+
 	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/index"
@@ -123,10 +125,7 @@ func assumedUnchangedPart(t tracked) *node {
 func (w *walker) entry(path string, e *session.Entry, old tracked) (*node, error) {
 	switch kind := e.Mode & syscall.S_IFMT; {
 	case e.Name == ".git":
-		if e.Backing != session.GitLink {
-			w.result.NestedRepos = append(w.result.NestedRepos, parent(path))
-		}
-		return nil, nil
+		return nil, w.dotGit(path, e)
 	case old.assumedUnchanged && old.Mode != gitodb.ModeTree:
 		if !e.Pristine {
 			w.result.AssumedUnchanged = append(w.result.AssumedUnchanged, path)
@@ -178,6 +177,8 @@ func (w *walker) shouldAdd(path string, e *session.Entry, old tracked) (bool, er
 	case err != nil:
 	case ignored:
 		w.result.Ignored = append(w.result.Ignored, path)
+	case len(path) >= unix.PathMax: // Git names each file to the kernel by its whole path.
+		w.reject("the path %q is too long for Git; shorten, delete or ignore it", abbreviate(path))
 	case !gitfilter.SafeName(e.Name):
 		w.reject("Git does not allow the name %q; rename it", path)
 	case strings.EqualFold(e.Name, ".gitmodules") && e.Mode&syscall.S_IFMT != syscall.S_IFREG:
@@ -190,6 +191,12 @@ func (w *walker) shouldAdd(path string, e *session.Entry, old tracked) (bool, er
 
 func (w *walker) reject(format, path string) {
 	w.result.Rejected = append(w.result.Rejected, fmt.Sprintf(format, path))
+}
+
+// abbreviate leaves out the middle of an overlong path, but not its first name.
+func abbreviate(path string) string {
+	const kept = 60
+	return path[:max(kept, strings.IndexByte(path, '/')+1)] + "..." + path[len(path)-kept:]
 }
 
 // buildTree computes the ids of n and of the directories below it.

@@ -153,8 +153,18 @@ func (c *checker) checkSession(ctx context.Context, id string) {
 		c.reportOrRepair(id, loss, func() error { return salvage.AcceptLoss(c.state.Layout, id) })
 	}
 	c.checkFiles(s)
-	c.report(id, s.Git.Check(ctx)...)
+	c.checkGit(ctx, s)
 	c.report(id, c.objects.session(ctx, s, c.Deep)...)
+}
+
+func (c *checker) checkGit(ctx context.Context, s Session) {
+	mended := true
+	for _, fault := range s.Git.Faults(ctx) {
+		mended = c.reportOrRepair(s.ID, fault.Detail, fault.Repair) && mended
+	}
+	if mended { // Otherwise this would report the same again.
+		c.report(s.ID, s.Git.Check(ctx)...)
+	}
 }
 
 // checkRecord reports whether the session has a usable record afterwards.

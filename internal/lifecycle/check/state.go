@@ -14,6 +14,7 @@ import (
 	"slices"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/metastore"
@@ -56,7 +57,9 @@ type Session struct {
 // Git is a session's Git state.
 type Git interface {
 	Base() gitodb.OID
-	// Check returns its faults.
+	// Faults returns those of its faults that can be repaired.
+	Faults(ctx context.Context) []gitstate.Fault
+	// Check returns the others.
 	Check(ctx context.Context) []string
 }
 
