@@ -31,3 +31,6 @@ func findProcesses(points ...string) map[string][]process {
 	}
 	return byPoint
 }
+
+// usedThroughOtherMount is always false, since macOS has no bind mounts.
+func usedThroughOtherMount(string) bool { return false }

@@ -106,12 +106,14 @@ func (m *Mount) inMountTable() bool { return m.transport.Mounted(m.Point) }
 // unmountUnlessBusy names the processes that keep it from unmounting.
 func (m *Mount) unmountUnlessBusy() error {
 	for try := 1; ; try++ {
-		err := m.transport.Unmount(m.Point)
-		if !errors.Is(err, syscall.EBUSY) {
-			return err
+		// The kernel would unmount from under the users of a bind mount.
+		if !usedThroughOtherMount(m.Point) {
+			if err := m.transport.Unmount(m.Point); !errors.Is(err, syscall.EBUSY) {
+				return err
+			}
 		}
 		if try == busyTries {
-			return refusal.Errorf("%s is in use by %s; cd out of %s and end what runs there, or pass --force",
+			return refusal.Errorf("%s is in use by %s; cd out of %s, or any bind mount of it, and end what runs there, or pass --force",
 				m.ID, describeProcesses(findProcesses(m.Point)[m.Point]), m.Point)
 		}
 		time.Sleep(busyPause)
