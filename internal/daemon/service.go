@@ -45,6 +45,11 @@ func (d *daemon) serveSession(ctx context.Context, id string, plan mount.Plan) (
 		warnings = append(warnings, "vibe.listen has changed since the daemon started; `vibe daemon restart` applies it")
 	}
 	if d.mounts.Get(id) == nil {
+		stale, err := d.sessions.Relocate(ctx, id)
+		if err != nil {
+			return ipc.Session{}, err
+		}
+		warnings = append(warnings, stale...)
 		if err := d.sessions.PlaceArtifacts(ctx, id, d.mounts.SlowForBuilds(plan.Spec)); err != nil {
 			warnings = append(warnings, fmt.Sprintf("build directories are not as vibe.artifacts asks: %v", err))
 		}

@@ -24,7 +24,7 @@ type ForkOptions struct {
 
 // Fork makes an independent session with the state of another. The two share
 // their files' content through the store. Snapshots are not inherited.
-func (m *Manager) Fork(ctx context.Context, options ForkOptions) (*Session, error) {
+func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned, err error) {
 	parent, err := m.Record(options.From)
 	if err == nil {
 		err = m.table.checkUnused(options.ID)
@@ -33,14 +33,14 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (*Session, erro
 		err = checkNoRefLeft(ctx, m.repo, options.ID)
 	}
 	if err != nil {
-		return nil, err
+		return forked, err
 	}
 	defer m.store.Hold()()
 	state, err := m.stateToFork(ctx, options.From, options.Snapshot)
 	if err != nil {
-		return nil, err
+		return forked, err
 	}
-	return m.create(ctx, sessionSpec{
+	forked.Session, err = m.create(ctx, sessionSpec{
 		kind: "fork",
 		record: Record{
 			ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
@@ -53,10 +53,12 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (*Session, erro
 			}
 			return gitstate.Fork(ctx, c, m.store, state.Git)
 		},
-		fill: func(s *Session) error {
-			return s.artifacts.Inherit(s.Files, m.opener.artifacts(options.From), state.Artifacts)
+		fill: func(s *Session) (err error) {
+			forked.Warnings, err = s.inherit(state, m.knownPlace(state.Place, parent), s.place)
+			return err
 		},
 	})
+	return forked, err
 }
 
 func checkNoRefLeft(ctx context.Context, repo *gitodb.Repo, id string) error {
@@ -77,6 +79,7 @@ func (m *Manager) stateToFork(ctx context.Context, id, name string) (state snaps
 		if state, err = s.capture(ctx); err != nil {
 			return fmt.Errorf("cannot save the state of %s: %w", id, err)
 		}
+		state.Place = s.place
 		m.moveBulkToStore(ctx, s, state)
 		return m.store.Sync()
 	})

@@ -109,6 +109,7 @@ func (m *Manager) openSessions(ctx context.Context) (err error) {
 		return err
 	}
 	m.replayQueue(ctx)
+	m.relocateAll(ctx)
 	if m.rebuilt {
 		m.rebuildRows(ctx)
 	}

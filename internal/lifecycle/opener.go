@@ -36,7 +36,7 @@ type opener struct {
 
 // open opens a session that exists.
 func (o *opener) open(ctx context.Context, record Record) (_ *Session, err error) {
-	s, config := o.emptySession(record.ID)
+	s, config := o.emptySession(record)
 	s.Files, err = salvage.Session{
 		Layout: o.layout, Config: config, Notify: o.notices.Addf,
 		Base: record.Base, Umask: record.Umask, Source: record.Source,
@@ -66,7 +66,7 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 	if err := errors.Join(os.Mkdir(o.layout.Meta(id), 0o700), os.Mkdir(o.layout.Files(id), 0o700)); err != nil {
 		return nil, record, err
 	}
-	s, config := o.emptySession(id)
+	s, config := o.emptySession(spec.record)
 	var parts errgroup.Group
 	parts.Go(func() (err error) {
 		s.Files, err = session.Create(config, spec.files)
@@ -92,9 +92,10 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 // emptySession returns a Session that has neither Files nor Git yet, and the config
 // for its Files. That refers back to the Session, because the files include .git,
 // which cannot be read until the Git state is ready.
-func (o *opener) emptySession(id string) (*Session, session.Config) {
+func (o *opener) emptySession(record Record) (*Session, session.Config) {
+	id := record.ID
 	config := o.filesConfig(id)
-	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id)}
+	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place}
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	return s, config
 }

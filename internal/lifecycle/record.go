@@ -16,6 +16,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/statedir"
 )
@@ -41,6 +42,8 @@ type Record struct {
 	Mount    Mount  `json:"mount,omitzero"`
 	// Source is only for when the journal is lost.
 	Source salvage.Source `json:"source,omitzero"`
+	// Place is the one that paths in the session's state were last made to fit.
+	Place relocate.Place `json:"place,omitzero"`
 }
 
 // Mount says how a session should be mounted whenever the daemon runs.
@@ -103,7 +106,7 @@ func remakeRecord(ctx context.Context, l layout.Layout, repo *gitodb.Repo, id st
 	if err := errors.Join(os.MkdirAll(l.Meta(id), 0o700), durable.SyncDir(l.MetaRoot()), repo.UpdatePool()); err != nil {
 		return Record{}, err
 	}
-	record := Record{ID: id, Base: base, Created: time.Now().UTC(), Umask: usualUmask, Secret: newSecret()}
+	record := Record{ID: id, Base: base, Created: time.Now().UTC(), Umask: usualUmask, Secret: newSecret(), Place: relocate.PlaceOf(l, id, "")}
 	return record, writeRecord(l, record)
 }
 

@@ -8,6 +8,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/artifacts"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/session"
 	"vibefs/internal/statedir"
@@ -26,6 +27,8 @@ type Session struct {
 	snapshots snapshot.Catalog
 	// bulkMoved is the last capture that moveBulkToStore saw. The operation lock guards it.
 	bulkMoved store.Hash
+	// place is that of the record. The operation lock guards it.
+	place relocate.Place
 }
 
 // Get returns a session, and opens it if this is its first use. It is the same

@@ -18,6 +18,10 @@ type format struct {
 	CommonDir string `json:"common_dir,omitempty"`
 	// LocalDir is the layout's Local directory at that time.
 	LocalDir string `json:"local_dir,omitempty"`
+	// FirstCommonDir and FirstLocalDir are those two from before the repository was
+	// first found moved or copied.
+	FirstCommonDir string `json:"first_common_dir,omitempty"`
+	FirstLocalDir  string `json:"first_local_dir,omitempty"`
 }
 
 // Prepare creates or migrates the state of the repository at commonDir, and
@@ -40,6 +44,15 @@ func Prepare(commonDir string, log *slog.Logger, notify func(format string, args
 		}
 	}
 	return chooseLocalDir(l, f, log), nil
+}
+
+// First returns the paths that the state had before it was moved or copied, or else l.
+func First(l layout.Layout) layout.Layout {
+	var f format
+	if ReadVersioned(l.Format(), len(migrations), &f) != nil || f.FirstCommonDir == "" {
+		return l
+	}
+	return layout.New(f.FirstCommonDir).WithLocal(f.FirstLocalDir)
 }
 
 // CheckFormat returns an error that wraps ErrNewer if the state is not for this

@@ -20,6 +20,9 @@ func chooseLocalDir(l layout.Layout, f format, log *slog.Logger) layout.Layout {
 	if ownsLocalDir(f, here) {
 		l = l.WithLocal(f.LocalDir)
 	} else {
+		if filepath.IsAbs(f.LocalDir) && claimedByAnother(f.LocalDir, here) {
+			_ = os.Remove(l.NFSPort()) // The original's clients will come back to that port.
+		}
 		l = l.WithLocal(unclaimed(l.Local(), here))
 	}
 	if err := claim(l); err != nil {
@@ -27,6 +30,9 @@ func chooseLocalDir(l layout.Layout, f format, log *slog.Logger) layout.Layout {
 	}
 	if f.CommonDir == here && f.LocalDir == l.Local() {
 		return l
+	}
+	if f.FirstCommonDir == "" {
+		f.FirstCommonDir, f.FirstLocalDir = f.CommonDir, f.LocalDir
 	}
 	f.CommonDir, f.LocalDir = here, l.Local()
 	if err := WriteJSON(l.Format(), f); err != nil { // A full disk must not keep the daemon from starting.

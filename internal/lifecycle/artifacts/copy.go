@@ -5,7 +5,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"vibefs/internal/durable"
@@ -15,40 +14,6 @@ import (
 	"vibefs/internal/store"
 	"vibefs/internal/store/dirtree"
 )
-
-// Inherit fills a new fork's Dir with what was saved of its parent's, and points
-// every link that led to the parent's at the copy.
-func (d Dir) Inherit(files *session.FS, parent Dir, saved store.Hash) error {
-	if saved.IsZero() && !parent.Exists() {
-		return nil
-	}
-	if err := durable.Step("fork.copy-artifacts"); err != nil {
-		return err
-	}
-	tree, err := dirtree.Load(d.store, saved)
-	if err != nil {
-		return err
-	}
-	theirs, ours := parent.path, d.path
-	for i, e := range tree {
-		if fsutil.Within(e.Target, theirs) {
-			tree[i].Target = ours + strings.TrimPrefix(e.Target, theirs)
-		}
-	}
-	if err := d.onDisk().Restore(tree); err != nil {
-		return err
-	}
-	links, err := parent.links(files)
-	if err != nil || len(links) == 0 {
-		return err
-	}
-	edits := make([]session.Edit, len(links))
-	for i, l := range links {
-		edits[i] = linkEdit(l.path, filepath.Join(ours, l.dir))
-		edits[i].Mtime = l.entry.Mtime
-	}
-	return edit.ApplyDurably("fork.link-artifacts", files, d.store, edits)
-}
 
 // Unlink replaces each link to a build directory by a real directory
 // with the same content, and then deletes d. The caller has a hold on the store.

@@ -102,9 +102,8 @@ func (d Dir) clearTarget(files *session.FS, target string) (free bool, err error
 
 // A link is a symbolic link in a session that leads into a Dir.
 type link struct {
-	path  string // in the session
-	dir   string // where it leads, from the top of the Dir
-	entry session.Entry
+	path string // in the session
+	dir  string // where it leads, from the top of the Dir
 }
 
 // links finds the links in files that lead into d.
@@ -112,7 +111,7 @@ func (d Dir) links(files *session.FS) (links []link, err error) {
 	top := d.path + "/"
 	err = files.WalkChanged(func(path string, e session.Entry) error {
 		if dir, ok := strings.CutPrefix(e.Content.Target, top); ok && path != "" && filepath.IsLocal(dir) {
-			links = append(links, link{path, filepath.Clean(dir), e})
+			links = append(links, link{path, filepath.Clean(dir)})
 		}
 		return nil
 	})

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/store"
 )
 
@@ -29,4 +30,6 @@ type State struct {
 	Files     store.Hash `json:"files"`
 	Git       store.Hash `json:"git"`
 	Artifacts store.Hash `json:"artifacts,omitzero"`
+	// Place is where the session was, and so what the paths in its state name.
+	Place relocate.Place `json:"place,omitzero"`
 }
