@@ -17,6 +17,9 @@ func (d *daemon) restoreService(ctx context.Context) (err error) {
 	inParallel(d.sessions.Records(), func(_ int, record lifecycle.Record) {
 		if spec := mount.Spec(record.Mount); spec.WantsMount() {
 			defer d.sessions.LockService(record.ID)()
+			if _, err := d.sessions.Relocate(ctx, record.ID); err != nil { // A live mount must go on all the same.
+				d.sessions.Notices().Addf("%v", err)
+			}
 			d.mounts.Restore(ctx, record.ID, spec)
 		}
 	})

@@ -25,6 +25,7 @@
 //   - queue: the durable queue, and retrying pushes
 //   - snapshot: the records of saved states, and what those refer to
 //   - check: check, scrub and gc
+//   - relocate: the paths in a session that was forked, copied or moved
 //   - salvage: opening a session whose journal is lost
 //   - include: files from the user's checkout, and loose files
 //   - artifacts: build directories on local disk

@@ -84,12 +84,15 @@ func (m *Manager) leaveToOriginal(record Record, original relocate.Place) (Recor
 }
 
 // relocateAll is for a repository that may have been moved or copied since the last start.
-// A session that fails is tried again by `vibe mount`, and at the next start.
+// A session that fails is tried again, and reported, before it is mounted.
 func (m *Manager) relocateAll(ctx context.Context) {
 	for _, record := range m.Records() {
+		if record.Place.GitDir == m.layout.GitDir(record.ID) && record.Place.Artifacts == m.layout.Artifacts(record.ID) {
+			continue
+		}
 		warnings, err := m.Relocate(ctx, record.ID)
 		if err != nil {
-			m.notices.Addf("%v", err)
+			m.log.Warn("cannot relocate a session", "session", record.ID, "error", err)
 		}
 		for _, warning := range warnings {
 			m.notices.Addf("%s", warning)
