@@ -23,8 +23,8 @@ const (
 func Soak() bool { return os.Getenv("VIBE_SOAK") != "" }
 
 // EachTransport is [EachTransportAlways], except that the NFS half is left to the
-// long run where it would take the guest kernel. There, starting one vibe takes
-// as long as a whole test does on the host.
+// long run where it would take the guest kernel. That is emulated, and several
+// times slower than the host.
 func EachTransport(t *testing.T, test func(t *testing.T, m Transport)) {
 	if Soak() || hasKernelNFS() {
 		EachTransportAlways(t, test)
@@ -63,7 +63,7 @@ func WithKernelNFS(t *testing.T, test func(t *testing.T)) {
 			test(t)
 			return
 		}
-		facility.Need(t, facility.Program("linux.uml"))
+		facility.Need(t, facility.Program("qemu-system-x86_64"))
 		await := startInGuest(t)
 		t.Parallel()
 		await()
