@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"sync/atomic"
 	"testing"
 
@@ -16,11 +17,18 @@ import (
 // clientVariable makes the test binary a user of a mount, for what a shell cannot do.
 const clientVariable = "VIBE_FUSE_TEST_CLIENT"
 
+// A client makes its calls on the main thread, whose id its test knows.
+func init() {
+	if os.Getenv(clientVariable) != "" {
+		runtime.LockOSThread()
+	}
+}
+
 func TestMain(m *testing.M) {
 	if os.Getenv(clientVariable) == "" {
 		os.Exit(m.Run())
 	}
-	roles := map[string]func(path string) error{"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan}
+	roles := map[string]func(path string) error{"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan, "stat": statOnce}
 	if err := roles[os.Args[1]](os.Args[2]); err != nil {
 		fmt.Println(err)
 		os.Exit(1)

@@ -31,6 +31,9 @@ func (fs *fileSystem) Read(_ <-chan struct{}, in *gofuse.ReadIn, buf []byte) (go
 
 func (fs *fileSystem) Write(_ <-chan struct{}, in *gofuse.WriteIn, data []byte) (uint32, gofuse.Status) {
 	id := node(in.NodeId)
+	if status := fs.awaitContent(&in.InHeader, id); !status.Ok() {
+		return 0, status
+	}
 	if in.WriteFlags&gofuse.WRITE_KILL_SUIDGID != 0 {
 		// This needs no token: a resent request finds the bits already clear.
 		if mode := fs.modeWithoutSetID(id); mode != nil {
@@ -52,6 +55,9 @@ func (fs *fileSystem) Fsync(_ <-chan struct{}, in *gofuse.FsyncIn) gofuse.Status
 
 func (fs *fileSystem) Fallocate(_ <-chan struct{}, in *gofuse.FallocateIn) gofuse.Status {
 	id := node(in.NodeId)
+	if status := fs.awaitContent(&in.InHeader, id); !status.Ok() {
+		return status
+	}
 	fs.filler.beforeChange(id)
 	return gofuse.Status(fs.files.Allocate(fs.call(&in.InHeader), id, in.Mode, int64(in.Offset), int64(in.Length)))
 }

@@ -28,4 +28,7 @@
 // go-fuse decodes requests and encodes replies, but the loop around it is ours
 // (see workerPool). go-fuse's own cannot stop without unmounting, cannot begin
 // after INIT, and parks several threads on every mount, each with a buffer.
+//
+// A request may wait long for a fetch or a filter. pendingRequest says how its
+// caller can be killed meanwhile.
 package fuse

@@ -31,6 +31,7 @@ type fileSystem struct {
 	gofuse.RawFileSystem
 	files        *session.FS
 	capabilities uint64 // what the kernel offered in INIT
+	faults       kernelFaults
 	salt         uint64 // see memoryHeader
 	cache        *kernelCache
 	filler       *cacheFiller
@@ -52,6 +53,19 @@ func (fs *fileSystem) call(header *gofuse.InHeader) session.Call {
 	return session.Call{Token: (header.Unique&^resentBit ^ fs.salt) | 1, From: fs.cache}
 }
 
+// awaitAttr does the waiting of a change whose reply has a node's attributes.
+func (fs *fileSystem) awaitAttr(header *gofuse.InHeader, id session.ID) gofuse.Status {
+	return fs.workers.interruptibly(header, func() syscall.Errno {
+		fs.files.AwaitAttr(id)
+		return 0
+	})
+}
+
+// awaitContent does the waiting of a change that may copy a file up.
+func (fs *fileSystem) awaitContent(header *gofuse.InHeader, id session.ID) gofuse.Status {
+	return fs.workers.interruptibly(header, func() syscall.Errno { return fs.files.AwaitContent(id) })
+}
+
 func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *gofuse.GetAttrIn, out *gofuse.AttrOut) gofuse.Status {
 	attr, errno := fs.files.GetAttr(node(in.NodeId))
 	return replyAttr(out, &attr, errno)
@@ -59,6 +73,13 @@ func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *gofuse.GetAttrIn, out *gofu
 
 func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *gofuse.SetAttrIn, out *gofuse.AttrOut) gofuse.Status {
 	id, change := node(in.NodeId), attrChange(in)
+	status := fs.awaitAttr(&in.InHeader, id)
+	if status.Ok() && change.Size != nil && *change.Size > 0 {
+		status = fs.awaitContent(&in.InHeader, id)
+	}
+	if !status.Ok() {
+		return status
+	}
 	if change.Size != nil {
 		fs.filler.beforeChange(id)
 	}

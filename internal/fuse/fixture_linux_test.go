@@ -30,6 +30,7 @@ type fixture struct {
 	dir    string
 	held   Conn
 	server *Server
+	faults kernelFaults // those that the next server works around
 
 	mu     sync.Mutex // guards counts and hook
 	counts map[string]int
@@ -37,8 +38,13 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, files map[string]string) *fixture {
+	return mountFixture(t, sessiontest.New(t, files))
+}
+
+func mountFixture(t *testing.T, files *session.FS) *fixture {
 	facility.Need(t, facility.FUSE)
-	f := &fixture{T: t, files: sessiontest.New(t, files), dir: t.TempDir(), counts: map[string]int{}}
+	f := &fixture{T: t, files: files, dir: t.TempDir(), counts: map[string]int{}}
+	f.faults.keepsNegativeEntries = runningKernelFaults().keepsNegativeEntries // no test looks past the end of a file
 	f.held = must.Get(Mount(f.dir, MountOptions{Source: "test"}))(t)
 	t.Cleanup(func() {
 		must.Succeed(f, kernel.Detach(f.dir))
@@ -57,7 +63,7 @@ func (f *fixture) copyOfConn() Conn {
 }
 
 func (f *fixture) serve() {
-	server := must.Get(Serve(f.copyOfConn(), f.files, Options{Observe: f.observe}))(f)
+	server := must.Get(serve(f.copyOfConn(), f.files, Options{Observe: f.observe}, f.faults))(f)
 	f.server = server
 	f.Cleanup(func() { must.Succeed(f, server.Close()) })
 }

@@ -17,7 +17,10 @@ var someFiles = map[string]string{"a": "one\n", "dir/b": "two\n", "link": gittes
 
 func TestWhatWasSeenIsNotAskedForAgain(t *testing.T) {
 	f := newFixture(t, someFiles)
-	const look = `find . -printf '%p %s\n' | sort; cat a dir/b link; test ! -e absent`
+	look := `find . -printf '%p %s\n' | sort; cat a dir/b link`
+	if !f.faults.keepsNegativeEntries {
+		look += `; test ! -e absent`
+	}
 	want := f.sh(look)
 	f.want(look, want) // reading made the kernel forget each atime
 	f.takeCounts()

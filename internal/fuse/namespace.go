@@ -19,7 +19,7 @@ func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name st
 	if errno == syscall.ENOENT && fs.files.Unlinked(node(header.NodeId)) && fs.retries.first(header) {
 		errno = syscall.ESTALE
 	}
-	if errno == syscall.ENOENT {
+	if errno == syscall.ENOENT && !fs.faults.keepsNegativeEntries {
 		// An entry without a node is a negative entry, which the kernel may cache.
 		// Compilers and module loaders mostly ask for what is not there.
 		out.EntryValid = cacheSeconds
@@ -66,6 +66,9 @@ func (fs *fileSystem) Symlink(_ <-chan struct{}, header *gofuse.InHeader, target
 }
 
 func (fs *fileSystem) Link(_ <-chan struct{}, in *gofuse.LinkIn, name string, out *gofuse.EntryOut) gofuse.Status {
+	if status := fs.awaitAttr(&in.InHeader, node(in.Oldnodeid)); !status.Ok() {
+		return status
+	}
 	attr, errno := fs.files.Link(fs.call(&in.InHeader), node(in.Oldnodeid), node(in.NodeId), name)
 	return replyEntry(out, &attr, errno)
 }

@@ -13,20 +13,27 @@ const (
 	opLookup      = 1
 	opForget      = 2
 	opGetAttr     = 3
+	opSetAttr     = 4
+	opReadlink    = 5
+	opRead        = 15
 	opWrite       = 16
 	opFsync       = 20
 	opGetXAttr    = 22
 	opFsyncDir    = 30
+	opInterrupt   = 36
 	opBatchForget = 42
+	opFallocate   = 43
+	opReadDirPlus = 44
+	opLseek       = 46
 )
 
 // opNames names the operations that are counted one by one.
 var opNames = [...]string{
-	opLookup: "LOOKUP", opForget: "FORGET", opGetAttr: "GETATTR", 4: "SETATTR", 5: "READLINK",
+	opLookup: "LOOKUP", opForget: "FORGET", opGetAttr: "GETATTR", opSetAttr: "SETATTR", opReadlink: "READLINK",
 	6: "SYMLINK", 8: "MKNOD", 9: "MKDIR", 10: "UNLINK", 11: "RMDIR", 12: "RENAME", 13: "LINK",
-	15: "READ", opWrite: "WRITE", 17: "STATFS", opFsync: "FSYNC", opGetXAttr: "GETXATTR",
-	28: "READDIR", opFsyncDir: "FSYNCDIR", 35: "CREATE", opBatchForget: "FORGET", 43: "FALLOCATE",
-	44: "READDIRPLUS", 45: "RENAME", 46: "LSEEK",
+	opRead: "READ", opWrite: "WRITE", 17: "STATFS", opFsync: "FSYNC", opGetXAttr: "GETXATTR",
+	28: "READDIR", opFsyncDir: "FSYNCDIR", 35: "CREATE", opInterrupt: "INTERRUPT", opBatchForget: "FORGET",
+	opFallocate: "FALLOCATE", opReadDirPlus: "READDIRPLUS", 45: "RENAME", opLseek: "LSEEK",
 }
 
 // A request is one message from the kernel. It is never shorter than a header.
@@ -54,6 +61,12 @@ func (r request) capabilities() uint64 {
 	var in gofuse.InitIn // older kernels send only the start of it
 	copy(bytesOf(&in), r)
 	return in.Flags64()
+}
+
+func errorReply(unique uint64, status gofuse.Status) []byte {
+	header := gofuse.OutHeader{Status: -int32(status), Unique: unique}
+	header.Length = uint32(unsafe.Sizeof(header))
+	return bytesOf(&header)
 }
 
 // bytesOf returns a structure of the protocol as it goes over the wire.

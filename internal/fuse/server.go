@@ -41,6 +41,10 @@ type Server struct {
 // Serve starts to serve a mount, be it new or left by another server. It takes
 // over the files of conn, even if it fails.
 func Serve(conn Conn, files *session.FS, options Options) (*Server, error) {
+	return serve(conn, files, options, runningKernelFaults())
+}
+
+func serve(conn Conn, files *session.FS, options Options, faults kernelFaults) (*Server, error) {
 	if options.Log == nil {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
@@ -56,13 +60,13 @@ func Serve(conn Conn, files *session.FS, options Options) (*Server, error) {
 	if s.memory, err = mapSharedMemory(conn.Memory); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	if err := s.start(files); err != nil {
+	if err := s.start(files, faults); err != nil {
 		return nil, errors.Join(err, s.memory.unmap(), conn.Close())
 	}
 	return s, nil
 }
 
-func (s *Server) start(files *session.FS) (err error) {
+func (s *Server) start(files *session.FS, faults kernelFaults) (err error) {
 	capabilities := s.memory.savedInit().capabilities()
 	if err := s.resume(capabilities); err != nil {
 		return err
@@ -70,12 +74,13 @@ func (s *Server) start(files *session.FS) (err error) {
 	if s.workers, err = newWorkerPool(s.device, s.answer, s.options.Log); err != nil {
 		return err
 	}
-	s.filler = newCacheFiller(files, s.device, s.memory, s.options.Observe, capabilities&capKillPriv != 0)
+	s.filler = newCacheFiller(files, s.device, s.memory, s.options.Observe, capabilities&capKillPriv != 0 && !faults.storesGarbage)
 	s.cache = attachCache(files, s.device, s.filler)
 	s.protocol, _ = newProtocol(&fileSystem{
 		RawFileSystem: gofuse.NewDefaultRawFileSystem(),
 		files:         files,
 		capabilities:  capabilities,
+		faults:        faults,
 		salt:          s.memory.salt,
 		cache:         s.cache,
 		filler:        s.filler,
@@ -115,12 +120,7 @@ func (s *Server) answer(r request, reply []byte) {
 	if header := r.header(); header.NodeId == gofuse.FUSE_ROOT_ID {
 		header.NodeId = rootAlias
 	}
-	n, status := s.protocol.HandleRequest([][]byte{r}, [][]byte{reply})
-	if !status.Ok() {
-		header := gofuse.OutHeader{Status: -int32(status), Unique: r.header().Unique}
-		header.Length = uint32(len(bytesOf(&header)))
-		n = copy(reply, bytesOf(&header))
-	}
+	n := s.handle(r, reply)
 	s.options.Observe(r.name(), time.Since(began))
 	if n == 0 {
 		return // such as FORGET, which gets no reply
@@ -129,6 +129,19 @@ func (s *Server) answer(r request, reply []byte) {
 	if err := s.device.write(reply[:n]); err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENODEV) {
 		s.options.Log.Error("the kernel refused a FUSE reply", "op", r.name(), "error", err)
 	}
+}
+
+// handle carries out a request, and returns the length of its reply.
+func (s *Server) handle(r request, reply []byte) int {
+	if r.header().Opcode == opInterrupt {
+		s.workers.noteInterrupt(r)
+		return 0
+	}
+	n, status := s.protocol.HandleRequest([][]byte{r}, [][]byte{reply})
+	if !status.Ok() {
+		return copy(reply, errorReply(r.header().Unique, status))
+	}
+	return n
 }
 
 // Done is closed when the server takes no more requests: the kernel has ended
@@ -149,5 +162,12 @@ func (s *Server) stop() error {
 		s.memory.phase = phaseClosed
 	}
 	s.cache.detach()
-	return errors.Join(s.memory.unmap(), s.conn.Close())
+	if s.workers.idle() {
+		return errors.Join(s.memory.unmap(), s.conn.Close())
+	}
+	go func() { // the workers of interrupted requests still wait for Git, and will then use the memory
+		s.workers.awaitWorkers()
+		_ = s.memory.unmap()
+	}()
+	return s.conn.Close()
 }

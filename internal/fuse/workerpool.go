@@ -12,6 +12,10 @@ import (
 const (
 	// maxWorkers bounds the requests of one mount that are answered at once.
 	maxWorkers = 128
+	// If they have all been busy for stallDelay, as when they wait for Git, one more
+	// starts, up to maxStalledWorkers. Otherwise nobody would read an INTERRUPT.
+	stallDelay        = 100 * time.Millisecond
+	maxStalledWorkers = 4 * maxWorkers
 	// handoffDelay is how long the device may go without a reader while a
 	// request is answered.
 	handoffDelay = 2 * time.Millisecond
@@ -35,18 +39,21 @@ type workerPool struct {
 	poller *poller // used by the reader alone
 	done   chan struct{}
 
-	mu         sync.Mutex // guards the fields below, and answer; never held in a system call that can block
-	changed    sync.Cond  // a request was read or answered
-	stopped    bool
-	hasReader  bool
-	reading    bool   // the reader is in read(2)
-	answering  int    // requests read and not yet answered
-	received   uint64 // requests read in all
-	lastCaller uint32 // the thread that made the last request
-	contended  int    // counts down from contentionWindow
-	watchdog   *time.Timer
-	watchedAt  uint64 // the value of received when the watchdog was set; 0 if it is not
-	writeback  writebackCounts
+	mu          sync.Mutex // guards the fields below; never held in a system call that can block
+	changed     sync.Cond  // a request was read or answered
+	stopped     bool
+	abandoned   bool // stop has given up on the read in progress
+	hasReader   bool
+	reading     bool                      // the reader is in read(2)
+	pending     map[uint64]pendingRequest // by the request's number
+	interrupted int                       // how many of those have had their reply
+	received    uint64                    // requests read in all
+	lastCaller  uint32                    // the thread that made the last request
+	contended   int                       // counts down from contentionWindow
+	watchdog    *time.Timer
+	watchedAt   uint64 // the value of received when the watchdog was set; 0 if it is not
+	stalledAt   uint64 // the value of received when all workers were last found busy
+	writeback   writebackCounts
 }
 
 func newWorkerPool(dev device, answer func(request, []byte), log *slog.Logger) (*workerPool, error) {
@@ -54,7 +61,7 @@ func newWorkerPool(dev device, answer func(request, []byte), log *slog.Logger) (
 	if err != nil {
 		return nil, err
 	}
-	p := &workerPool{device: dev, answer: answer, log: log, poller: poller, done: make(chan struct{})}
+	p := &workerPool{device: dev, answer: answer, log: log, poller: poller, done: make(chan struct{}), pending: map[uint64]pendingRequest{}}
 	p.changed.L = &p.mu
 	p.watchdog = time.AfterFunc(time.Hour, p.checkProgress)
 	p.watchdog.Stop()
@@ -69,10 +76,29 @@ func (p *workerPool) start() {
 
 // ensureReader starts a worker, if the device needs one. The caller holds mu.
 func (p *workerPool) ensureReader() {
-	if !p.hasReader && !p.stopped && p.answering < maxWorkers {
-		p.hasReader = true
-		go p.work()
+	switch {
+	case p.hasReader || p.stopped:
+	case len(p.pending) < maxWorkers:
+		p.startReader()
+	case len(p.pending) < maxStalledWorkers && p.stalledAt != p.received:
+		p.stalledAt = p.received
+		received := p.received
+		time.AfterFunc(stallDelay, func() { p.endStall(received) })
 	}
+}
+
+// endStall starts a reader, unless a request has been read since the count was received.
+func (p *workerPool) endStall(received uint64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.hasReader && !p.stopped && p.received == received {
+		p.startReader()
+	}
+}
+
+func (p *workerPool) startReader() {
+	p.hasReader = true
+	go p.work()
 }
 
 // work starts as the reader, and returns once another worker has that role.
@@ -110,10 +136,11 @@ func (p *workerPool) readRequest(buf []byte) (request, bool) {
 		p.halt()
 		return nil, false
 	}
-	if p.abandoned() {
+	if p.abandoned {
 		return nil, false
 	}
-	p.answering++
+	header := r.header()
+	p.pending[header.Unique] = pendingRequest{InHeader: *header, interruptible: onlyReads(header.Opcode)}
 	p.received++
 	p.writeback.begin(r)
 	p.planHandoff(r)
@@ -130,7 +157,7 @@ func (p *workerPool) planHandoff(r request) {
 		p.contended--
 	}
 	switch header.Opcode {
-	case opLookup, opGetAttr, opGetXAttr, opForget, opBatchForget: // quick
+	case opLookup, opGetAttr, opGetXAttr, opForget, opBatchForget, opInterrupt: // quick
 	case opFsync, opFsyncDir: // slow
 		p.ensureReader()
 	default:
@@ -165,7 +192,11 @@ func (p *workerPool) checkProgress() {
 func (p *workerPool) finish(r request) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.answering--
+	unique := r.header().Unique
+	if p.pending[unique].interrupted {
+		p.interrupted--
+	}
+	delete(p.pending, unique)
 	p.writeback.end(r)
 	p.changed.Broadcast()
 	if p.hasReader || p.stopped {
@@ -184,9 +215,6 @@ func (p *workerPool) halt() {
 	}
 }
 
-// abandoned reports whether stop has given up on the read in progress.
-func (p *workerPool) abandoned() bool { return p.answer == nil }
-
 // stop waits until the requests that were read are answered. It reports false if a
 // read(2) is still blocked, and so will consume a request that nobody answers.
 // That happens when a caller is killed between the poll and the read.
@@ -194,14 +222,33 @@ func (p *workerPool) stop() (complete bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.halt()
+	if p.device.gone() {
+		p.interruptReads()
+	}
 	deadline := time.Now().Add(lastReadTimeout)
 	defer time.AfterFunc(lastReadTimeout, p.broadcast).Stop()
-	for p.answering > 0 || p.reading && time.Now().Before(deadline) {
+	for len(p.pending) > p.interrupted || p.reading && time.Now().Before(deadline) {
 		p.changed.Wait()
 	}
-	p.answer = nil
+	p.abandoned = true
 	p.watchdog.Stop()
 	return !p.reading
+}
+
+// idle reports whether no worker has a request, not even one that was interrupted.
+func (p *workerPool) idle() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.pending) == 0
+}
+
+// awaitWorkers waits until the pool is idle.
+func (p *workerPool) awaitWorkers() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.pending) > 0 {
+		p.changed.Wait()
+	}
 }
 
 func (p *workerPool) broadcast() {

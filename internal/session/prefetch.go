@@ -55,13 +55,7 @@ func (n *node) position() (dir ID, cookie uint64) {
 // Preload brings a Git-backed file into the object cache ahead of a read, unless
 // that would take a fetch or a filter. It returns how many bytes are now cached.
 func (fs *FS) Preload(id ID) int64 {
-	var b blob
-	err := fs.withNode(id, func(n *node) (err error) {
-		if n.backing == Git && n.isRegular() {
-			b.listing, b.index, err = fs.listingEntry(n)
-		}
-		return err
-	})
+	b, err := fs.gitBlob(id)
 	if err != nil || b.listing == nil {
 		return 0 // a read of the file will report the error
 	}
