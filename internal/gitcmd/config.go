@@ -18,6 +18,9 @@ type Config struct {
 	// sources are the files that were read, or would be if they existed.
 	sources []string
 	digest  [sha256.Size]byte
+	gitDir  string
+	git     Installation
+	rules   RuleSettings
 }
 
 type configValue struct {
@@ -27,23 +30,40 @@ type configValue struct {
 }
 
 func readConfig(ctx context.Context, gitDir string) (*Config, error) {
+	installation := make(chan Installation, 1)
+	go func() { installation <- findInstallation(ctx, gitDir) }()
 	out, err := New(ctx, gitDir, "config", "--list", "--null", "--show-origin").Output()
+	git := <-installation
 	if err != nil {
 		return nil, err
 	}
-	config := &Config{values: map[string][]configValue{}, sources: standardConfigFiles(gitDir), digest: sha256.Sum256(out)}
+	config := &Config{values: map[string][]configValue{}, sources: standardConfigFiles(gitDir), gitDir: gitDir, git: git}
+	config.digest = sha256.Sum256(append([]byte(git.Version+"\n"), out...))
 	fields := strings.Split(string(out), "\x00")
 	for i := 0; i+1 < len(fields); i += 2 {
-		key, text, hasValue := strings.Cut(fields[i+1], "\n")
-		config.values[key] = append(config.values[key], configValue{text: text, bare: !hasValue})
+		key, text := config.add(fields[i+1])
 		if file, ok := strings.CutPrefix(fields[i], "file:"); ok {
 			config.noteSources(gitDir, file, key, text)
 		}
 	}
+	if err := config.readRuleSettings(ctx); err != nil {
+		return nil, err
+	}
 	return config, nil
 }
 
-// Digest returns a hash of all keys and values, and of the files that they came from.
+// add takes in one entry of git config --list --null.
+func (c *Config) add(entry string) (key, text string) {
+	key, text, hasValue := strings.Cut(entry, "\n")
+	c.values[key] = append(c.values[key], configValue{text: text, bare: !hasValue})
+	return key, text
+}
+
+// Git returns the Git that read the settings.
+func (c *Config) Git() Installation { return c.git }
+
+// Digest returns a hash of all keys and values, of the files that they came from, and of
+// Git's version.
 func (c *Config) Digest() [sha256.Size]byte { return c.digest }
 
 // canonicalKey lowers a key's section and name. A subsection keeps its case.
@@ -133,23 +153,6 @@ func (c *Config) Enabled(key string) bool {
 func (c *Config) Text(key string) string {
 	text, _ := c.Get(key)
 	return text
-}
-
-// path returns a setting that names a file, with "~/" expanded.
-func (c *Config) path(key, fallback string) string {
-	if value, ok := c.Get(key); ok {
-		return expandHome(value)
-	}
-	return fallback
-}
-
-// ExcludesFile returns the path of the user's own ignore rules, which need not
-// exist. A relative one is meant from the top of the work tree.
-func (c *Config) ExcludesFile() string { return c.path("core.excludesFile", userFile("ignore")) }
-
-// AttributesFile returns the path of the user's own attributes, which need not exist.
-func (c *Config) AttributesFile() string {
-	return c.path("core.attributesFile", userFile("attributes"))
 }
 
 // PromisorRemotes returns the remotes that a partial clone gets objects from.

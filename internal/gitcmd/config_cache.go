@@ -29,8 +29,10 @@ func NewConfigCache(gitDir string) *ConfigCache { return &ConfigCache{gitDir: gi
 func (c *ConfigCache) Get(ctx context.Context) (*Config, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	files := standardConfigFiles(c.gitDir)
-	if c.config != nil {
+	var files []string
+	if c.config == nil {
+		files = standardConfigFiles(c.gitDir)
+	} else {
 		files = c.config.sources
 		if !slices.ContainsFunc(files, c.changed) {
 			return c.config, nil
@@ -67,6 +69,7 @@ func standardConfigFiles(gitDir string) []string {
 		filepath.Join(gitDir, "config"), filepath.Join(gitDir, "config.worktree"),
 		expandHome("~/.gitconfig"), userFile("config"), "/etc/gitconfig",
 		os.Getenv("GIT_CONFIG_GLOBAL"), os.Getenv("GIT_CONFIG_SYSTEM"),
+		program(), // Another Git may read the same files differently.
 	}
 }
 
@@ -97,7 +100,7 @@ func userFile(name string) string {
 
 func expandHome(path string) string {
 	if rest, ok := strings.CutPrefix(path, "~/"); ok {
-		return filepath.Join("/", os.Getenv("HOME"), rest)
+		return os.Getenv("HOME") + "/" + rest // not cleaned, as ".." may follow a link
 	}
 	return path
 }

@@ -1,11 +1,24 @@
 package gitfilter
 
-import "vibefs/internal/gitfilter/internal/rules"
+import (
+	"bytes"
 
-// RuleSource returns the content of a work tree's file of rules, such as
-// "src/.gitignore". It returns nil and no error if that is absent or not a
-// regular file.
-type RuleSource func(path string) ([]byte, error)
+	"vibefs/internal/gitfilter/internal/rules"
+)
+
+// FromBlobs returns .gitattributes files that mean in a work tree what those of source
+// mean in an index or a tree, which is where a checkout reads them. There, Git stops at
+// a NUL, skips no byte-order mark, and counts a CR towards the length of a line.
+func FromBlobs(source RuleSource) RuleSource {
+	return func(path string) ([]byte, error) {
+		blob, err := source(path)
+		blob, _, _ = bytes.Cut(unlessTooLarge(blob), []byte{0})
+		if bytes.HasPrefix(blob, []byte("\ufeff")) {
+			blob = append([]byte("\n"), blob...)
+		}
+		return bytes.ReplaceAll(blob, []byte("\r\n"), []byte(" \n")), err
+	}
+}
 
 // Attributes answers questions about the attributes of a work tree's files. It
 // reads each directory's rules once, and is not safe for parallel use.
@@ -17,7 +30,7 @@ type Attributes struct {
 
 // NewAttributes returns the attributes of the work tree whose files source reads.
 func NewAttributes(settings *Settings, source RuleSource) *Attributes {
-	return &Attributes{settings: settings, source: source, dirs: map[string]*rules.Attributes{}}
+	return &Attributes{settings: settings, source: settings.attributeSource(source), dirs: map[string]*rules.Attributes{}}
 }
 
 // Settings returns the settings that the attributes go by.

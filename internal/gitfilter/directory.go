@@ -65,7 +65,8 @@ type Directory struct {
 // top of the work tree.
 func (c *Converter) NewDirectory(settings *Settings, parent *Directory, tree Tree, blocking Blocking) (*Directory, error) {
 	d := &Directory{converter: c, settings: settings, tree: tree, parent: parent}
-	file, err := d.rulesFile(attributesName, blocking)
+	own := func(string) ([]byte, error) { return d.rulesFile(attributesName, blocking) }
+	file, err := settings.attributeSource(FromBlobs(own))(fileIn(tree.Dir(), attributesName))
 	if err != nil {
 		return nil, err
 	}

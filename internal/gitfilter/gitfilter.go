@@ -19,6 +19,11 @@
 // content of the files in one directory of a tree. On the way in, [Converter.Clean]
 // gives the blob that git add would make.
 //
+// # Ignore rules
+//
+// [Ignores] matches in this process, in the dialect of the installed Git. Where a wrong
+// answer would cost a file, [Ignores.Unconfirmed] has Git check the answers.
+//
 // The package reads no objects itself: its caller supplies them, through a [Tree] and
 // a [RuleSource]. Paths are relative to the top of the work tree, separated by slashes.
 package gitfilter

@@ -1,6 +1,7 @@
 package gitfilter
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"path/filepath"
@@ -9,53 +10,61 @@ import (
 	"vibefs/internal/gitfilter/internal/rules"
 )
 
+const ignoreName = ".gitignore"
+
 // Ignores says which untracked paths of a work tree Git ignores. It reads each
 // directory's rules once, and is not safe for parallel use.
 type Ignores struct {
-	source   RuleSource
-	foldCase bool
+	source  RuleSource
+	dialect rules.Dialect
 	// outside is the rules that come from no .gitignore.
 	outside *rules.Ignore
 	dirs    map[string]ignoreScope
+	// ignored has what Match has found to be ignored.
+	ignored []ignoredPath
 }
 
 // ignoreScope is what holds for everything in one directory.
 type ignoreScope struct {
-	rules   *rules.Ignore
-	ignored bool
+	rules *rules.Ignore
+	// ignoredBy is the rule for this directory or one above it, if it is ignored.
+	ignoredBy *rules.Line
+}
+
+type ignoredPath struct {
+	path  string
+	isDir bool
+	by    *rules.Line
 }
 
 // NewIgnores returns a work tree's ignore rules. From weakest to strongest, they
-// are core.excludesFile, info/exclude, each of extra, and the .gitignore files.
-// A core.excludesFile that leads out of the work tree with ".." is taken from baseDir.
-func NewIgnores(config *gitcmd.Config, commonDir, baseDir string, source RuleSource, extra ...[]byte) (*Ignores, error) {
-	files, err := readExcludes(config, commonDir, baseDir, source)
-	if err != nil {
-		return nil, err
+// are core.excludesFile, each of excludes, and the .gitignore files.
+func NewIgnores(git gitcmd.Installation, tree WorkTree, excludes ...[]byte) (*Ignores, error) {
+	user, err := tree.ExcludesFile.Read(tree.UserFiles)
+	if err = cmp.Or(err, CheckIgnoreFile(tree.ExcludesFile.Path, user)); err != nil {
+		return nil, fmt.Errorf("core.excludesFile: %w", err)
 	}
-	ig := &Ignores{source: source, foldCase: config.Enabled("core.ignoreCase"), dirs: map[string]ignoreScope{}}
-	for _, file := range append(files, extra...) {
-		ig.outside = ig.outside.Add("", file, ig.foldCase)
+	ig := &Ignores{source: tree.Rules, dialect: dialectOf(git, tree.IgnoreCase), dirs: map[string]ignoreScope{}}
+	ig.outside = ig.outside.Add("", user, ig.dialect)
+	for _, file := range excludes {
+		if err := CheckIgnoreFile("info/exclude", file); err != nil {
+			return nil, err
+		}
+		ig.outside = ig.outside.Add("", file, ig.dialect)
 	}
 	return ig, nil
 }
 
-// ExcludesDigest returns a hash of the ignore rules that [NewIgnores] reads from outside
-// the work tree.
-func ExcludesDigest(config *gitcmd.Config, commonDir, baseDir string) [sha256.Size]byte {
-	files, _ := readExcludes(config, commonDir, baseDir, func(string) ([]byte, error) { return nil, nil }) // only a source fails
-	return sha256.Sum256(fmt.Appendf(nil, "%q", files))
+// InfoExclude returns the content of a repository's info/exclude.
+func InfoExclude(commonDir string) []byte {
+	return ReadRules(filepath.Join(commonDir, "info", "exclude"))
 }
 
-// readExcludes returns the content of core.excludesFile and of info/exclude.
-func readExcludes(config *gitcmd.Config, commonDir, baseDir string, source RuleSource) (files [][]byte, err error) {
-	var user []byte
-	if path := config.ExcludesFile(); filepath.IsLocal(path) {
-		user, err = source(filepath.Clean(path))
-	} else {
-		user = readOptional(gitcmd.AbsPath(baseDir, path))
-	}
-	return [][]byte{user, readOptional(filepath.Join(commonDir, "info", "exclude"))}, err
+// ExcludesDigest returns a hash of the ignore rules that all work trees of a repository
+// have from outside.
+func ExcludesDigest(config *gitcmd.Config, commonDir string) [sha256.Size]byte {
+	user, _ := config.RuleSettings().ExcludesFile.Read(readAbsolute) // which does not fail
+	return sha256.Sum256(fmt.Appendf(nil, "%x%x", sha256.Sum256(user), sha256.Sum256(InfoExclude(commonDir))))
 }
 
 // Match reports whether a path is ignored, by a rule for it or for a directory
@@ -65,7 +74,22 @@ func (ig *Ignores) Match(path string, isDir bool) (bool, error) {
 		return false, nil
 	}
 	scope, err := ig.scope(parentDir(path))
-	return err == nil && (scope.ignored || scope.rules.Excludes(path, isDir)), err
+	if err != nil {
+		return false, err
+	}
+	rule := scope.ruleFor(path, isDir)
+	if rule != nil {
+		ig.ignored = append(ig.ignored, ignoredPath{path, isDir, rule})
+	}
+	return rule != nil, nil
+}
+
+// ruleFor returns the rule that ignores a path in the directory, or nil.
+func (s ignoreScope) ruleFor(path string, isDir bool) *rules.Line {
+	if s.ignoredBy != nil {
+		return s.ignoredBy
+	}
+	return s.rules.ExcludedBy(path, isDir)
 }
 
 func (ig *Ignores) scope(dir string) (ignoreScope, error) {
@@ -78,14 +102,15 @@ func (ig *Ignores) scope(dir string) (ignoreScope, error) {
 		if err != nil {
 			return ignoreScope{}, err
 		}
-		scope = ignoreScope{rules: outer.rules, ignored: outer.ignored || outer.rules.Excludes(dir, true)}
+		scope = ignoreScope{rules: outer.rules, ignoredBy: outer.ruleFor(dir, true)}
 	}
-	if !scope.ignored { // Git does not look inside an ignored directory
-		file, err := ig.source(fileIn(dir, ".gitignore"))
-		if err != nil {
+	if scope.ignoredBy == nil { // Git does not look inside an ignored directory
+		name := fileIn(dir, ignoreName)
+		file, err := ig.source(name)
+		if err = cmp.Or(err, CheckIgnoreFile(name, file)); err != nil {
 			return ignoreScope{}, err
 		}
-		scope.rules = scope.rules.Add(dir, file, ig.foldCase)
+		scope.rules = scope.rules.Add(dir, file, ig.dialect)
 	}
 	ig.dirs[dir] = scope
 	return scope, nil

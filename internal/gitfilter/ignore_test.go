@@ -24,10 +24,7 @@ func TestIgnoresCombineEverySourceAsGitDoes(t *testing.T) {
 		"build/.gitignore":  "!*\n",
 	})
 	config := must.Get(gitcmd.NewConfigCache(source.CommonDir()).Get(t.Context()))(t)
-	ignores := must.Get(gitfilter.NewIgnores(config, source.CommonDir(), source.Dir, func(path string) ([]byte, error) {
-		data, _ := os.ReadFile(source.Path(path))
-		return data, nil
-	}))(t)
+	ignores := must.Get(gitfilter.NewIgnores(config.Git(), gitfilter.OnDisk(source.Dir, config.RuleSettings()), gitfilter.InfoExclude(source.CommonDir())))(t)
 	for _, path := range []string{
 		"a.user", "a.both", "a.info", "b.info", "a.log", "keep.log", "sub/a.log", "build/x", "sub/build", "space",
 		"kept ", "kept", "gen/a.c", "x/y/gen/a.c", "gen/x/a.c", "sub/only", "only", "sub/x/only",

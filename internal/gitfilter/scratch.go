@@ -42,7 +42,11 @@ func (c *Converter) newScratchTree(ctx context.Context, settings *Settings) (*sc
 		return nil, err
 	}
 	tree := &scratchTree{ctx: ctx, converter: c, settings: settings, dir: dir}
-	if err := os.Mkdir(tree.path(""), 0o700); err != nil {
+	err = os.Mkdir(tree.path(""), 0o700)
+	if err == nil && len(settings.user) > 0 {
+		err = os.WriteFile(tree.userAttributes(), settings.user, 0o600)
+	}
+	if err != nil {
 		tree.remove()
 		return nil, err
 	}
@@ -53,6 +57,20 @@ func (c *Converter) newScratchTree(ctx context.Context, settings *Settings) (*sc
 func (t *scratchTree) remove() { _ = os.RemoveAll(t.dir) }
 
 func (t *scratchTree) path(name string) string { return filepath.Join(t.dir, "files", name) }
+
+func (t *scratchTree) userAttributes() string { return filepath.Join(t.dir, "attributes") }
+
+// attributeOptions make Git read the attributes that the settings have.
+func (t *scratchTree) attributeOptions() []string {
+	var tree string
+	if !t.settings.tree.ID.IsZero() {
+		tree = t.settings.tree.ID.String()
+	}
+	return []string{
+		"-c", "core.attributesFile=" + t.userAttributes(), "-c", "attr.tree=" + tree,
+		"-c", fmt.Sprint("core.ignoreCase=", t.settings.foldCase),
+	}
+}
 
 func (t *scratchTree) write(name string, content io.Reader) error {
 	if !SafePath(name) {
@@ -71,6 +89,9 @@ func (t *scratchTree) write(name string, content io.Reader) error {
 
 // copyAttributes brings in every .gitattributes that bears on the paths.
 func (t *scratchTree) copyAttributes(source RuleSource, paths []string) error {
+	if !t.settings.tree.ID.IsZero() {
+		return nil
+	}
 	done := map[string]bool{}
 	for _, path := range paths {
 		for dir := parentDir(path); !done[dir]; dir = parentDir(dir) {
@@ -105,7 +126,7 @@ func (t *scratchTree) stage(blobs map[string]gitoid.OID) error {
 }
 
 func (t *scratchTree) git(input io.Reader, args ...string) ([]byte, error) {
-	cmd := t.converter.Git(t.ctx, slices.Concat(scratchOptions, t.settings.gitOptions(), args)...).
+	cmd := t.converter.Git(t.ctx, slices.Concat(scratchOptions, t.settings.gitOptions(), t.attributeOptions(), args)...).
 		Env("GIT_WORK_TREE="+t.path(""), "GIT_INDEX_FILE="+filepath.Join(t.dir, "index")).
 		Dir(t.path("")).Stdin(input)
 	out, err := cmd.Output()

@@ -140,7 +140,7 @@ func (d *Directory) smudge(files []*File) error {
 		}
 	}
 	source := d.tree.Rules()
-	err = cmp.Or(scratch.copyAttributes(source, paths), scratch.copyRules(source, lfsConfigName), scratch.linkPrograms(filters), scratch.stage(index))
+	err = cmp.Or(scratch.copyAttributes(FromBlobs(source), paths), scratch.copyRules(source, lfsConfigName), scratch.linkPrograms(filters), scratch.stage(index))
 	if err != nil {
 		return err
 	}

@@ -3,9 +3,11 @@ package gitodb
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 
 	"github.com/go-git/go-git/v5/plumbing"
 
@@ -22,8 +24,8 @@ const (
 	Store    WriteMode = true
 )
 
-// Clean returns the blob that git add would make of each file, under the current settings.
-func (r *Repo) Clean(ctx context.Context, source gitfilter.RuleSource, files []gitfilter.WorkFile, mode WriteMode) ([]OID, error) {
+// Clean returns the blob that git add would make of each file.
+func (r *Repo) Clean(ctx context.Context, attributes *gitfilter.Attributes, files []gitfilter.WorkFile, mode WriteMode) ([]OID, error) {
 	var store gitfilter.StoreFunc
 	if mode == Store {
 		if r.private == nil {
@@ -33,41 +35,75 @@ func (r *Repo) Clean(ctx context.Context, source gitfilter.RuleSource, files []g
 			return r.writeIfAbsent(id, plumbing.BlobObject, size, content)
 		}
 	}
-	attributes, err := r.Attributes(ctx, source)
-	if err != nil {
-		return nil, err
-	}
 	return r.converter.Clean(ctx, attributes, files, store)
 }
 
-// Attributes returns a work tree's attributes under the current settings.
-func (r *Repo) Attributes(ctx context.Context, source gitfilter.RuleSource) (*gitfilter.Attributes, error) {
+// Attributes returns the attributes that git add goes by in a work tree.
+func (r *Repo) Attributes(ctx context.Context, tree gitfilter.WorkTree) (*gitfilter.Attributes, error) {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return gitfilter.NewAttributes(r.settingsFor(config), source), nil
+	settings := r.settingsFor(config)
+	if isHead(config.AttributeTree()) && !tree.Head.IsZero() {
+		head, err := r.Commit(tree.Head)
+		if err != nil {
+			return nil, err
+		}
+		settings = gitfilter.LoadSettings(config, r.commonDir, gitfilter.AttributeTree{ID: head.Tree, Rules: r.TreeRules(head.Tree)})
+	}
+	if settings, err = settings.In(tree); err != nil {
+		return nil, err
+	}
+	return gitfilter.NewAttributes(settings, tree.Rules), nil
 }
 
-// Ignores returns a work tree's ignore rules under the current settings. For extra,
-// see [gitfilter.NewIgnores].
-func (r *Repo) Ignores(ctx context.Context, source gitfilter.RuleSource, extra ...[]byte) (*gitfilter.Ignores, error) {
+// CheckoutAttributes returns the attributes by which this view shows the files of a tree.
+func (r *Repo) CheckoutAttributes(tree OID) *gitfilter.Attributes {
+	return gitfilter.NewAttributes(r.settings, gitfilter.FromBlobs(r.TreeRules(tree)))
+}
+
+func isHead(revision string) bool {
+	return slices.Contains([]string{"HEAD", "@", "HEAD^{tree}", "HEAD:"}, revision)
+}
+
+// attributeTree returns the tree that attr.tree names for a checkout. HEAD needs none,
+// because it is what is checked out.
+func (r *repository) attributeTree(config *gitcmd.Config) gitfilter.AttributeTree {
+	revision := config.AttributeTree()
+	if revision == "" || isHead(revision) {
+		return gitfilter.AttributeTree{}
+	}
+	// Git, too, goes on without a revision that names no tree.
+	name, _ := gitcmd.New(r.lifetime, r.commonDir, "rev-parse", "--verify", "--quiet", "--end-of-options", revision+"^{tree}").Text()
+	id, _ := ParseOID(name)
+	return gitfilter.AttributeTree{ID: id, Rules: r.newView(nil, r.common, nil).TreeRules(id)}
+}
+
+// Ignores returns a work tree's ignore rules. Each of excludes goes over the
+// repository's info/exclude.
+func (r *Repo) Ignores(ctx context.Context, tree gitfilter.WorkTree, excludes ...[]byte) (*gitfilter.Ignores, error) {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return gitfilter.NewIgnores(config, r.commonDir, r.CommandDir(), source, extra...)
+	return gitfilter.NewIgnores(config.Git(), tree, append([][]byte{gitfilter.InfoExclude(r.commonDir)}, excludes...)...)
 }
 
 // SettingsDigest returns a hash of everything outside a work tree that now decides what
-// git add --all stages: the config, and the ignore rules and attributes of the system,
-// the user and the repository.
+// git add --all stages: Git's version, the config, and the ignore rules and attributes of
+// the system, the user and the repository. It fails if that differs by work tree.
 func (r *Repo) SettingsDigest(ctx context.Context) ([sha256.Size]byte, error) {
 	config, err := r.Config(ctx)
 	if err != nil {
 		return [sha256.Size]byte{}, err
 	}
-	excludes := gitfilter.ExcludesDigest(config, r.commonDir, r.CommandDir())
+	for _, path := range []string{config.RuleSettings().ExcludesFile.Path, config.RuleSettings().AttributesFile.Path} {
+		if path != "" && !filepath.IsAbs(path) && !filepath.IsLocal(path) {
+			return [sha256.Size]byte{}, errors.New("a setting names a file beside the work tree")
+		}
+	}
+	excludes := gitfilter.ExcludesDigest(config, r.commonDir)
 	return sha256.Sum256(fmt.Appendf(nil, "%x%x%x", config.Digest(), r.settingsFor(config).Digest(), excludes)), nil
 }
 
@@ -95,8 +131,8 @@ func (r *repository) currentSettings() *gitfilter.Settings {
 
 // settingsFor returns the same pointer for as long as the settings convert alike.
 func (r *repository) settingsFor(config *gitcmd.Config) *gitfilter.Settings {
-	settings := gitfilter.LoadSettings(config, r.commonDir)
-	if latest := r.latestSettings.Load(); latest != nil && latest.Digest() == settings.Digest() {
+	settings := gitfilter.LoadSettings(config, r.commonDir, r.attributeTree(config))
+	if latest := r.latestSettings.Load(); latest != nil && latest.Digest() == settings.Digest() && latest.Git() == settings.Git() {
 		return latest
 	}
 	r.latestSettings.Store(settings)

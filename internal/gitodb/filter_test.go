@@ -45,11 +45,9 @@ func everyEnding() map[string]string {
 	return files
 }
 
-func workTreeRules(source *gittest.Repo) gitfilter.RuleSource {
-	return func(path string) ([]byte, error) {
-		data, _ := os.ReadFile(source.Path(path))
-		return data, nil
-	}
+func workTreeAttributes(t *testing.T, repo *gitodb.Repo, source *gittest.Repo) *gitfilter.Attributes {
+	settings := must.Get(repo.Config(t.Context()))(t).RuleSettings()
+	return must.Get(repo.Attributes(t.Context(), gitfilter.OnDisk(source.Dir, settings)))(t)
 }
 
 // assertCleansAsGit holds Clean against git add, for files of the work tree.
@@ -63,8 +61,8 @@ func assertCleansAsGit(t *testing.T, source *gittest.Repo, edits map[string]stri
 		must.Succeed(t, err)
 		files = append(files, gitfilter.WorkFile{Path: name, Size: int64(len(edits[name])), Content: strings.NewReader(edits[name]), Indexed: indexed.OID})
 	}
-	hashed := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly))(t)
-	stored := must.Get(repo.Clean(t.Context(), workTreeRules(source), files, gitodb.Store))(t)
+	hashed := must.Get(repo.Clean(t.Context(), workTreeAttributes(t, repo, source), files, gitodb.HashOnly))(t)
+	stored := must.Get(repo.Clean(t.Context(), workTreeAttributes(t, repo, source), files, gitodb.Store))(t)
 	for _, id := range stored {
 		must.Get(repo.Blob(id))(t)
 	}
@@ -128,7 +126,7 @@ func TestAFilterFindsItsScriptInTheUsersCheckout(t *testing.T) {
 
 	edited := strings.NewReader("echo the session's own\r\n")
 	files := []gitfilter.WorkFile{{Path: "a.f", Content: edited}, {Path: "tools/swap", Size: edited.Size(), Content: edited}}
-	if _, err := session.Clean(t.Context(), workTreeRules(source), files, gitodb.HashOnly); err == nil || !strings.Contains(err.Error(), "tools/swap") {
+	if _, err := session.Clean(t.Context(), workTreeAttributes(t, session, source), files, gitodb.HashOnly); err == nil || !strings.Contains(err.Error(), "tools/swap") {
 		t.Errorf("with the script edited in the session: %v", err)
 	}
 }

@@ -1,13 +1,15 @@
 package gitstate
 
 import (
+	"bytes"
 	"context"
-	"os"
-	"path/filepath"
+	"fmt"
 	"runtime"
 	"slices"
 	"strings"
 
+	"vibefs/internal/english"
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitstate/stage"
 )
 
@@ -27,13 +29,12 @@ func nfsClientPatterns() string {
 func (s *State) excludes() ([]byte, error) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
-	// Git, too, takes a file that it cannot read for an empty one.
-	inherited, _ := os.ReadFile(filepath.Join(s.repo.CommonDir(), "info", "exclude"))
-	patterns := strings.TrimPrefix(string(inherited), "\ufeff") + "\n" + nfsClientPatterns()
+	inherited := gitfilter.InfoExclude(s.repo.CommonDir())
+	patterns := fmt.Appendf(nil, "%s/\n%s\n%s", stage.PnpmStore, bytes.TrimPrefix(inherited, []byte("\ufeff")), nfsClientPatterns())
 	for _, path := range s.record.Load().Excluded {
-		patterns += exactPattern(string(path)) + "\n"
+		patterns = append(patterns, exactPattern(string(path))+"\n"...)
 	}
-	return s.dir.SetExcludes([]byte(patterns))
+	return s.dir.SetExcludes(patterns)
 }
 
 // A pattern cannot contain a line break, so the wildcard ? matches one.
@@ -67,9 +68,35 @@ func (s *State) exclude(paths []string) error {
 
 // Ignored reports whether a path, which need not exist, is ignored and not tracked.
 func (s *State) Ignored(ctx context.Context, path string, isDir bool) (bool, error) {
-	_, in, err := s.stageInput()
+	matcher, err := s.IgnoreMatcher(ctx)
 	if err != nil {
 		return false, err
 	}
-	return stage.Ignored(ctx, in, path, isDir)
+	return matcher.Ignored(path, isDir)
+}
+
+// IgnoreMatcher is [State.Ignored] for many paths.
+func (s *State) IgnoreMatcher(ctx context.Context) (*stage.Matcher, error) {
+	_, in, err := s.stageInput()
+	if err != nil {
+		return nil, err
+	}
+	return stage.NewMatcher(ctx, in)
+}
+
+// HasOwnRuleSettings reports whether the session's own config may name a file of rules,
+// which can change while the session does not.
+func (s *State) HasOwnRuleSettings() bool { return stage.HasOwnRuleSettings(s.dir) }
+
+// unconfirmedIgnored names the files that were left out as ignored, and that Git itself
+// does not ignore.
+func (w *workingTree) unconfirmedIgnored(ctx context.Context) ([]string, error) {
+	paths, err := w.Unconfirmed(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("ask Git which files it ignores: %w", err)
+	}
+	if len(paths) == 0 {
+		return nil, nil
+	}
+	return []string{fmt.Sprintf("files that VibeFS takes for ignored and Git does not: %s (`git add -f` has them promoted)", english.QuotedList(paths))}, nil
 }

@@ -2,13 +2,12 @@ package gitstate
 
 import (
 	"context"
-	"os"
-	"path/filepath"
 	"time"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/index"
+	"vibefs/internal/gitstate/stage"
 )
 
 // fileStats is the stat data of some files, by path, taken no earlier than since.
@@ -78,13 +77,8 @@ func (s *State) untrackedSetting(ctx context.Context) (*index.Untracked, error) 
 	}
 	show, _ := config.Get("status.showUntrackedFiles")
 	setting := &index.Untracked{WorkTree: *mountPoint, ShowAll: show == "all"}
-	// The mount point itself must not be resolved: this process serves it.
-	if parent, err := filepath.EvalSymlinks(filepath.Dir(*mountPoint)); err == nil {
-		setting.WorkTree = filepath.Join(parent, filepath.Base(*mountPoint))
-	}
-	if path := config.ExcludesFile(); filepath.IsAbs(path) {
-		setting.ExcludesFile, _ = os.ReadFile(path) // Git, too, ignores a file that it cannot read.
-	}
+	// Without the right content, Git only walks the tree once.
+	setting.ExcludesFile, _ = stage.ExcludesFile(ctx, stage.Input{Repo: s.repo, Files: s.files, GitDir: s.dir})
 	setting.InfoExclude, err = s.excludes()
 	return setting, err
 }

@@ -16,6 +16,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/statcache"
 )
 
@@ -161,7 +162,12 @@ var backgroundIndexing = semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0
 // SetMountPoint says where the session is mounted. Git is likely to run there soon, so
 // the index is made now.
 func (s *State) SetMountPoint(mountPoint string) {
+	// The mount point itself must not be resolved: this process serves it.
+	if parent, err := filepath.EvalSymlinks(filepath.Dir(mountPoint)); err == nil {
+		mountPoint = filepath.Join(parent, filepath.Base(mountPoint))
+	}
 	s.mountPoint.Store(&mountPoint)
+	context.AfterFunc(s.ctx, stage.NoteMountPoint(s.dir, mountPoint))
 	s.inBackground("make the index", func() error {
 		if err := backgroundIndexing.Acquire(s.ctx, 1); err != nil {
 			return err

@@ -86,8 +86,8 @@ func cachedResult[T any](ctx context.Context, c resultCache, id, name string, co
 	if err != nil {
 		return result, err
 	}
-	// A loose file changes the answer from outside the session.
-	if result, err = compute(s); err == nil && ok && len(c.m.Loose(s).List()) == 0 {
+	// A loose file changes the answer from outside the session, as does a file of rules.
+	if result, err = compute(s); err == nil && ok && len(c.m.Loose(s).List()) == 0 && !s.Git.HasOwnRuleSettings() {
 		_ = metastore.PutResult(c.m.metastore, id, name, fingerprint, result) // A full disk only costs time.
 	}
 	return result, err

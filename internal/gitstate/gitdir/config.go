@@ -10,15 +10,15 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// settingsFile is the part of the config that VibeFS keeps up to date. The file
+// SettingsFile is the part of the config that VibeFS keeps up to date. The file
 // named config is the session's own, and only starts by including it.
-const settingsFile = "vibe.config"
+const SettingsFile = "vibe.config"
 
 // ownConfig holds what Git reads without following includes. The include comes
 // first, so that whatever `git config` adds later wins over it.
 func (m MainRepo) ownConfig() string {
 	var c config.Config
-	set(&c, "include", "path", settingsFile)
+	set(&c, "include", "path", SettingsFile)
 	set(&c, "core", "repositoryFormatVersion", "0")
 	set(&c, "core", "bare", "false")
 	if m.Format != gitodb.SHA1 {

@@ -36,7 +36,7 @@ const alternatesFile = "objects/info/alternates"
 // Derived reports whether a file is one that Prepare keeps up to date, or one that
 // lasts only while something is written. Neither is part of the session's state.
 func Derived(name string) bool {
-	return name == alternatesFile || name == settingsFile || strings.HasSuffix(name, ".lock") ||
+	return name == alternatesFile || name == SettingsFile || strings.HasSuffix(name, ".lock") ||
 		strings.HasPrefix(name, "objects/") && strings.Contains(name, "tmp")
 }
 
@@ -52,7 +52,7 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 		d.mkdir("refs"),
 		d.mkdir("info"),
 		d.writeIfChanged(alternatesFile, d.alternates(main.Objects)),
-		d.writeIfChanged(settingsFile, main.settings()),
+		d.writeIfChanged(SettingsFile, main.settings()),
 		d.writeIfEmpty("config", main.ownConfig()),
 	)
 	for _, name := range shared {

@@ -54,8 +54,11 @@ func (e *Entry) Unmerged() bool { return e.flags&flagStage != 0 }
 // AssumedUnchanged reports whether the entry is marked assume-unchanged or
 // skip-worktree, so that Git does not look at its file.
 func (e *Entry) AssumedUnchanged() bool {
-	return e.flags&flagAssumeValid != 0 || e.extra&extraSkipWorktree != 0
+	return e.flags&flagAssumeValid != 0 || e.SkipWorktree()
 }
+
+// SkipWorktree reports whether the entry is marked so, as outside a sparse checkout.
+func (e *Entry) SkipWorktree() bool { return e.extra&extraSkipWorktree != 0 }
 
 // Placeholder reports whether the entry says that a path is tracked, but not
 // what it holds: a side of a conflict, or the result of `git add -N`.

@@ -103,7 +103,8 @@ func (w *walker) keyOf(path string, e *session.Entry, old tracked) (key blobKey,
 		key.indexed = old.OID
 	}
 	rules, err := w.rules.digest(path)
-	key.name += fmt.Sprintf(" %x %x %s", w.attributes.Settings().Digest(), rules, key.indexed)
+	settings := w.attributes.Settings()
+	key.name += fmt.Sprintf(" %x %x %x %s", settings.Git().Release, settings.Digest(), rules, key.indexed)
 	return key, err
 }
 
@@ -131,12 +132,10 @@ func sameFile(a, b index.Stat) bool {
 }
 
 // wasConverted reports whether a clean file's bytes may differ from its blob's.
-func (w *walker) wasConverted(from gitodb.TreePath) (_ bool, err error) {
+func (w *walker) wasConverted(from gitodb.TreePath) (bool, error) {
 	attributes := w.checkouts[from.Root]
 	if attributes == nil {
-		if attributes, err = w.Repo.Attributes(w.ctx, w.Repo.TreeRules(from.Root)); err != nil {
-			return false, err
-		}
+		attributes = w.Repo.CheckoutAttributes(from.Root)
 		w.checkouts[from.Root] = attributes
 	}
 	return attributes.Converts(from.Path)
@@ -151,7 +150,7 @@ func (w *walker) readFiles() error {
 	for i, file := range w.unread {
 		files[i] = file.WorkFile
 	}
-	blobs, err := w.Repo.Clean(w.ctx, w.rules.read, files, w.writeMode)
+	blobs, err := w.Repo.Clean(w.ctx, w.attributes, files, w.writeMode)
 	if err != nil {
 		return err
 	}

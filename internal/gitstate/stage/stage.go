@@ -55,6 +55,8 @@ type Result struct {
 
 	repo  *gitodb.Repo
 	trees map[gitodb.OID][]gitodb.Entry
+	// workTrees has the rules that left paths out.
+	workTrees []ignoresAt
 }
 
 // Tree returns the entries of a tree of the result or of the repository.
@@ -102,18 +104,4 @@ func All(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*Result, er
 			return nil, fmt.Errorf("files keep changing while they are read (%w); try again when the session is quieter", err)
 		}
 	}
-}
-
-// Ignored reports whether `git add --all` would pass over a path, which need not
-// exist, because it is ignored and not tracked.
-func Ignored(ctx context.Context, in Input, path string, isDir bool) (bool, error) {
-	ignores, err := in.Repo.Ignores(ctx, newRules(in.Files, "").read, in.Excludes)
-	if err != nil {
-		return false, err
-	}
-	if ignored, err := ignores.Match(path, isDir); err != nil || !ignored {
-		return false, err
-	}
-	tracked, err := in.Staged.Tracks(in.Repo, path)
-	return !tracked, err
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"syscall"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/session"
@@ -20,10 +21,14 @@ func (w *walker) checkSubmodule(dir string, e *session.Entry) error {
 	if e.Pristine {
 		return nil
 	}
-	ignores, err := w.Repo.Ignores(w.ctx, newRules(w.Files, dir+"/").read, w.Excludes)
+	tree := w.tree
+	tree.Rules = newRules(w.Files, dir+"/").read
+	tree.UserFiles = func(path string) ([]byte, error) { return w.tree.UserFiles(gitcmd.AbsPath(dir, path)) }
+	ignores, err := w.Repo.Ignores(w.ctx, tree, w.Excludes)
 	if err != nil {
 		return err
 	}
+	w.result.workTrees = append(w.result.workTrees, ignoresAt{dir, ignores})
 	s := submodule{repo: w.Repo, files: w.Files, ignores: ignores, top: e.Content.Place}
 	edited, err := s.firstEdit("", e.ID, e.Content.Gitlink)
 	if edited != "" {

@@ -29,6 +29,7 @@ type walker struct {
 	result    *Result
 
 	rules      *rules
+	tree       gitfilter.WorkTree
 	ignores    *gitfilter.Ignores
 	attributes *gitfilter.Attributes
 	// checkouts are the attributes of the trees that clean files came from.
@@ -43,7 +44,7 @@ func newWalker(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*walk
 	w := &walker{
 		Input: in, ctx: ctx, writeMode: writeMode,
 		result:    &Result{Stats: map[string]index.Stat{}, repo: in.Repo, trees: map[gitodb.OID][]gitodb.Entry{}},
-		rules:     newRules(in.Files, ""),
+		rules:     in.rules(),
 		checkouts: map[gitodb.OID]*gitfilter.Attributes{},
 	}
 	config, err := in.Repo.Config(ctx)
@@ -53,10 +54,14 @@ func newWalker(ctx context.Context, in Input, writeMode gitodb.WriteMode) (*walk
 	if w.trustExec, err = config.Bool("core.fileMode", true); err != nil {
 		return nil, err
 	}
-	if w.ignores, err = in.Repo.Ignores(ctx, w.rules.read, in.Excludes); err != nil {
+	if w.tree, err = in.workTree(ctx, w.rules); err != nil {
 		return nil, err
 	}
-	w.attributes, err = in.Repo.Attributes(ctx, w.rules.read)
+	if w.ignores, err = in.Repo.Ignores(ctx, w.tree, in.Excludes); err != nil {
+		return nil, err
+	}
+	w.result.workTrees = []ignoresAt{{"", w.ignores}}
+	w.attributes, err = in.Repo.Attributes(ctx, w.tree)
 	return w, err
 }
 
@@ -172,7 +177,7 @@ func (w *walker) shouldAdd(path string, e *session.Entry, old tracked) (bool, er
 	if old.exists() {
 		return true, nil
 	}
-	ignored, err := w.ignores.Match(path, e.IsDir())
+	ignored, err := w.isIgnored(path, e)
 	switch {
 	case err != nil:
 	case ignored:

@@ -19,6 +19,7 @@ import (
 	"vibefs/internal/english"
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/lifecycle/edit"
 	"vibefs/internal/session"
 	"vibefs/internal/statcache"
@@ -49,7 +50,7 @@ type Target struct {
 // Git is the session's Git state, as far as an import needs it.
 type Git interface {
 	Base() gitodb.OID
-	Ignored(ctx context.Context, path string, isDir bool) (bool, error)
+	IgnoreMatcher(ctx context.Context) (*stage.Matcher, error)
 	Exclude(paths ...string) error
 }
 

@@ -99,9 +99,16 @@ func (im *importer) emptied(dir string) bool {
 
 // warnOfIgnored names the files that only `git add -f` had made part of the change.
 func (im *importer) warnOfIgnored(ctx context.Context, added []string) error {
+	if len(added) == 0 {
+		return nil
+	}
+	matcher, err := im.to.Git.IgnoreMatcher(ctx)
+	if err != nil {
+		return err
+	}
 	var forced []string
 	for _, name := range added {
-		ignored, err := im.to.Git.Ignored(ctx, name, false)
+		ignored, err := matcher.Ignored(name, false)
 		if err != nil {
 			return err
 		}

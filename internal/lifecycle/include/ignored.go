@@ -5,12 +5,13 @@ import (
 	"errors"
 	"io/fs"
 	"maps"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"vibefs/internal/gitfilter"
+	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/lifecycle/edit"
 	"vibefs/internal/session"
 )
@@ -50,11 +51,15 @@ func (im *importer) includedPaths(ctx context.Context) ([]string, error) {
 		return nil, err
 	}
 	im.warn(nonUTF8Lines(patterns), includeFile+" has lines that are not UTF-8, and match only names with the same bytes; save it as UTF-8")
-	matches, err := im.untrackedMatches(ctx, patterns)
+	config, err := im.from.Repo.Config(ctx)
+	if err != nil {
+		return nil, err
+	}
+	matches, err := im.untrackedMatches(ctx, config, patterns)
 	if err != nil || len(matches) == 0 {
 		return nil, err
 	}
-	ignores, err := im.from.Repo.Ignores(ctx, im.ignoreFile)
+	ignores, err := im.from.Repo.Ignores(ctx, gitfilter.OnDisk(im.from.Top, config.RuleSettings()))
 	if err != nil {
 		return nil, err
 	}
@@ -79,38 +84,23 @@ func (im *importer) includedPaths(ctx context.Context) ([]string, error) {
 	return paths, nil
 }
 
-func (im *importer) untrackedMatches(ctx context.Context, patterns []byte) ([]string, error) {
-	decoded := filepath.Join(im.to.TempDir, includeFile)
-	if err := os.WriteFile(decoded, patterns, 0o600); err != nil {
-		return nil, err
-	}
-	args := []string{"--literal-pathspecs", "ls-files", "-z", "--others", "--ignored", "--exclude-from=" + decoded, "--"}
-	out, err := im.git(ctx, append(args, searchRoots(patterns)...)...).Output()
-	return splitNUL(out), errors.Join(err, os.Remove(decoded))
-}
-
-// ignoreFile is a [gitfilter.RuleSource] for the checkout.
-func (im *importer) ignoreFile(path string) ([]byte, error) {
-	path = filepath.Join(im.from.Top, path)
-	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
-		return nil, nil
-	}
-	return os.ReadFile(path)
-}
-
 // excludeFromGit has the session's Git ignore paths, and returns those that can
 // go into the session and stay out of its commits. Its base may be older than the
 // checkout, with other files and rules.
 func (im *importer) excludeFromGit(ctx context.Context, paths []string) ([]string, error) {
 	var accepted, refused []string
 	excludes := map[string]bool{}
-	dirs := ignoredDirs{to: im.to, known: map[string]string{}}
+	matcher, err := im.to.Git.IgnoreMatcher(ctx)
+	if err != nil {
+		return nil, err
+	}
+	dirs := ignoredDirs{files: im.to.Files, matcher: matcher, known: map[string]string{}}
 	for _, file := range paths {
 		if edit.Occupied(im.to.Files, file) {
 			refused = append(refused, file)
 			continue
 		}
-		exclude, err := dirs.topmost(ctx, path.Dir(file))
+		exclude, err := dirs.topmost(path.Dir(file))
 		if err != nil {
 			return nil, err
 		}
@@ -123,13 +113,15 @@ func (im *importer) excludeFromGit(ctx context.Context, paths []string) ([]strin
 	if err := im.to.Git.Exclude(slices.Sorted(maps.Keys(excludes))...); err != nil {
 		return nil, err
 	}
-	var err error
+	if matcher, err = im.to.Git.IgnoreMatcher(ctx); err != nil {
+		return nil, err
+	}
 	accepted = slices.DeleteFunc(accepted, func(file string) bool {
 		if !excludes[file] || err != nil {
 			return false
 		}
 		var ignored bool
-		if ignored, err = im.to.Git.Ignored(ctx, file, false); !ignored {
+		if ignored, err = matcher.Ignored(file, false); !ignored {
 			refused = append(refused, file)
 		}
 		return !ignored
@@ -141,19 +133,20 @@ func (im *importer) excludeFromGit(ctx context.Context, paths []string) ([]strin
 // ignoredDirs finds directories that are ignored as a whole, so that one exclude
 // can stand for thousands of files.
 type ignoredDirs struct {
-	to    Target
-	known map[string]string
+	files   *session.FS
+	matcher *stage.Matcher
+	known   map[string]string
 }
 
 // topmost returns the topmost new, ignored directory that is dir or holds it, or "".
-func (d ignoredDirs) topmost(ctx context.Context, dir string) (string, error) {
+func (d ignoredDirs) topmost(dir string) (string, error) {
 	if top, ok := d.known[dir]; ok || dir == "." {
 		return top, nil
 	}
-	top, err := d.topmost(ctx, path.Dir(dir))
-	if err == nil && top == "" && !edit.Occupied(d.to.Files, dir) {
+	top, err := d.topmost(path.Dir(dir))
+	if err == nil && top == "" && !edit.Occupied(d.files, dir) {
 		var ignored bool
-		if ignored, err = d.to.Git.Ignored(ctx, dir, true); ignored {
+		if ignored, err = d.matcher.Ignored(dir, true); ignored {
 			top = dir
 		}
 	}

@@ -2,11 +2,13 @@ package include
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
 	"path"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -15,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 
+	"vibefs/internal/gitfilter"
 	"vibefs/internal/store"
 )
 
@@ -31,8 +34,8 @@ func readIncludeFile(name string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	data, err := io.ReadAll(file)
-	if err != nil {
+	data, err := io.ReadAll(io.LimitReader(file, gitfilter.MaxRulesSize))
+	if err = cmp.Or(err, gitfilter.CheckIgnoreFile(includeFile, data)); err != nil {
 		return nil, err
 	}
 	return decodePatterns(data)
@@ -78,6 +81,26 @@ func searchRoots(patterns []byte) (roots []string) {
 			return nil
 		}
 		roots = append(roots, root)
+	}
+	return fewRoots(roots)
+}
+
+// fewRoots replaces roots by the directories above them until they fit on any command
+// line. Git also compares each with every file.
+func fewRoots(roots []string) []string {
+	const maxRoots, maxBytes = 256, 32 << 10
+	fit := func() bool { return len(roots) <= maxRoots && len(strings.Join(roots, " ")) <= maxBytes }
+	for depth := 16; !fit(); depth /= 2 {
+		if depth == 0 {
+			return nil
+		}
+		for i, root := range roots {
+			if names := strings.SplitN(root, "/", depth+1); len(names) > depth {
+				roots[i] = strings.Join(names[:depth], "/")
+			}
+		}
+		slices.Sort(roots)
+		roots = slices.Compact(roots)
 	}
 	return roots
 }

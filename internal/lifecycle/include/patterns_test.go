@@ -1,6 +1,7 @@
 package include
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -26,6 +27,18 @@ func TestPatternsAreReadAsEditorsSaveThem(t *testing.T) {
 func TestPatternsInACodePageAreNamed(t *testing.T) {
 	if got := strings.Join(nonUTF8Lines([]byte("é\n# caf\xe9\ncaf\xe9\n")), ","); got != `"caf\xe9"` {
 		t.Error(got)
+	}
+}
+
+func TestManyRootsGiveWayToTheirDirectories(t *testing.T) {
+	for form, want := range map[string]string{"/config/local/%d.json\n": "config/local", "/%d.json\n": ""} {
+		var patterns []byte
+		for i := range 1000 {
+			patterns = fmt.Appendf(patterns, form, i)
+		}
+		if got := strings.Join(searchRoots(patterns), ","); got != want {
+			t.Errorf("%q: roots %.100q, want %q", form, got, want)
+		}
 	}
 }
 

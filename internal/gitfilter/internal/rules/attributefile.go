@@ -15,7 +15,7 @@ const (
 
 // parseAttributes reads a gitattributes file. Like Git, it passes over a line
 // with a negated pattern or a bad name.
-func parseAttributes(file []byte, foldCase bool) (rules []attributeRule, macros map[string][]assignment) {
+func parseAttributes(file []byte, dialect Dialect) (rules []attributeRule, macros map[string][]assignment) {
 	macros = map[string][]assignment{}
 	for line := range lines(file) {
 		text := strings.TrimLeft(line, blanks)
@@ -23,13 +23,13 @@ func parseAttributes(file []byte, foldCase bool) (rules []attributeRule, macros 
 			continue
 		}
 		head, rest := cutPattern(text)
-		assignments, ok := parseAssignments(rest)
+		assignments, ok := parseAssignments(rest, dialect)
 		switch name, isMacro := strings.CutPrefix(head, macroPrefix); {
 		case !ok || strings.HasPrefix(head, "!"):
 		case isMacro && name != "":
 			macros[name] = assignments
 		default:
-			rules = append(rules, attributeRule{parsePattern(head, foldCase), assignments})
+			rules = append(rules, attributeRule{parsePattern(head, dialect), assignments})
 		}
 	}
 	return rules, macros
@@ -66,7 +66,7 @@ func cutQuoted(line string) (text, rest string, ok bool) {
 	return string(unquoted), rest, ok
 }
 
-func parseAssignments(text string) (assignments []assignment, ok bool) {
+func parseAssignments(text string, dialect Dialect) (assignments []assignment, ok bool) {
 	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return strings.ContainsRune(blanks, r) }) {
 		name, value, valued := strings.Cut(word, "=")
 		next := assignment{name, Value{State: Set}}
@@ -79,6 +79,9 @@ func parseAssignments(text string) (assignments []assignment, ok bool) {
 			next.Value = Value{State: Valued, Text: value}
 		}
 		if next.name == "" || next.name[0] == '-' || strings.Trim(next.name, nameBytes) != "" {
+			return nil, false
+		}
+		if strings.HasPrefix(next.name, "builtin_") && dialect.changes().ReservesBuiltin {
 			return nil, false
 		}
 		assignments = append(assignments, next)

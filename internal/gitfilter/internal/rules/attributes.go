@@ -36,6 +36,11 @@ type attributeLayer struct {
 	outer *attributeLayer
 	dir   string
 	rules []attributeRule
+	index index
+}
+
+func newAttributeLayer(outer *attributeLayer, dir string, rules []attributeRule) *attributeLayer {
+	return &attributeLayer{outer, dir, rules, newIndex(len(rules), func(i int) *pattern { return &rules[i].pattern })}
 }
 
 // Attributes is the attribute rules in force in a directory.
@@ -43,21 +48,21 @@ type Attributes struct {
 	// override is info/attributes, which beats every file of the work tree.
 	override, innermost *attributeLayer
 	macros              map[string][]assignment
-	foldCase            bool
+	dialect             Dialect
 }
 
 // NewAttributes returns the rules at the top of a work tree. files are in rising
 // order of precedence, ending with the top .gitattributes; override is
 // info/attributes. Only these can define macros.
-func NewAttributes(files [][]byte, override []byte, foldCase bool) *Attributes {
+func NewAttributes(files [][]byte, override []byte, dialect Dialect) *Attributes {
 	off := Value{State: Unset}
-	a := &Attributes{foldCase: foldCase, macros: map[string][]assignment{
+	a := &Attributes{dialect: dialect, macros: map[string][]assignment{
 		"binary": {{"diff", off}, {"merge", off}, {"text", off}},
 	}}
 	parse := func(outer *attributeLayer, file []byte) *attributeLayer {
-		rules, macros := parseAttributes(file, foldCase)
+		rules, macros := parseAttributes(file, dialect)
 		maps.Copy(a.macros, macros)
-		return &attributeLayer{outer: outer, rules: rules}
+		return newAttributeLayer(outer, "", rules)
 	}
 	for _, file := range files {
 		a.innermost = parse(a.innermost, file)
@@ -68,12 +73,12 @@ func NewAttributes(files [][]byte, override []byte, foldCase bool) *Attributes {
 
 // Add returns the rules with those of the .gitattributes in dir laid over them.
 func (a *Attributes) Add(dir string, file []byte) *Attributes {
-	rules, _ := parseAttributes(file, a.foldCase)
+	rules, _ := parseAttributes(file, a.dialect)
 	if len(rules) == 0 {
 		return a
 	}
 	inner := *a
-	inner.innermost = &attributeLayer{outer: a.innermost, dir: dir, rules: rules}
+	inner.innermost = newAttributeLayer(a.innermost, dir, rules)
 	return &inner
 }
 
@@ -83,7 +88,7 @@ func (a *Attributes) Of(path string) map[string]Value {
 	for _, layer := range [...]*attributeLayer{a.override, a.innermost} {
 		for ; layer != nil; layer = layer.outer {
 			s := below(layer.dir, path, false)
-			for i := range slices.Backward(layer.rules) {
+			for i := range layer.index.candidates(s.path) {
 				if rule := &layer.rules[i]; rule.matches(s) {
 					values = a.assign(values, rule.assignments)
 				}

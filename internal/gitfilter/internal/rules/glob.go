@@ -100,9 +100,19 @@ func (g glob) matchSet(at int, b byte) (next int, ok bool) {
 		set = set[1:]
 	}
 	found := false
+	// fromBracket starts at the next "]". Looking for that anew at each member of a long
+	// set would take quadratic time.
+	fromBracket := set
 	for first := true; first || !strings.HasPrefix(set, "]"); first = false {
+		if first || len(fromBracket) > len(set) {
+			end := strings.IndexByte(set, ']')
+			if end < 0 {
+				return 0, false
+			}
+			fromBracket = set[end:]
+		}
 		var member, valid bool
-		if set, member, valid = g.matchMember(set, b); !valid {
+		if set, member, valid = g.matchMember(set, len(set)-len(fromBracket), b); !valid {
 			return 0, false
 		}
 		found = found || member
@@ -110,10 +120,9 @@ func (g glob) matchSet(at int, b byte) (next int, ok bool) {
 	return len(g.pattern) - len(set) + 1, found != negated
 }
 
-// matchMember consumes a class, a range or a single byte of a set.
-func (g glob) matchMember(set string, b byte) (rest string, member, valid bool) {
-	if body, rest, closed := strings.Cut(set, "]"); closed && len(body) > 2 &&
-		strings.HasPrefix(body, "[:") && strings.HasSuffix(body, ":") {
+// matchMember consumes a class, a range or a single byte of a set, whose next "]" is at end.
+func (g glob) matchMember(set string, end int, b byte) (rest string, member, valid bool) {
+	if body, rest := set[:end], set[end+1:]; len(body) > 2 && strings.HasPrefix(body, "[:") && strings.HasSuffix(body, ":") {
 		ranges, known := classes[body[2:len(body)-1]]
 		return rest, g.inRanges(ranges, b), known
 	}
@@ -154,7 +163,14 @@ func (g glob) inRanges(ranges string, b byte) bool {
 }
 
 func (g glob) fold(b byte) byte {
-	if g.foldCase && 'A' <= b && b <= 'Z' {
+	if g.foldCase {
+		return lower(b)
+	}
+	return b
+}
+
+func lower(b byte) byte {
+	if 'A' <= b && b <= 'Z' {
 		return b - 'A' + 'a'
 	}
 	return b

@@ -23,7 +23,7 @@ const (
 // pattern is a glob with the marks that both kinds of file put around it.
 type pattern struct {
 	// literal is the part before the first wildcard. Git compares it apart from
-	// the rest, with the effect that the "**" of "a**/b" counts as a component.
+	// the rest, so in older releases the "**" of "a**/b" counts as a component.
 	literal string
 	rest    glob
 	// anchored patterns match the path below their file; others, only a name.
@@ -33,7 +33,7 @@ type pattern struct {
 	suffix bool
 }
 
-func parsePattern(text string, foldCase bool) pattern {
+func parsePattern(text string, dialect Dialect) pattern {
 	var p pattern
 	text, p.dirOnly = strings.CutSuffix(text, "/")
 	p.anchored = strings.Contains(text, "/")
@@ -42,8 +42,11 @@ func parsePattern(text string, foldCase bool) pattern {
 	if split < 0 {
 		split = len(text)
 	}
-	p.literal, p.rest = text[:split], glob{pattern: text[split:], foldCase: foldCase}
-	p.suffix = !p.anchored && !foldCase && strings.HasPrefix(text, "*") && !strings.ContainsAny(text[1:], wildcards)
+	if p.anchored && split > 0 && text[split-1] != '/' && strings.HasPrefix(text[split:], "**") && dialect.changes().PlainStarsAfterText {
+		split--
+	}
+	p.literal, p.rest = text[:split], glob{pattern: text[split:], foldCase: dialect.FoldCase}
+	p.suffix = !p.anchored && !dialect.FoldCase && strings.HasPrefix(text, "*") && !strings.ContainsAny(text[1:], wildcards)
 	return p
 }
 
@@ -80,12 +83,13 @@ func (p *pattern) matches(s subject) bool {
 	return p.rest.matches(text[len(p.literal):])
 }
 
-// lines splits a file as Git does, also one that a Windows editor saved.
-func lines(file []byte) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for line := range strings.SplitSeq(strings.TrimPrefix(string(file), byteOrderMark), "\n") {
-			line, _, _ = strings.Cut(strings.TrimSuffix(line, "\r"), "\x00")
-			if !yield(line) {
+// lines splits a file as Git does, also one that a Windows editor saved. With each line
+// comes its form in the file.
+func lines(file []byte) iter.Seq2[string, Line] {
+	return func(yield func(string, Line) bool) {
+		for raw := range strings.SplitSeq(strings.TrimPrefix(string(file), byteOrderMark), "\n") {
+			line, _, _ := strings.Cut(strings.TrimSuffix(raw, "\r"), "\x00")
+			if !yield(line, Line(raw)) {
 				return
 			}
 		}

@@ -10,12 +10,13 @@ import (
 	"testing"
 
 	"vibefs/internal/gittest"
+	"vibefs/internal/gitversion"
 )
 
 // The alphabets are small, so that random patterns often match random paths.
 var (
 	globParts = []string{
-		"a", "a", "b", "A", "c", ".c", "*", "*", "**", "**/", "/**", "/**/", "/", "/", "?", "[ab]", "[!a]", "[^b]", "[a-c]", "[A-Z]",
+		"a", "a", "b", "A", "c", ".c", "*", "*", "**", "a**/", "c***", "**/", "/**", "/**/", "/", "/", "?", "[ab]", "[!a]", "[^b]", "[a-c]", "[A-Z]",
 		"[]a]", "[a-]", "[c-a]", "[[:alpha:]]", "[[:upper:][:punct:]]", "[[:no:]]", "[[:a]", `[\]]`, "[/]", "[", "]", `\`, `\*`, `\a`, "-", "!", "#", " ", `\ `,
 	}
 	fileNames = []string{"a", "b", "A", "ab", "ba", "a.c", "b.c", "*", "]", "[", "-", "!", "#", "a ", " ", `\`}
@@ -28,6 +29,17 @@ func rounds() int {
 		return 4000
 	}
 	return 150
+}
+
+// installedDialect goes by the release, where package gitfilter asks Git.
+func installedDialect(t *testing.T, foldCase bool) Dialect {
+	release, _, err := gitversion.Installed()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return Dialect{FoldCase: foldCase, Changes: func() Changes {
+		return Changes{PlainStarsAfterText: release >= gitversion.Of(2, 52), ReservesBuiltin: release >= gitversion.Of(2, 44)}
+	}}
 }
 
 func pick(random *rand.Rand, from []string) string { return from[random.IntN(len(from))] }
@@ -44,6 +56,9 @@ func randomFile(random *rand.Rand, line func() string) string {
 	text := pick(random, []string{"", "", byteOrderMark})
 	for range 1 + random.IntN(6) {
 		text += line() + pick(random, []string{"\n", "\n", "\r\n"})
+	}
+	if random.IntN(3) == 0 { // long enough to get an index
+		text += strings.Repeat("filler x\n", minIndexed) + line() + "\n"
 	}
 	return strings.TrimSuffix(text, pick(random, []string{"", "\n"}))
 }
@@ -101,6 +116,7 @@ func (s scene) explain(name, rulesName string) string {
 func TestIgnoreAgreesWithGit(t *testing.T) {
 	for seed, foldCase := range []bool{false, true} {
 		random := rand.New(rand.NewPCG(uint64(seed), 1))
+		dialect := installedDialect(t, foldCase)
 		s := randomScene(random, ".gitignore", func() string { return pick(random, []string{"", "", "!"}) + randomGlob(random) })
 		want := map[string]bool{}
 		for _, name := range s.ask(t, foldCase, "check-ignore") {
@@ -110,10 +126,10 @@ func TestIgnoreAgreesWithGit(t *testing.T) {
 			var rules *Ignore
 			got := false
 			for _, dir := range dirsAbove(name) {
-				got = got || rules.Excludes(dir, true)
-				rules = rules.Add(dir, []byte(s.files[dir+"/.gitignore"]), foldCase)
+				got = got || rules.ExcludedBy(dir, true) != nil
+				rules = rules.Add(dir, []byte(s.files[dir+"/.gitignore"]), dialect)
 			}
-			if got = got || rules.Excludes(name, false); got != want[name] {
+			if got = got || rules.ExcludedBy(name, false) != nil; got != want[name] {
 				t.Fatalf("%q: ignored = %t with foldCase %t, and Git disagrees%s", name, got, foldCase, s.explain(name, ".gitignore"))
 			}
 		}
@@ -122,7 +138,7 @@ func TestIgnoreAgreesWithGit(t *testing.T) {
 
 func TestAttributesAgreeWithGit(t *testing.T) {
 	const top, override = "[attr]m x=m -y n\n[attr]n z !x m\n*.c y\n", "[attr]y text=y\nba -z\n"
-	words := []string{"x", "-x", "!x", "x=1", "x=", "-x=2", "y", "-y", "z=a=b", "m", "-m", "m=1", "n", "binary", "bad/name", "--x", "\t"}
+	words := []string{"x", "-x", "!x", "x=1", "x=", "-x=2", "y", "-y", "z=a=b", "m", "-m", "m=1", "n", "binary", "bad/name", "builtin_x", "--x", "\t"}
 	for seed, foldCase := range []bool{false, true} {
 		random := rand.New(rand.NewPCG(uint64(seed), 2))
 		s := randomScene(random, ".gitattributes", func() string {
@@ -137,7 +153,7 @@ func TestAttributesAgreeWithGit(t *testing.T) {
 			}
 			want[fields[0]][fields[1]] = fields[2]
 		}
-		outermost := NewAttributes([][]byte{[]byte(top)}, []byte(override), foldCase)
+		outermost := NewAttributes([][]byte{[]byte(top)}, []byte(override), installedDialect(t, foldCase))
 		for _, name := range s.paths {
 			rules := outermost
 			for _, dir := range dirsAbove(name) {
@@ -169,14 +185,41 @@ func TestManyStarsDoNotBacktrack(t *testing.T) {
 	}
 }
 
+func TestALongSetIsReadOnce(t *testing.T) {
+	// In quadratic time, this would not end.
+	if (glob{pattern: "[" + strings.Repeat("[:", 4<<20) + "a]"}).matches("b") {
+		t.Error("it matched")
+	}
+}
+
+func TestALongFileLeavesFewRulesToTry(t *testing.T) {
+	for _, form := range []string{"%d.tmp", "*.e%d", "/some/long/common/start/%d/and/a/common/end", "**/gen%d/**", "*%d*", "[Bb]in%d/"} {
+		var file []byte
+		for i := range 20_000 {
+			file = fmt.Appendf(file, form+"\n", 100_000+i)
+		}
+		rules, tried := (*Ignore)(nil).Add("", file, Dialect{}), 0
+		for range rules.index.candidates("some/long/common/start/gen112345/bin112345/and/a/common/end/112345.tmp.e112345") {
+			tried++
+		}
+		if tried > 100 {
+			t.Errorf("%s: %d rules are tried", form, tried)
+		}
+	}
+}
+
 func FuzzRules(f *testing.F) {
 	f.Add("[attr]m x\n\"a\\tb\" m\n**/[[:alpha:]-]\\ -x\r\n![", "a/b")
 	f.Fuzz(func(t *testing.T, file, name string) {
 		var none *Ignore
-		if none.Add("", []byte(file+"\n!*"), true).Excludes(name, false) {
+		short, long := none.Add("", []byte(file), Dialect{}), none.Add("", []byte(file+"\n"+strings.Repeat("/\n", minIndexed)), Dialect{})
+		if name != "" && (short.ExcludedBy(name, false) == nil) != (long.ExcludedBy(name, false) == nil) {
+			t.Error("the index changed the answer")
+		}
+		if none.Add("", []byte(file+"\n!*"), Dialect{FoldCase: true}).ExcludedBy(name, false) != nil {
 			t.Error("the last rule lost")
 		}
-		if NewAttributes([][]byte{[]byte(file)}, []byte("* x=1"), false).Of(name)["x"].Text != "1" {
+		if NewAttributes([][]byte{[]byte(file)}, []byte("* x=1"), Dialect{}).Of(name)["x"].Text != "1" {
 			t.Error("info/attributes lost")
 		}
 	})
