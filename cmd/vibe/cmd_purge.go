@@ -17,7 +17,7 @@ the .vibe link, its line in info/exclude, the mount points and the build directo
 
 While a session has unpromoted work or is in use, this says which and exits with
 status 3. What was promoted is yours, and stays at refs/vibes/*. --refs deletes
-those too, and refuses while one has commits that are on no branch or tag.`,
+those too, and refuses while one has work that is on no branch or tag.`,
 		Example: `  vibe purge
   vibe purge --refs`,
 		SuggestFor: []string{"uninstall", "deinit", "destroy", "nuke"},
@@ -30,8 +30,10 @@ those too, and refuses while one has commits that are on no branch or tag.`,
 			if err != nil {
 				return err
 			}
+			a.warn(reply.Warnings...)
 			err = a.report(reply, func() {
 				a.out.Printf("Closed %s, and removed VibeFS from this repository.\n", english.Count(len(reply.Closed), "session"))
+				a.printAbandoned(reply.Abandoned)
 			})
 			if len(reply.KeptRefs) > 0 {
 				a.hint("kept %s under refs/vibes/; `vibe purge --refs` deletes what is merged", english.Count(len(reply.KeptRefs), "promoted ref"))

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"vibefs/internal/gitstate"
+	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
 )
@@ -12,27 +14,36 @@ import (
 //
 // It checks for unpromoted work twice. The first check keeps a refused close from
 // unmounting anything. Only the second can be trusted, since by then nothing can write.
-func (d *daemon) close(ctx context.Context, id string, force bool) error {
+func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Closed, err error) {
 	record, err := d.sessions.Record(id)
 	if err == nil && !force {
 		err = d.sessions.CheckClose(ctx, id)
 	}
 	if err != nil {
-		return err
+		return reply, err
 	}
 	wasMounted := d.mounts.Get(id) != nil
 	if err := d.mounts.Unmount(id, force); err != nil {
-		return err
+		return reply, err
 	}
 	d.exports.Remove(id)
 	defer d.sessions.LockExclusive(id)()
 	if !force {
-		if err := d.sessions.CheckClose(ctx, id); err != nil {
-			return errors.Join(err, d.serveAgain(ctx, record, wasMounted))
-		}
+		err = d.sessions.CheckClose(ctx, id)
+	}
+	var left gitstate.Leftovers
+	if err == nil {
+		left, err = d.sessions.KeepLeftovers(ctx, id, force)
+	}
+	if err != nil {
+		return reply, errors.Join(err, d.serveAgain(ctx, record, wasMounted))
+	}
+	reply = ipc.Closed{VibeID: id, Warnings: left.Warnings}
+	for _, c := range left.Abandoned {
+		reply.Abandoned = append(reply.Abandoned, ipc.AbandonedCommit{VibeID: id, Commit: c.Commit.String(), Subject: c.Subject})
 	}
 	d.mounts.ReleasePoint(id, mount.Spec(record.Mount))
-	return d.sessions.Remove(ctx, id)
+	return reply, d.sessions.Remove(ctx, id)
 }
 
 // serveAgain undoes the unmount and unexport of a close that the second check refused.

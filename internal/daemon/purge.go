@@ -21,12 +21,14 @@ func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
 	}
 	for _, record := range d.sessions.Records() {
 		unlock := d.sessions.LockService(record.ID)
-		err := d.close(ctx, record.ID, q.Force)
+		closed, err := d.close(ctx, record.ID, q.Force)
 		unlock()
 		if err != nil && !errors.Is(err, lifecycle.ErrNoSession) {
 			return reply, fmt.Errorf("the purge stopped at %s: %w", record.ID, err)
 		}
 		reply.Closed = append(reply.Closed, record.ID)
+		reply.Abandoned = append(reply.Abandoned, closed.Abandoned...)
+		reply.Warnings = append(reply.Warnings, closed.Warnings...)
 	}
 	names, err := refs.List(ctx, d.sessions.Repo())
 	reply.KeptRefs, reply.DeletedRefs = names, []string{}

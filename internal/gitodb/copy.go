@@ -26,27 +26,17 @@ const maxLooseCopy = 100
 // Objects are verified and copied, never linked: an agent can write to the
 // files in its private directory.
 func (r *Repo) CopyToRepository(ctx context.Context, tips ...OID) error {
-	config, err := r.Config(ctx)
+	c, err := r.newObjectCopy(ctx)
 	if err != nil {
 		return err
 	}
-	r.objects.Rescan()
-	c := objectCopy{repo: r, target: r.newStore(r.userDirectories), partial: len(config.PromisorRemotes()) > 0, seen: map[OID]bool{}}
 	for _, tip := range tips {
 		if err := c.addTip(tip); err != nil {
 			return fmt.Errorf("copy %s to the repository: %w", tip, err)
 		}
 	}
-	_, sharedByUsers := config.Get("core.sharedRepository") // then only Git knows the files' modes
-	switch {
-	case len(c.missing) == 0:
-	case len(c.missing) > maxLooseCopy || c.needsPromisor || sharedByUsers:
-		err = c.copyAsPack(ctx)
-	default:
-		err = c.copyLoose()
-	}
-	if err != nil {
-		return fmt.Errorf("copy objects to the repository: %w", err)
+	if err := c.copy(ctx); err != nil {
+		return err
 	}
 	if err := r.UpdatePool(); err != nil {
 		return err
@@ -63,11 +53,39 @@ type objectCopy struct {
 	target *objects.Store
 	// partial is set in a partial clone.
 	partial bool
-	seen    map[OID]bool
+	// sharedByUsers is set where only Git knows the modes that files should get.
+	sharedByUsers bool
+	seen          map[OID]bool
 	// missing lists each object after those that it names.
 	missing []OID
 	// needsPromisor is set if those name an object that only a remote has.
 	needsPromisor bool
+}
+
+func (r *Repo) newObjectCopy(ctx context.Context) (*objectCopy, error) {
+	config, err := r.Config(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r.objects.Rescan()
+	c := &objectCopy{repo: r, target: r.newStore(r.userDirectories), partial: len(config.PromisorRemotes()) > 0, seen: map[OID]bool{}}
+	_, c.sharedByUsers = config.Get("core.sharedRepository")
+	return c, nil
+}
+
+// copy writes the objects that are listed.
+func (c *objectCopy) copy(ctx context.Context) (err error) {
+	switch {
+	case len(c.missing) == 0:
+	case len(c.missing) > maxLooseCopy || c.needsPromisor || c.sharedByUsers:
+		err = c.copyAsPack(ctx)
+	default:
+		err = c.copyLoose()
+	}
+	if err != nil {
+		return fmt.Errorf("copy objects to the repository: %w", err)
+	}
+	return nil
 }
 
 func (c *objectCopy) addTip(id OID) error {
@@ -82,7 +100,6 @@ func (c *objectCopy) add(id OID, addChildren func(OID) error) error {
 	if c.seen[id] || c.target.Has(id) {
 		return nil
 	}
-	c.seen[id] = true
 	if !c.repo.Has(id) {
 		if c.needsPromisor = c.partial; c.needsPromisor {
 			return nil
@@ -97,7 +114,7 @@ func (c *objectCopy) add(id OID, addChildren func(OID) error) error {
 	if err := addChildren(id); err != nil {
 		return err
 	}
-	c.missing = append(c.missing, id)
+	c.seen[id], c.missing = true, append(c.missing, id) // Not sooner: one that fails must fail for the next tip too.
 	return nil
 }
 

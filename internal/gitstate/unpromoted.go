@@ -2,121 +2,159 @@ package gitstate
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
-	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/gitstate/index"
+	"vibefs/internal/gitstate/stage"
 )
 
-// Unpromoted names each thing that would be lost with the session. Ignored files
-// do not count.
-func (s *State) Unpromoted(ctx context.Context) ([]string, error) {
-	w, err := s.stageAll(ctx, gitodb.HashOnly)
+// Unpromoted names each thing that would be lost with the session, and says in further
+// lines how to keep it. Following that advice, in order, leaves nothing to lose. Ignored
+// files do not count.
+//
+// otherMounts are the mount points of other sessions, where it must not look.
+func (s *State) Unpromoted(ctx context.Context, otherMounts ...string) ([]string, error) {
+	a, err := s.newAudit(ctx)
 	if err != nil {
 		return nil, err
 	}
-	lost, err := s.unpromotedEdits(w)
+	w := a.tree
+	lacking, err := s.lackingRoots(ctx, a.history, a.roots, a.given)
 	if err != nil {
 		return nil, err
 	}
-	commits, err := s.unpromotedCommits(ctx, w.head)
+	worktrees, err := s.addedWorktrees(otherMounts)
 	if err != nil {
 		return nil, err
 	}
-	lost = append(lost, commits...)
-	stashes, err := s.dir.Stashes()
-	if stashes > 0 {
-		lost = append(lost, english.Count(stashes, "stash")+" (see `git stash list`)")
+	apart := a.commitsApart(ctx, lacking)
+	modules, err := a.moduleCommits(ctx)
+	if err != nil {
+		return nil, err
 	}
-	return slices.Concat(lost, w.omissions(), w.Rejected), err
+	apart = slices.Concat(apart, modules, a.worktreeWork(ctx, worktrees))
+	promotable, err := a.promotable(ctx, lacking, worktrees)
+	if err != nil {
+		return nil, err
+	}
+	if len(promotable) > 0 {
+		promotable[len(promotable)-1] += "\n" + a.promoteAdvice(ctx, w)
+	}
+	return append(apart, promotable...), a.advisor.err
 }
 
-func (s *State) unpromotedEdits(w *workingTree) ([]string, error) {
-	if len(w.changes) > 0 {
-		paths := make([]string, len(w.changes))
-		for i, change := range w.changes {
-			paths[i] = change.Path
+// promotable names the work that a promote keeps, after what has to be done first.
+func (a *audit) promotable(ctx context.Context, lacking []gitdir.Root, worktrees []addedWorktree) ([]string, error) {
+	w := a.tree
+	staged, err := a.onlyStaged(ctx)
+	if err != nil {
+		return nil, err
+	}
+	unconfirmed, err := w.unconfirmedIgnored(ctx)
+	if err != nil {
+		return nil, err
+	}
+	work := slices.Concat(a.omitted(worktrees), w.Rejected, unconfirmed)
+	var commits []string
+	if i := slices.IndexFunc(lacking, isOwnHead); i >= 0 {
+		commits = append(commits, describeRoot(lacking[i]))
+	}
+	command := a.state.dir.InProgress()
+	// The patches of a git am are in no commit yet.
+	inTheWay := command == "am" || slices.ContainsFunc(lacking, isOwnStopped) || len(work)+len(staged)+len(w.changes)+len(commits) > 0
+	switch {
+	case command != "" && inTheWay:
+		work = slices.Insert(work, 0, a.stoppedWork(command, lacking))
+	case len(w.staged.Unmerged) > 0 && inTheWay:
+		work = append(work, fmt.Sprintf("unmerged paths: %s\nresolve them, and run `%s`",
+			english.QuotedList(w.staged.Unmerged), a.inSession("git add --update")))
+	}
+	if len(staged) > 0 {
+		item := "edits that only Git's index still has: " + english.QuotedList(changedPaths(staged))
+		if command == "" {
+			item += fmt.Sprintf("\ncommit them with `%s`", a.inSession("git commit --no-verify -m 'Keep staged edits'"))
 		}
-		return []string{fmt.Sprintf("unpromoted edits to %s: %s", english.Count(len(paths), "file"), english.QuotedList(paths))}, nil
+		work = append(work, item)
 	}
-	staged, err := w.staged.NotIn(s.repo, w.Root)
-	if err != nil || len(staged) == 0 {
-		return nil, err
+	if work = append(work, commits...); len(w.changes) > 0 {
+		work = append(work, fmt.Sprintf("unpromoted edits to %s: %s", english.Count(len(w.changes), "file"), english.QuotedList(changedPaths(w.changes))))
 	}
-	return []string{fmt.Sprintf("edits that only Git's index still has: %s (see `git diff --cached`)", english.QuotedList(staged))}, nil
+	return work, nil
 }
 
-// unpromotedCommits names HEAD and each ref that has something which neither the
-// repository nor a remote has.
-func (s *State) unpromotedCommits(ctx context.Context, head gitodb.OID) ([]string, error) {
-	tips, safe, err := s.ownTips(head)
-	if err != nil || len(tips) == 0 {
+func changedPaths(changes []stage.Change) []string {
+	paths := make([]string, len(changes))
+	for i, change := range changes {
+		paths[i] = change.Path
+	}
+	return paths
+}
+
+func (a *audit) stoppedWork(command string, lacking []gitdir.Root) string {
+	what := "a git " + command + " that has stopped half-way"
+	if slices.ContainsFunc(lacking, func(r gitdir.Root) bool { return r.Kind == gitdir.RootAutostash }) {
+		what += ", with edits in its autostash"
+	}
+	if command == "bisect" {
+		return fmt.Sprintf("%s\nend it with `%s`", what, a.inSession("git bisect reset"))
+	}
+	return fmt.Sprintf("%s\nfinish it, or undo it and all that was done since it began with `%s`", what, a.inSession("git "+command+" --abort"))
+}
+
+// onlyStaged returns the staged content that neither the files nor any commit has.
+func (a *audit) onlyStaged(ctx context.Context) ([]stage.Change, error) {
+	s, w := a.state, a.tree
+	notCommitted, err := w.staged.NotIn(s.repo, w.headTree)
+	if err != nil || len(notCommitted) == 0 {
 		return nil, err
 	}
-	var revisions strings.Builder
-	for _, tip := range tips {
-		fmt.Fprintf(&revisions, "%s\n", tip)
-	}
-	for commit := range safe {
-		fmt.Fprintf(&revisions, "^%s\n", commit)
-	}
-	// --objects lists annotated tags too, and the filter spares the walk of trees.
-	out, err := s.repo.Git(ctx, "rev-list", "--ignore-missing", "--objects", "--no-object-names", "--filter=tree:0",
-		"--stdin", "--not", "--all").Stdin(strings.NewReader(revisions.String())).Text()
+	ix, _, err := s.readIndex()
 	if err != nil {
 		return nil, err
 	}
-	only := map[string]bool{}
-	for id := range strings.FieldsSeq(out) {
-		only[id] = true
-	}
-	var lost []string
-	for _, name := range slices.Sorted(maps.Keys(tips)) {
-		if only[tips[name].String()] {
-			lost = append(lost, describeTip(name, tips[name]))
-		}
-	}
-	return lost, nil
+	changes, err := stagedOnly(ix, notCommitted, w.Result)
+	return a.lostChanges(ctx, a.history.With(rootIDs(a.roots)...), w.head, changes), err
 }
 
-// ownTips returns HEAD and the refs that the session has changed, and commits
-// that are not its work: those that it was given, or has seen on a remote.
-func (s *State) ownTips(head gitodb.OID) (tips gitdir.Refs, safe map[gitodb.OID]bool, err error) {
-	s.writeMu.Lock() // copyRefs may be running.
-	defer s.writeMu.Unlock()
-	copied, err := s.copiedRefs()
-	if err != nil {
-		return nil, nil, err
-	}
-	if tips, err = s.dir.Refs(); err != nil {
-		return nil, nil, err
-	}
-	tips["HEAD"] = head
-	safe = map[gitodb.OID]bool{s.Base(): true}
-	for _, commit := range copied {
-		safe[commit] = true
-	}
-	for name, commit := range tips {
-		if strings.HasPrefix(name, "refs/remotes/") {
-			safe[commit] = true
+// stagedOnly returns the index's versions of those paths whose files differ from them.
+func stagedOnly(ix *index.Index, paths []string, files *stage.Result) (changes []stage.Change, err error) {
+	for _, path := range paths {
+		file, lookupErr := files.Lookup(path)
+		if e := index.Find(ix.Entries, path); e != nil && e.OID != file.OID {
+			change := stage.Change{Path: path}
+			change.To.Mode, change.To.OID = e.Mode, e.OID
+			changes = append(changes, change)
 		}
+		err = errors.Join(err, lookupErr)
 	}
-	maps.DeleteFunc(tips, func(name string, commit gitodb.OID) bool {
-		return commit.IsZero() || safe[commit] || name == "refs/stash"
-	})
-	return tips, safe, nil
+	return changes, err
 }
 
-func describeTip(name string, commit gitodb.OID) string {
-	if branch, ok := strings.CutPrefix(name, "refs/heads/"); ok {
-		return fmt.Sprintf("the branch %q, with unpromoted commits", branch)
+// omitted names what a promote leaves out.
+func (a *audit) omitted(worktrees []addedWorktree) (work []string) {
+	for _, clone := range a.tree.NestedRepos {
+		switch {
+		case clone == "":
+			work = append(work, fmt.Sprintf("the session's .git was replaced by a repository whose commits are not promoted\nmove it out with `%s`",
+				a.atTop("mv .git "+a.freePath("git"))))
+		case !slices.ContainsFunc(worktrees, func(t addedWorktree) bool { return t.inSession == clone }):
+			work = append(work, fmt.Sprintf("%q is a Git repository of its own, whose history and edits are not promoted\n%s", clone, a.moveOut(clone)))
+		}
 	}
-	if tag, ok := strings.CutPrefix(name, "refs/tags/"); ok {
-		return fmt.Sprintf("the tag %q", tag)
+	for _, edit := range a.tree.InSubmodules {
+		work = append(work, fmt.Sprintf("%q was changed inside the submodule %q, and cannot be promoted\n%s", edit.Path, edit.Submodule, a.moveOut(edit.Submodule)))
 	}
-	return fmt.Sprintf("unpromoted commits at %s (%s)", name, short(commit))
+	for _, path := range a.tree.AssumedUnchanged {
+		unmark := func(mark string) string {
+			return a.atTop("git update-index --no-" + mark + " -- " + advice.ShellWord(path))
+		}
+		work = append(work, fmt.Sprintf("%q is not promoted, because it is marked assume-unchanged or skip-worktree\nclear the mark with `%s && %s`",
+			path, unmark("assume-unchanged"), unmark("skip-worktree")))
+	}
+	return work
 }

@@ -91,8 +91,10 @@ type Purge struct {
 // Purged answers [Purge].
 type Purged struct {
 	// WorkTree is the checkout that has the .vibe link, if there is one.
-	WorkTree    Path     `json:"work_tree,omitempty"`
-	Closed      []string `json:"closed"`
-	KeptRefs    []string `json:"kept_refs"`
-	DeletedRefs []string `json:"deleted_refs"`
+	WorkTree    Path              `json:"work_tree,omitempty"`
+	Closed      []string          `json:"closed"`
+	KeptRefs    []string          `json:"kept_refs"`
+	DeletedRefs []string          `json:"deleted_refs"`
+	Abandoned   []AbandonedCommit `json:"abandoned,omitempty"`
+	Warnings    []string          `json:"warnings,omitempty"`
 }

@@ -91,7 +91,17 @@ type Close struct {
 
 // Closed answers [Close].
 type Closed struct {
-	VibeID string `json:"vibe_id"`
+	VibeID    string            `json:"vibe_id"`
+	Abandoned []AbandonedCommit `json:"abandoned,omitempty"`
+	Warnings  []string          `json:"warnings,omitempty"`
+}
+
+// An AbandonedCommit is the last of some commits of a closed session that no ref reaches.
+// The repository has them until git gc prunes them.
+type AbandonedCommit struct {
+	VibeID  string `json:"vibe_id"`
+	Commit  string `json:"commit"`
+	Subject string `json:"subject"`
 }
 
 // GetSession asks where one session can be reached.

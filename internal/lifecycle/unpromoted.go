@@ -1,12 +1,19 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
@@ -25,12 +32,20 @@ func (m *Manager) CheckClose(ctx context.Context, id string) error {
 	case errors.Is(err, ErrNoSession):
 		return err
 	case err != nil:
-		return refusal.Errorf("cannot tell whether %[1]s has unpromoted work: %[2]w\n`vibe close %[1]s --force` deletes it regardless", id, err)
+		return refusal.Errorf("cannot tell whether %s has unpromoted work: %w\n`%s` deletes it regardless", id, err, advice.Command("close --force", id))
 	case len(work) > 0:
-		return refusal.Errorf("session %[1]s has unpromoted work:\n  %[2]s\nkeep it with `vibe promote %[1]s`, or lose it with `vibe close %[1]s --force`",
-			id, strings.Join(work, "\n  "))
+		return refusal.Errorf("session %s has unpromoted work:\n%sor lose it all with `%s`", id, indent(work), advice.Command("close --force", id))
 	}
 	return nil
+}
+
+// indent lists items of work, with the further lines of each, its advice, set in deeper.
+func indent(work []string) string {
+	var list strings.Builder
+	for _, item := range work {
+		list.WriteString("  " + strings.ReplaceAll(item, "\n", "\n    ") + "\n")
+	}
+	return list.String()
 }
 
 // CheckPurge returns a refusal that lists all that deleting the state would
@@ -47,51 +62,80 @@ func (m *Manager) CheckPurge(ctx context.Context, withRefs bool) error {
 		}
 	}
 	for _, path := range statedir.QuarantinedWork(m.layout) {
-		losses = append(losses, "files that were set aside in "+path)
+		losses = append(losses, "files that were set aside in "+path+"\nmove them elsewhere, or delete them")
 	}
 	if withRefs {
-		unmerged, err := refs.Unmerged(ctx, m.repo)
+		unmerged, err := m.unmergedRefs(ctx)
 		if err != nil {
 			return err
 		}
-		for _, ref := range unmerged {
-			losses = append(losses, ref+" has commits that are on no branch or tag")
-		}
+		losses = append(losses, unmerged...)
 	}
 	if len(losses) == 0 {
 		return nil
 	}
-	return refusal.Errorf("purging would lose unpromoted work:\n  %s\npromote or merge what you want to keep, or lose it with `vibe purge --force`",
-		strings.Join(losses, "\n  "))
+	return refusal.Errorf("purging would lose unpromoted work:\n%sor lose it all with `vibe purge --force`", indent(losses))
+}
+
+func (m *Manager) unmergedRefs(ctx context.Context) (work []string, err error) {
+	unmerged, err := refs.Unmerged(ctx, m.repo)
+	if err != nil || len(unmerged) == 0 {
+		return nil, err
+	}
+	taken, err := gitdir.ListRefs(ctx, m.repo)
+	for _, ref := range unmerged {
+		branch := taken.FreeName("refs/heads/promoted-"+strings.TrimPrefix(ref, layout.RefPrefix), "kept")
+		work = append(work, fmt.Sprintf("%s has commits that are on no branch or tag\nkeep them with `git -C %s branch %s %s`", ref,
+			advice.ShellWord(m.repo.CommandDir()), advice.ShellWord(strings.TrimPrefix(branch, "refs/heads/")), advice.ShellWord(ref)))
+	}
+	return work, err
 }
 
 func (m *Manager) unpromoted(ctx context.Context, id string) (work []string, err error) {
 	err = m.operate(ctx, id, func(s *Session) error {
-		if work, err = s.Git.Unpromoted(ctx); err != nil {
+		if work, err = s.Git.Unpromoted(ctx, m.otherMountPoints(id)...); err != nil {
 			return err
 		}
-		saved, err := s.onlyInSnapshots(ctx)
+		saved, err := m.onlyInSnapshots(ctx, s)
 		work = append(work, saved...)
 		return err
 	})
 	for _, push := range m.Pushes(id) {
 		if !push.NextTry.IsZero() {
-			work = append(work, "a push to "+push.Remote+", which is still being tried")
+			work = append(work, fmt.Sprintf("a push to %s, which is still being tried\nwait for it, or try now with `%s`",
+				push.Remote, advice.Command("promote --push "+advice.ShellWord(push.Remote), id)))
 		}
 	}
 	return work, err
 }
 
+// otherMountPoints returns where the sessions but one may be mounted, without links.
+func (m *Manager) otherMountPoints(id string) (points []string) {
+	resolved := map[string]string{}
+	for _, record := range m.Records() {
+		if record.ID == id || record.Mount.Transport == "" {
+			continue
+		}
+		parent, name := filepath.Split(cmp.Or(record.Mount.Point, m.layout.MountPoint(record.ID)))
+		if _, known := resolved[parent]; !known {
+			resolved[parent], _ = filepath.EvalSymlinks(parent) // If it is gone, nothing is mounted there.
+		}
+		points = append(points, filepath.Join(cmp.Or(resolved[parent], parent), name))
+	}
+	return points
+}
+
 // onlyInSnapshots names the snapshots that hold work which the session has dropped.
-func (s *Session) onlyInSnapshots(ctx context.Context) (work []string, err error) {
+func (m *Manager) onlyInSnapshots(ctx context.Context, s *Session) (work []string, err error) {
 	snapshots, unreadable, err := s.snapshots.List()
 	if err := errors.Join(append(unreadable, err)...); err != nil || len(snapshots) == 0 {
 		return nil, err
 	}
-	comparer, err := s.Git.NewSnapshotComparer(ctx, s.opener.store, s.opener.repo)
+	comparer, err := s.Git.NewSnapshotComparer(ctx, s.opener.store)
 	if err != nil {
 		return nil, err
 	}
+	var forks []string
 	for _, saved := range snapshots {
 		// Nobody asked to keep what a restore replaced, and a promote shows that they meant it.
 		if saved.ReplacedBy != "" && comparer.PromotedSince(saved.Git) {
@@ -102,11 +146,27 @@ func (s *Session) onlyInSnapshots(ctx context.Context) (work []string, err error
 			return nil, s.snapshots.Unreadable(saved.Name, err)
 		}
 		if len(dropped) > 0 {
-			work = append(work, fmt.Sprintf("%s, only in snapshot %s (`vibe restore %s %[2]s` brings that back, and `vibe snapshot %[3]s %[2]s --delete` gives it up)",
-				strings.Join(dropped, " and "), saved.Name, s.ID))
+			// A restore would put the session's present work in a snapshot, and close would refuse again.
+			fork := m.freeID(s.ID+"-"+saved.Name, forks)
+			forks = append(forks, fork)
+			giveUp := advice.Command("snapshot --delete", s.ID, saved.Name)
+			work = append(work, fmt.Sprintf("%s, only in snapshot %s\nkeep that in a session of its own with `%s`\nthen, or to give it up, run `%s`",
+				strings.Join(dropped, " and "), saved.Name, advice.Command("fork --snapshot="+saved.Name, s.ID, fork), giveUp))
 		}
 	}
 	return work, nil
+}
+
+// freeID returns an id like the one wanted that no session has, and that is not in taken.
+func (m *Manager) freeID(wanted string, taken []string) string {
+	if layout.NameFault(wanted+"-999") != "" || layout.NameFault(wanted) != "" || advice.LooksLikeFlag(wanted) {
+		wanted = "kept"
+	}
+	for id, n := wanted, 2; ; id, n = wanted+"-"+strconv.Itoa(n), n+1 {
+		if _, err := m.table.find(id); err != nil && !slices.Contains(taken, id) {
+			return id
+		}
+	}
 }
 
 func (s *Session) droppedFrom(ctx context.Context, comparer *gitstate.SnapshotComparer, saved snapshot.Snapshot) ([]string, error) {

@@ -22,3 +22,12 @@ func (d Dir) InProgress() string {
 	}
 	return ""
 }
+
+// The files in which a command that has stopped keeps commits, and the edits that it put aside.
+var (
+	stoppedCommitFiles = []string{
+		"rebase-merge/orig-head", "rebase-merge/onto", "rebase-apply/orig-head", "rebase-apply/onto",
+		"MERGE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "sequencer/head", "BISECT_START",
+	}
+	autostashFiles = []string{"rebase-merge/autostash", "rebase-apply/autostash", "MERGE_AUTOSTASH"}
+)

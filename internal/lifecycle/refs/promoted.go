@@ -3,11 +3,15 @@ package refs
 import (
 	"context"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/gitstate/reach"
 	"vibefs/internal/layout"
 )
 
@@ -17,19 +21,22 @@ func List(ctx context.Context, repo *gitodb.Repo) ([]string, error) {
 	return strings.Fields(names), err
 }
 
-// Unmerged returns those refs of List that have commits which are on no branch or tag.
+// Unmerged returns those refs of List whose work is on no branch or tag, not even
+// squashed or rebased.
 func Unmerged(ctx context.Context, repo *gitodb.Repo) (unmerged []string, err error) {
-	refs, err := List(ctx, repo)
-	for _, ref := range refs {
-		only, err := repo.Git(ctx, "rev-list", "-1", ref, "--not", "--branches", "--tags", "--remotes", "--").Text()
-		if err != nil {
+	promoted, err := gitdir.ListRefs(ctx, repo, layout.RefPrefix)
+	if err != nil {
+		return nil, err
+	}
+	kept := reach.Of(repo, "--branches", "--tags", "--remotes")
+	for _, ref := range slices.Sorted(maps.Keys(promoted)) {
+		if lacks, err := kept.Lacks(ctx, promoted[ref]); err != nil {
 			return nil, err
-		}
-		if only != "" {
+		} else if lacks {
 			unmerged = append(unmerged, ref)
 		}
 	}
-	return unmerged, err
+	return unmerged, nil
 }
 
 // Delete deletes refs, all or none.
