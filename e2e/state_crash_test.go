@@ -10,24 +10,23 @@ import (
 // TestEachDurableStepCanFail interrupts snapshot, restore and fork at every
 // step. These are the cases that its one plain session does not reach.
 
-func TestWorkDoneAfterAFailedRestoreIsSavedBeforeItIsFinished(t *testing.T) {
+func TestWorkDoneAfterAFailedRestoreStaysWhenItIsFinished(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, stateProject)
 	faults := newFaults(t, w)
 	s := w.Spawn("s")
 	saved := wholeState(w, s.Dir)
 	w.Vibe("snapshot", "s", "clean")
-	s.Write(map[string]string{"before": "1"})
+	w.In(s.Dir).Sh(`printf 1 >before; git add before; git commit -qm before`)
 	faults.arm("restore.git", durable.Fail)
 	w.Fails(1, "unfinished", "restore", "s", "clean")
 
 	s.Write(map[string]string{"between": "2"})
 	w.Vibe("check", "--repair")
+	expect(t, "the work after its failure", w.In(s.Dir).Sh(`cat between; rm between`), "2")
 	expectState(t, w, s.Dir, saved)
 	w.Vibe("restore", "s", "before-restore-1")
 	expect(t, "the work before the restore", s.Files()["before"], "1")
-	w.Vibe("restore", "s", "before-restore-1-retry-1")
-	expect(t, "the work after its failure", s.Files()["between"], "2")
 }
 
 func TestArtifactsSurviveACrashWhereverTheyAreMoved(t *testing.T) {

@@ -19,8 +19,8 @@ func (a *app) statusCommand() *cobra.Command {
 see them: A is added, M modified, D deleted, and T changed in type. Ignored files
 are left out.
 
-It also shows commits that are not promoted yet, conflicts that a rebase left, and
-pushes that have not succeeded.`,
+It also shows commits that are not promoted yet, conflicts that a rebase left,
+pushes that have not succeeded, and a restore, rebase or promote that is unfinished.`,
 		Example:           "  vibe status fix-login\n  vibe status --json | jq -r '.changes[].path'",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
@@ -51,6 +51,10 @@ func (a *app) printStatus(status ipc.Changes) {
 		a.out.Printf("No changes in %s.\n", status.VibeID)
 	}
 	a.printConflicts(status.Conflicts)
+	for _, op := range status.Unfinished {
+		a.out.Printf("%s: %s\nOnce that is mended, `%s` finishes it, as far as that keeps newer work.\n",
+			terminal.Red.Of("A "+op.Kind+" is unfinished"), terminal.Lines(op.Error), op.Remedy)
+	}
 	for _, push := range status.Pushes {
 		a.out.Printf("Push of %s to %s: %s\n", shortCommit(push.Commit), push.Remote, terminal.Lines(pushState(push)))
 	}

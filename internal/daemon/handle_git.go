@@ -35,6 +35,9 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 	for i, change := range status.Changes {
 		reply.Changes[i] = ipc.Change{Path: ipc.Path(change.Path), Status: string(change.Status)}
 	}
+	for _, failure := range d.sessions.Unfinished(s.ID) {
+		reply.Unfinished = append(reply.Unfinished, ipc.UnfinishedOperation{Kind: failure.Kind, Error: failure.Cause.Error(), Remedy: "vibe check --repair"})
+	}
 	for _, push := range d.sessions.Pushes(s.ID) {
 		reply.Pushes = append(reply.Pushes, ipc.PendingPush{
 			Remote: push.Remote, Commit: push.Commit.String(), Attempts: push.Attempts, LastError: push.LastError, NextTry: push.NextTry,

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/gitstate/merge"
 	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/refusal"
 )
@@ -41,6 +43,9 @@ type PromotePlan struct {
 	Changes int `json:"changes"`
 	// Warnings say what was left out.
 	Warnings []string `json:"-"`
+	// Unstaged are those of the Warnings that name a version which only the index has.
+	Unstaged []string `json:"unstaged,omitempty"`
+	Precondition
 
 	// These are not stored. After a crash, the new index lacks some stat data, and
 	// Git reads those files once.
@@ -57,6 +62,10 @@ func (p *PromotePlan) Empty() bool { return !p.Moves() && p.Head == p.OldHead &&
 // PlanPromote commits what `git add --all` would stage on top of the session's
 // HEAD, and copies that history to the repository. No ref moves yet.
 func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*PromotePlan, error) {
+	precondition, err := s.newPrecondition()
+	if err != nil {
+		return nil, err
+	}
 	w, err := s.stageAll(ctx, gitodb.Store)
 	if err != nil {
 		return nil, err
@@ -67,6 +76,10 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 	p := &PromotePlan{
 		Ref: s.ref(), OldHead: w.head, Head: w.head, Restage: !w.staged.Is(w.Root), Changes: len(w.changes),
 		Warnings: w.omissions(), seen: fileStats{w.Stats, stage.EarliestMtime(w.started)}, at: w.started,
+		Precondition: precondition,
+	}
+	if err := s.keepStagedVersions(ctx, p, w); err != nil {
+		return nil, err
 	}
 	if p.Previous, err = s.readRef(ctx); err != nil {
 		return nil, err
@@ -90,6 +103,35 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 		return p, nil
 	}
 	return p, s.repo.CopyToRepository(ctx, p.Commit)
+}
+
+// keepStagedVersions names the content that only the index has, which the promote
+// replaces. As after `git add --all` in a worktree, the repository has it until a gc.
+func (s *State) keepStagedVersions(ctx context.Context, p *PromotePlan, w *workingTree) error {
+	replaced, err := s.stagedOnly(w.staged, w.headTree, w.Root)
+	if err != nil || len(replaced) == 0 {
+		return err
+	}
+	p.setReplaced(replaced)
+	committed := map[gitodb.OID]bool{}
+	for _, change := range w.changes {
+		committed[change.From.OID], committed[change.To.OID] = true, true
+	}
+	versions := map[string]gitodb.Entry{}
+	for _, change := range replaced {
+		if blob := change.To.OID; !blob.IsZero() && blob != change.From.OID && !committed[blob] && change.To.Mode != gitodb.ModeGitlink && s.repo.Has(blob) {
+			versions[change.Path] = change.To
+			p.Unstaged = append(p.Unstaged, fmt.Sprintf("the staged version of %q is not promoted, because the file differs; `git show %s` prints it", change.Path, short(blob)))
+		}
+	}
+	if p.Warnings = append(p.Warnings, p.Unstaged...); len(versions) == 0 {
+		return nil
+	}
+	tree, err := merge.EditTree(s.repo, s.repo.Format().EmptyTree(), versions)
+	if err != nil {
+		return err
+	}
+	return s.repo.CopyToRepository(ctx, tree)
 }
 
 func (s *State) commit(ctx context.Context, w *workingTree, options PromoteOptions) (gitodb.OID, error) {
@@ -154,6 +196,9 @@ func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) e
 		return nil
 	case head.Commit != p.OldHead:
 		return gitdir.ErrHeadMoved
+	}
+	if err := s.checkPrecondition(&p.Precondition, p.OldHead, tree); err != nil {
+		return err
 	}
 	if err := durable.Step("promote.write-index"); err != nil {
 		return err

@@ -29,7 +29,10 @@ type RebasePlan struct {
 	Head    gitodb.OID `json:"head"`
 	// Staged is the tree that the index will have.
 	Staged gitodb.OID `json:"staged"`
-	Update update     `json:"update"`
+	// IntentToAdd are its empty files that stand for a `git add -N`.
+	IntentToAdd []rawPath `json:"intent_to_add,omitempty"`
+	Update      update    `json:"update"`
+	Precondition
 	// Commits counts those that are replayed, and Files those that change.
 	Commits  int              `json:"commits"`
 	Files    int              `json:"files"`
@@ -50,6 +53,10 @@ func (s *State) PlanRebase(ctx context.Context, onto gitodb.OID) (*RebasePlan, e
 	r := &RebasePlan{From: s.Base(), Onto: onto}
 	if r.Empty() {
 		return r, nil
+	}
+	var err error
+	if r.Precondition, err = s.newPrecondition(); err != nil {
+		return nil, err
 	}
 	w, err := s.stageAll(ctx, gitodb.Store)
 	if err != nil {
@@ -99,16 +106,20 @@ func (s *State) mergeOnto(ctx context.Context, r *RebasePlan, w *workingTree) (m
 	} else if in.From, err = s.divergedStart(ctx, r); err != nil {
 		return merge.RebaseResult{}, err
 	}
-	main, err := mainRepoOf(ctx, s.repo)
-	if err != nil {
-		return merge.RebaseResult{}, err
-	}
-	scratch, err := merge.NewScratchRepo(s.scratch(), s.repo, main, r.Onto)
+	scratch, err := s.newScratchRepo(ctx, r.Onto)
 	if err != nil {
 		return merge.RebaseResult{}, err
 	}
 	defer scratch.Close()
 	return scratch.Rebase(ctx, in)
+}
+
+func (s *State) newScratchRepo(ctx context.Context, head gitodb.OID) (*merge.ScratchRepo, error) {
+	main, err := mainRepoOf(ctx, s.repo)
+	if err != nil {
+		return nil, err
+	}
+	return merge.NewScratchRepo(s.scratch(), s.repo, main, head)
 }
 
 // divergedStart returns the commit above which the session's work starts, for a new
@@ -133,34 +144,6 @@ func (s *State) divergedStart(ctx context.Context, r *RebasePlan) (gitodb.OID, e
 	return r.From, err
 }
 
-// planIndex stages the new HEAD and, as `git stash pop` does, the new files that
-// were tracked. Without that, one that was added by force would be ignored again.
-func (s *State) planIndex(ctx context.Context, r *RebasePlan, w *workingTree) error {
-	tree, err := s.treeOf(r.Head)
-	if err != nil {
-		return err
-	}
-	changes, err := stage.Compare(s.repo, tree, r.Update.Tree)
-	if err != nil {
-		return err
-	}
-	added := map[string]gitodb.Entry{}
-	for _, change := range changes {
-		if change.Status() != 'A' {
-			continue
-		}
-		if tracked, err := w.staged.Tracks(s.repo, change.Path); err != nil {
-			return err
-		} else if tracked {
-			added[change.Path] = change.To
-		}
-	}
-	if r.Staged, err = merge.EditTree(s.repo, tree, added); err != nil || len(added) == 0 {
-		return err
-	}
-	return s.makeIndex(ctx)
-}
-
 // FinishRebase changes the session's files, and then its base, index and HEAD.
 func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	if r.Empty() {
@@ -170,14 +153,24 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	defer s.writeMu.Unlock()
 	begun := s.Base() == r.Onto
 	head, err := s.dir.LockHead()
-	if err != nil && begun {
+	filesDone := begun || len(r.Update.Edits) > 0 && s.applied(&r.Update)
+	if err != nil && filesDone {
 		return errors.New(err.Error()) // It is too late to refuse.
 	} else if err != nil {
 		return err
 	}
 	defer head.Unlock()
-	if head.Commit != r.OldHead && head.Commit != r.Head {
-		return gitdir.ErrHeadMoved
+	switch {
+	case head.Commit == r.Head && (begun || r.Head == r.OldHead):
+	case head.Commit != r.OldHead:
+		err = gitdir.ErrHeadMoved
+	default:
+		err = s.checkPrecondition(&r.Precondition, r.OldHead, r.Staged)
+	}
+	if refusal.Is(err) && filesDone {
+		return s.giveUpRebase(ctx, r, head.Commit)
+	} else if err != nil {
+		return err
 	}
 	since := stage.EarliestMtime(time.Now())
 	if !begun {
@@ -195,6 +188,33 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 		s.log.Warn("cannot update the session's copy of the refs", "session", s.name, "error", err)
 	}
 	return nil
+}
+
+// giveUpRebase ends a rebase that Git overtook after it had changed the files. Those
+// stay, since they may have been worked in. The base goes with HEAD, so that another
+// rebase finds what is left to do.
+func (s *State) giveUpRebase(ctx context.Context, r *RebasePlan, head gitodb.OID) (err error) {
+	var arrived bool
+	if !head.IsZero() {
+		if arrived, err = s.contains(ctx, head, r.Onto); err != nil {
+			return err
+		}
+	}
+	err = durable.Do("rebase.give-up", func() error {
+		return s.updateRecord(func(rec *record) {
+			if rec.Base != r.Onto {
+				rec.Conflicts = slices.Clone(r.Open)
+			}
+			if rec.Base = r.From; arrived {
+				rec.Base = r.Onto
+			}
+		})
+	})
+	if err != nil || arrived {
+		return err
+	}
+	return refusal.Errorf("it had merged the new base into the files, but Git has been used in the session since, so its HEAD and index stay as they are; "+
+		"`%s` does the rest", advice.Command("rebase --onto "+short(r.Onto), s.name))
 }
 
 func (s *State) changeBase(r *RebasePlan) error {
@@ -228,6 +248,9 @@ func (s *State) checkOutRebased(ctx context.Context, r *RebasePlan, head *gitdir
 		return err
 	}
 	if err := errors.Join(s.dir.CopyShallow(s.repo.CommonDir()), s.resetIndex(ctx, r.Staged, seen, except)); err != nil {
+		return err
+	}
+	if err := s.markIntentToAdd(ctx, r.IntentToAdd, except); err != nil {
 		return err
 	}
 	if err := durable.Step("rebase.move-head"); err != nil {

@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"slices"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
+	"vibefs/internal/packedrefs"
 	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
@@ -34,6 +36,75 @@ func (s *State) Save(st *store.Store) (store.Hash, error) {
 	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
+	return s.save(st)
+}
+
+// SaveWith is Save for the instant at which saveFiles takes the session's files. A
+// git that moves work between the two, as `git stash` does, leaves it in one of them.
+func (s *State) SaveWith(st *store.Store, saveFiles func() error) (store.Hash, error) {
+	// Git's locks would make a git that is running fail, so they are the last resort.
+	const triesWithoutLocks = 4
+	before, err := s.Save(st)
+	for try := 0; try < triesWithoutLocks && err == nil; try++ {
+		if err := saveFiles(); err != nil {
+			return store.Hash{}, err
+		}
+		after, err := s.Save(st)
+		if err != nil || after == before || onlyGainedObjects(st, before, after) {
+			return after, err
+		}
+		before = after
+	}
+	if err != nil {
+		return store.Hash{}, err
+	}
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	locks := s.dir.NewLocks()
+	defer locks.Unlock()
+	if err := locks.Add(mainLocks...); err != nil {
+		return store.Hash{}, err
+	}
+	if err := saveFiles(); err != nil {
+		return store.Hash{}, err
+	}
+	return s.save(st)
+}
+
+// mainLocks stop each git command that moves work between the files and Git.
+var mainLocks = []string{indexFile, "HEAD", packedrefs.FileName, "refs/stash"}
+
+// onlyGainedObjects reports whether a later state differs in nothing but new objects,
+// as it does during a long fetch or add.
+func onlyGainedObjects(st *store.Store, before, after store.Hash) bool {
+	old, oldErr := loadSaved(st, before)
+	now, err := loadSaved(st, after)
+	if oldErr != nil || err != nil {
+		return false
+	}
+	return !slices.ContainsFunc(old.Files.differences(now.Files), func(name string) bool {
+		_, had := old.Files.file(name)
+		return had || !isObject(name)
+	})
+}
+
+// differences lists the files that are not the same in two trees.
+func (t savedTree) differences(other savedTree) (names []string) {
+	for _, e := range t {
+		if theirs, _ := other.file(e.Path); !e.Mode.IsDir() && e != theirs {
+			names = append(names, e.Path)
+		}
+	}
+	for _, e := range other {
+		if _, both := t.file(e.Path); !e.Mode.IsDir() && !both {
+			names = append(names, e.Path)
+		}
+	}
+	return names
+}
+
+// save is Save for a caller that holds s.writeMu.
+func (s *State) save(st *store.Store) (store.Hash, error) {
 	// Close does not cut a snapshot short.
 	tree, err := s.dirTree(st).Capture(context.WithoutCancel(s.ctx))
 	if err != nil {

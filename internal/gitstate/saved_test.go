@@ -22,6 +22,13 @@ func (f *fixture) save() store.Hash {
 	return must.Get(f.state.Save(f.store))(f.t)
 }
 
+func (f *fixture) restore(saved store.Hash) {
+	f.t.Helper()
+	lock := must.Get(f.state.LockForRestore(f.store, saved))(f.t)
+	defer lock.Unlock()
+	must.Get(lock.Restore(f.t.Context(), lock.Saved))(f.t)
+}
+
 // describeGit returns all of a session's state that Git can show.
 func (f *fixture) describeGit() []string {
 	f.t.Helper()
@@ -50,7 +57,7 @@ func TestRestoreAndForkBringBackTheGitDirectory(t *testing.T) {
 	f.git("config", "test.later", "true")
 	later := f.sessionGit("rev-parse", "HEAD")
 	for range 2 {
-		must.Succeed(t, f.state.Restore(t.Context(), f.store, saved))
+		f.restore(saved)
 		equal(t, "the restored state", want, f.describeGit())
 	}
 	f.sessionGit("cat-file", "-e", later) // No object is deleted.
@@ -75,7 +82,7 @@ func TestSaveAndRestoreFollowNoLink(t *testing.T) {
 	equal(t, "the hash with a link, a FIFO and a lock", saved, f.save())
 
 	must.Succeed(t, errors.Join(os.RemoveAll(f.gitPath("refs/heads")), os.Symlink(outside.Dir, f.gitPath("refs/heads"))))
-	must.Succeed(t, f.state.Restore(t.Context(), f.store, saved))
+	f.restore(saved)
 	f.agree("rev-parse", "topic")
 	equal(t, "the files outside", fileSet{"topic": "outside", "other": "outside"}, outside.Files())
 	if !fsutil.Exists(f.gitPath("config.lock")) {

@@ -19,7 +19,18 @@ type Changes struct {
 	Changes   []Change      `json:"changes"`
 	Conflicts []Conflict    `json:"conflicts"`
 	Pushes    []PendingPush `json:"pushes"`
-	Warnings  []string      `json:"warnings,omitempty"`
+	// Unfinished is left out if there is no such operation.
+	Unfinished []UnfinishedOperation `json:"unfinished,omitempty"`
+	Warnings   []string              `json:"warnings,omitempty"`
+}
+
+// An UnfinishedOperation is one that failed part of the way, and is still queued.
+type UnfinishedOperation struct {
+	// Kind is restore, rebase or promote.
+	Kind  string `json:"kind"`
+	Error string `json:"error"`
+	// Remedy is the command that finishes it, or gives it up if newer work is in its way.
+	Remedy string `json:"remedy"`
 }
 
 // A Change is a file that differs from the session's HEAD.

@@ -5,7 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
+	"time"
 
+	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/refusal"
 	"vibefs/internal/statedir"
@@ -31,8 +34,8 @@ var emptyOperations = map[string]func() operation{
 	"close":   func() operation { return new(closeOp) },
 }
 
-// An abandonedError is that of an operation that can never be finished, and has
-// left nothing half done. Such an operation leaves the queue; any other that fails stays.
+// An abandonedError is that of an operation that must never be finished, as when newer
+// work has overtaken it. It says what the operation has left half done, if anything. Such an operation leaves the queue; any other that fails stays.
 type abandonedError struct{ error }
 
 func (a abandonedError) Unwrap() error { return a.error }
@@ -94,11 +97,12 @@ func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operat
 		}
 		err = removeErr
 	}
+	m.queue.SetFailure(queued, err)
 	return fmt.Errorf("the %s of %s is unfinished: %w; once that is mended, `vibe check --repair` finishes it", queued.Kind, queued.Session, err)
 }
 
-// finishQueued finishes a session's queued operations, in order. The session's
-// operation lock is held.
+// finishQueued finishes a session's queued operations, in order, or gives them up.
+// The session's operation lock is held.
 func (m *Manager) finishQueued(ctx context.Context, id string) error {
 	entries := m.queue.OperationsOf(id)
 	// A close makes the earlier operations pointless, and may be there because they are stuck.
@@ -108,18 +112,32 @@ func (m *Manager) finishQueued(ctx context.Context, id string) error {
 	for _, queued := range entries {
 		op, err := readOperation(m.queue, queued)
 		if err != nil {
+			m.queue.SetFailure(queued, err)
 			return err
 		}
 		switch err := m.finishEntry(ctx, queued, op); {
 		case err == nil:
 			m.log.Info("settled an interrupted operation", "session", id, "kind", queued.Kind)
 		case errors.As(err, new(abandonedError)):
-			m.notices.Addf("the interrupted %s of %s was given up, and changed nothing: %v", queued.Kind, id, err)
+			m.notices.Addf("the interrupted %s of %s was given up: %v", queued.Kind, id, err)
 		default:
 			return err
 		}
 	}
 	return nil
+}
+
+// Unfinished returns the session's operations that have failed and are still queued.
+func (m *Manager) Unfinished(id string) []queue.Failure { return m.queue.FailuresOf(id) }
+
+// settlingNotices returns a function that takes the notices, if an operation that
+// starts now has an unfinished one to settle first. Its user should hear at once what
+// became of that.
+func (m *Manager) settlingNotices(id string) (take func() []string) {
+	if len(m.Unfinished(id)) == 0 {
+		return func() []string { return nil }
+	}
+	return m.notices.Take
 }
 
 func readOperation(q *queue.Queue, queued queue.Entry) (operation, error) {
@@ -135,12 +153,24 @@ func readOperation(q *queue.Queue, queued queue.Entry) (operation, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the queued %s of %s: %w; run `vibe check --repair`", queued.Kind, queued.Session, err)
 	}
+	if timed, ok := op.(interface{ resume(queued time.Time) }); ok {
+		info, err := os.Stat(q.Path(queued))
+		if err != nil {
+			return nil, err
+		}
+		timed.resume(info.ModTime())
+	}
 	return op, nil
 }
 
-// replayQueue finishes all queued operations. A session whose operation fails does
-// not hold up the others.
+// replayQueue releases the locks of Git's that the last daemon died with, and finishes
+// all queued operations. A session whose operation fails does not hold up the others.
 func (m *Manager) replayQueue(ctx context.Context) {
+	for _, e := range m.table.all() {
+		if dir := gitdir.Dir(m.layout.GitDir(e.id)); dir.Locked() || len(m.queue.OperationsOf(e.id)) > 0 {
+			dir.BreakLocks()
+		}
+	}
 	failed := map[string]bool{}
 	for _, queued := range m.queue.Operations() {
 		if failed[queued.Session] {

@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"context"
+	"time"
 
 	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/queue"
@@ -15,12 +16,15 @@ type promoteOp struct {
 
 	// env is the caller's, for git push. It may hold secrets, and is never stored.
 	env []string
+	// resumed is set for a plan that was read from the queue.
+	resumed bool
 }
 
 // Promote commits a session's work to its ref and, if remote is not empty,
 // pushes that. If only the push fails, it returns the promotion with the error.
 func (m *Manager) Promote(ctx context.Context, id string, options gitstate.PromoteOptions, remote string) (*gitstate.PromotePlan, error) {
 	op := &promoteOp{Remote: remote, env: options.Env}
+	settled := m.settlingNotices(id)
 	err := m.operate(ctx, id, func(s *Session) (err error) {
 		if remote != "" {
 			if err := s.Git.CheckRemote(ctx, remote); err != nil {
@@ -40,7 +44,7 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 	if err != nil {
 		return nil, err
 	}
-	if !op.pushes() {
+	if op.Plan.Warnings = append(settled(), op.Plan.Warnings...); !op.pushes() {
 		return op.Plan, nil
 	}
 	return op.Plan, m.pushes.PushNow(ctx, id, remote)
@@ -50,13 +54,27 @@ func (op *promoteOp) pushes() bool { return op.Remote != "" && !op.Plan.Commit.I
 
 func (*promoteOp) kind() string { return "promote" }
 
+func (op *promoteOp) resume(queued time.Time) {
+	if op.resumed = true; op.Plan != nil {
+		op.Plan.Queued = queued
+	}
+}
+
 func (op *promoteOp) finish(ctx context.Context, m *Manager, id string) error {
 	s, err := m.Get(ctx, id)
 	if err != nil {
 		return err
 	}
-	if err := s.Git.FinishPromote(ctx, op.Plan); err != nil || !op.pushes() {
+	if err := s.Git.FinishPromote(ctx, op.Plan); err != nil {
 		return abandonIfRefused(err)
+	}
+	if op.resumed {
+		for _, warning := range op.Plan.Unstaged {
+			m.notices.Addf("%s: %s", id, warning)
+		}
+	}
+	if !op.pushes() {
+		return nil
 	}
 	return m.pushes.Add(id, queue.Push{Remote: op.Remote, Commit: op.Plan.Commit, Env: op.env})
 }

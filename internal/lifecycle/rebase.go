@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"context"
+	"time"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gitstate"
@@ -16,6 +17,7 @@ type rebaseOp struct {
 // Rebase moves a session to the revision onto, or to HEAD if that is empty.
 // gitDir is that of the checkout whose HEAD is meant, as in [SpawnOptions].
 func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.RebasePlan, err error) {
+	settled := m.settlingNotices(id)
 	err = m.operate(ctx, id, func(s *Session) error {
 		base, err := refs.ResolveBase(ctx, m.repo, gitDir, onto)
 		if err != nil {
@@ -30,10 +32,15 @@ func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gi
 		}
 		return m.perform(ctx, id, &rebaseOp{*plan})
 	})
+	if err == nil {
+		plan.Warnings = append(settled(), plan.Warnings...)
+	}
 	return plan, err
 }
 
 func (*rebaseOp) kind() string { return "rebase" }
+
+func (op *rebaseOp) resume(queued time.Time) { op.Plan.Queued = queued }
 
 func (op *rebaseOp) finish(ctx context.Context, m *Manager, id string) error {
 	s, err := m.Get(ctx, id)

@@ -3,12 +3,11 @@ package lifecycle
 import (
 	"context"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/english"
-	"vibefs/internal/fsutil"
+	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
@@ -24,12 +23,20 @@ type restoreOp struct {
 	// Undo names the snapshot that will hold what is replaced. Until it exists,
 	// nothing has been changed.
 	Undo string `json:"undo"`
+	// Found is the session's state just before the restore was queued. Older plans lack it.
+	Found snapshot.State `json:"found,omitzero"`
+
+	// asked is set while the command that asked for the restore waits for it. Only
+	// then may it replace work that is newer than the plan.
+	asked    bool
+	warnings []string
 }
 
 // Restore returns a session to a snapshot. It first saves the state that it
 // replaces, as a snapshot whose name it returns.
 func (m *Manager) Restore(ctx context.Context, id, name string) (undo string, warnings []string, err error) {
 	defer m.store.Hold()()
+	settled := m.settlingNotices(id)
 	err = m.operate(ctx, id, func(s *Session) error {
 		saved, err := s.snapshots.Find(name)
 		if err != nil {
@@ -39,17 +46,47 @@ func (m *Manager) Restore(ctx context.Context, id, name string) (undo string, wa
 			return err
 		}
 		undo = s.snapshots.FreeName(undoStem)
-		return m.perform(ctx, id, &restoreOp{Name: name, State: saved.State, Undo: undo})
+		op := &restoreOp{Name: name, State: saved.State, Undo: undo, asked: true}
+		if op.Found, err = s.captureBeforeRestore(ctx); err != nil {
+			return cannotSave(err)
+		}
+		err = m.perform(ctx, id, op)
+		warnings = append(warnings, op.warnings...)
+		return err
 	})
-	return undo, warnings, err
+	if err != nil {
+		return "", nil, err
+	}
+	return undo, append(settled(), warnings...), nil
+}
+
+// captureBeforeRestore does most of the saving, while Git may still run. The parts
+// of its result need not be of one instant.
+func (s *Session) captureBeforeRestore(ctx context.Context) (state snapshot.State, err error) {
+	// The plan may be finished after a power loss, and must find the files that it was made for.
+	if err := s.Files.SyncAll(); err != nil {
+		return state, err
+	}
+	if state.Files, err = s.Files.Capture(); err != nil {
+		return state, err
+	}
+	if state.Artifacts, err = s.artifacts.Capture(ctx); err != nil {
+		return state, err
+	}
+	state.Base = s.Git.Base()
+	if state.Git, err = s.Git.Save(s.opener.store); err != nil {
+		return state, err
+	}
+	return state, s.opener.store.Sync()
+}
+
+func cannotSave(cause error) error {
+	return fmt.Errorf("cannot save the state that the restore would replace: %w; nothing was changed", cause)
 }
 
 // checkRestorable refuses a snapshot whose restore would stop half way, and warns of
 // the files that it would leave unreadable.
 func (s *Session) checkRestorable(saved snapshot.Snapshot) (warnings []string, err error) {
-	if lock := filepath.Join(s.opener.layout.GitDir(s.ID), "index.lock"); fsutil.Exists(lock) {
-		return nil, refusal.Errorf("a git is at work in %s; wait for it or, if none is running, delete %s", s.ID, lock)
-	}
 	var lost, unreadable []string
 	err = saved.WalkReferences(s.opener.filesConfig(s.ID), func(ref snapshot.Reference) {
 		switch {
@@ -80,44 +117,96 @@ func (op *restoreOp) finish(ctx context.Context, m *Manager, id string) error {
 	if err != nil {
 		return err
 	}
-	if err := durable.Do("restore.files", func() error { return op.replaceFiles(ctx, s) }); err != nil {
-		if !s.snapshots.Has(op.Undo) {
-			return abandonedError{fmt.Errorf("cannot save the state that the restore would replace: %w; nothing was changed", err)}
+	err = op.run(ctx, m, s)
+	switch {
+	case err == nil && !op.asked:
+		for _, warning := range op.warnings {
+			m.notices.Addf("%s", warning)
 		}
+	case err == nil || s.snapshots.Has(op.Undo):
+	case refusal.Is(err):
+		return abandonedError{err}
+	default:
+		return abandonedError{cannotSave(err)}
+	}
+	return err
+}
+
+func (op *restoreOp) run(ctx context.Context, m *Manager, s *Session) error {
+	if err := durable.Step("restore.files"); err != nil {
 		return err
+	}
+	git, err := s.Git.LockForRestore(m.store, op.State.Git)
+	if err != nil {
+		return err
+	}
+	defer git.Unlock()
+	left := restoreProgress{from: snapshot.State{Base: s.Git.Base(), Git: git.Saved, Artifacts: op.Found.Artifacts}}
+	if !op.asked {
+		if left, err = op.findProgress(ctx, s, git); err != nil {
+			return err
+		}
+	}
+	if !left.filesDone {
+		if err := op.replaceFiles(s, left.from); err != nil {
+			return err
+		}
 	}
 	if err := durable.Do("restore.sync-files", s.Files.SyncAll); err != nil {
 		return err
 	}
-	if err := durable.Do("restore.git", func() error { return s.Git.Restore(ctx, m.store, op.State.Git) }); err != nil {
+	if err := durable.Do("restore.git", func() error { return op.restoreGit(ctx, s, git, left) }); err != nil {
 		return err
 	}
-	if err := durable.Do("restore.artifacts", func() error { return s.artifacts.Restore(op.State.Artifacts) }); err != nil {
+	if err := durable.Do("restore.artifacts", func() error { return op.restoreArtifacts(s, left) }); err != nil {
 		return err
 	}
 	return durable.Do("restore.write-record", func() error {
 		from := salvage.SourceOf(m.store, op.State)
-		return m.Update(id, func(record *Record) { record.Base, record.Source = op.State.Base, from })
+		return m.Update(s.ID, func(record *Record) { record.Base, record.Source = s.Git.Base(), from })
 	})
 }
 
-// replaceFiles saves the present state and replaces the files, with no write
-// let in between. A second attempt saves again, under another name: the session
-// may have been worked in since the first one failed.
-func (op *restoreOp) replaceFiles(ctx context.Context, s *Session) error {
-	present, err := s.captureAllButFiles(ctx)
-	if err != nil {
-		return err
-	}
+// replaceFiles saves the files, with the rest of the present state, and replaces them.
+// No write gets in between.
+func (op *restoreOp) replaceFiles(s *Session, present snapshot.State) error {
 	return s.Files.Restore(op.State.Files, func(replaced store.Hash) error {
-		present.Files = replaced
-		undo := snapshot.Snapshot{Name: op.Undo, Created: time.Now(), ReplacedBy: op.Name, State: present}
-		if earlier, err := s.snapshots.Find(op.Undo); err == nil && earlier.State == present {
-			return nil
+		if !op.asked {
+			if written, err := s.filesWritten(present.Files, replaced); err != nil {
+				return err
+			} else if len(written) > 0 {
+				return op.overtaken(s.ID)
+			}
 		}
 		if s.snapshots.Has(op.Undo) {
-			undo.Name = s.snapshots.FreeName(op.Undo + "-retry")
+			return nil
 		}
-		return s.snapshots.Write(s.opener.store, undo)
+		present.Files = replaced
+		return s.snapshots.Write(s.opener.store, snapshot.Snapshot{Name: op.Undo, Created: time.Now(), ReplacedBy: op.Name, State: present})
 	})
+}
+
+func (op *restoreOp) restoreGit(ctx context.Context, s *Session, git *gitstate.RestoreLock, left restoreProgress) error {
+	defer git.Unlock()
+	if left.gitChanged {
+		op.warnKept(s.ID, "Git's HEAD, index, branches and stashes")
+		return nil
+	}
+	newer, err := git.Restore(ctx, left.from.Git)
+	if len(newer) > 0 {
+		op.warnings = append(op.warnings, "the restore kept what Git wrote meanwhile: "+english.QuotedList(newer))
+	}
+	return err
+}
+
+func (op *restoreOp) restoreArtifacts(s *Session, left restoreProgress) error {
+	if left.artifactsChanged {
+		op.warnKept(s.ID, "the build directories")
+		return nil
+	}
+	newer, err := s.artifacts.Restore(left.from.Artifacts, op.State.Artifacts)
+	if len(newer) > 0 {
+		op.warnings = append(op.warnings, "the restore kept what was written to build directories meanwhile: "+english.QuotedList(newer))
+	}
+	return err
 }

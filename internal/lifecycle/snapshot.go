@@ -36,35 +36,18 @@ func (m *Manager) Snapshot(ctx context.Context, id, name string) (saved snapshot
 
 // capture puts a session's state in the store, unsynced. The caller has a hold
 // on the store.
-func (s *Session) capture(ctx context.Context) (snapshot.State, error) {
+func (s *Session) capture(ctx context.Context) (state snapshot.State, err error) {
 	if err := durable.Step("snapshot.capture"); err != nil {
-		return snapshot.State{}, err
-	}
-	state, err := s.captureAllButFiles(ctx)
-	if err != nil {
 		return state, err
 	}
-	// Nothing can stop a git that is running in the session. But if the Git
-	// directory is the same before and after the files are taken, the two are
-	// of one instant.
-	for range 3 {
-		before := state.Git
-		if state.Files, err = s.Files.Capture(); err != nil {
-			break
-		}
-		if state.Git, err = s.Git.Save(s.opener.store); err != nil || state.Git == before {
-			break
-		}
-	}
-	return state, err
-}
-
-func (s *Session) captureAllButFiles(ctx context.Context) (state snapshot.State, err error) {
 	if state.Artifacts, err = s.artifacts.Capture(ctx); err != nil {
 		return state, err
 	}
 	state.Base = s.Git.Base()
-	state.Git, err = s.Git.Save(s.opener.store)
+	state.Git, err = s.Git.SaveWith(s.opener.store, func() (err error) {
+		state.Files, err = s.Files.Capture()
+		return err
+	})
 	return state, err
 }
 

@@ -56,6 +56,9 @@ func (m *Manager) summarize(ctx context.Context, cache resultCache, id string) (
 		return len(status.Changes), err
 	})
 	summary.DiskBytes = fsutil.DiskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
+	for _, failure := range m.Unfinished(id) {
+		summary.Warnings = append(summary.Warnings, fmt.Sprintf("its %s is unfinished; see `%s`", failure.Kind, advice.Command("status", id)))
+	}
 	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
 			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `%s`", push.Remote, advice.Command("status", id)))

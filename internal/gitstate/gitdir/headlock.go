@@ -14,18 +14,17 @@ import (
 )
 
 // ErrHeadMoved refuses an operation that was worked out for another HEAD.
-var ErrHeadMoved = refusal.Errorf("a git command moved the session's HEAD meanwhile; nothing was changed, so run this again")
+var ErrHeadMoved = refusal.Errorf("a git command moved the session's HEAD meanwhile; nothing was lost, so run this again")
 
 // HeadLock keeps Git from changing HEAD and its branch.
 type HeadLock struct {
 	Head
-	dir     Dir
-	unlocks []func()
+	*Locks
 }
 
 // LockHead locks the index, HEAD, and the branch that HEAD is on.
 func (d Dir) LockHead() (*HeadLock, error) {
-	l := &HeadLock{dir: d}
+	l := &HeadLock{Locks: d.NewLocks()}
 	if err := l.acquire(); err != nil {
 		l.Unlock()
 		return nil, err
@@ -34,34 +33,17 @@ func (d Dir) LockHead() (*HeadLock, error) {
 }
 
 func (l *HeadLock) acquire() (err error) {
-	for _, name := range []string{"index", "HEAD"} {
-		if err := l.add(name); err != nil {
-			return err
-		}
+	if err := l.Add("index", "HEAD"); err != nil {
+		return err
 	}
 	if l.Head, err = l.dir.Head(); err != nil || l.Ref == "HEAD" {
 		return err
 	}
-	if err := l.add(l.Ref); err != nil {
+	if err := l.Add(l.Ref); err != nil {
 		return err
 	}
 	l.Head, err = l.dir.Head() // The branch could move until it was locked.
 	return err
-}
-
-func (l *HeadLock) add(name string) error {
-	unlock, err := l.dir.Lock(name)
-	if err == nil {
-		l.unlocks = append(l.unlocks, unlock)
-	}
-	return err
-}
-
-// Unlock releases the locks.
-func (l *HeadLock) Unlock() {
-	for _, unlock := range l.unlocks {
-		unlock()
-	}
 }
 
 // Move points HEAD, or its branch, at a commit, and logs the reason.
@@ -70,7 +52,7 @@ func (l *HeadLock) Move(to gitodb.OID, reason string) error {
 	if l.Commit.IsZero() {
 		from = strings.Repeat("0", len(to.String()))
 	}
-	line := fmt.Sprintf("%s %s VibeFS <vibe@localhost> %d +0000\t%s\n", from, to, time.Now().Unix(), reason)
+	line := fmt.Sprintf("%s %s %s %d +0000\t%s\n", from, to, ownIdentity, time.Now().Unix(), reason)
 	err := l.dir.log("HEAD", line)
 	if l.Ref != "HEAD" {
 		err = errors.Join(err, l.dir.log(l.Ref, line))

@@ -6,9 +6,12 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"vibefs/internal/refusal"
+	"vibefs/internal/store/dirtree"
 )
 
 const (
@@ -43,6 +46,116 @@ func (d Dir) Lock(name string) (unlock func(), err error) {
 		return nil, err
 	}
 	return func() { d.breakLock(lock) }, nil
+}
+
+// Locks are several of Git's locks, held together.
+type Locks struct {
+	dir  Dir
+	held map[string]func()
+}
+
+// NewLocks returns a set that holds no lock yet.
+func (d Dir) NewLocks() *Locks { return &Locks{dir: d, held: map[string]func(){}} }
+
+// Add is [Dir.Lock] for each file that is not locked yet.
+func (l *Locks) Add(names ...string) error {
+	for _, name := range names {
+		if l.Holds(name) {
+			continue
+		}
+		unlock, err := l.dir.Lock(name)
+		if err != nil {
+			return err
+		}
+		l.held[name] = unlock
+	}
+	return nil
+}
+
+// Holds reports whether a file is locked.
+func (l *Locks) Holds(name string) bool { return l.held[name] != nil }
+
+// Unlock releases all the locks. The index's goes last, so that a git that gets it
+// finds the others free.
+func (l *Locks) Unlock() {
+	for name, unlock := range l.held {
+		if name != "index" {
+			unlock()
+		}
+	}
+	if l.Holds("index") {
+		l.held["index"]()
+	}
+	clear(l.held)
+}
+
+// LockedRefs lists the refs that a git has locked.
+func (d Dir) LockedRefs() (names []string, err error) {
+	err = d.walkFiles("refs", func(name string) error {
+		if ref, locked := strings.CutSuffix(name, ".lock"); locked && !strings.HasSuffix(name, TempSuffix) {
+			names = append(names, ref)
+		}
+		return nil
+	})
+	return names, err
+}
+
+// LockFor returns the name under which Git locks a file before it writes it, or ""
+// if it does not. A reflog is written under the lock of its ref.
+func LockFor(name string) string {
+	parts := strings.Split(name, "/")
+	for i, part := range parts {
+		rest := parts[i:]
+		if part == "logs" && len(rest) > 1 {
+			rest = rest[1:]
+		}
+		switch {
+		case i == 0 && part == "objects":
+			return ""
+		case len(rest) > 1 && rest[0] == "refs",
+			len(rest) == 1 && slices.Contains([]string{"HEAD", "index", "config", "packed-refs", "shallow"}, rest[0]):
+			return path.Join(slices.Concat(parts[:i], rest)...)
+		}
+	}
+	return ""
+}
+
+// Locked reports whether VibeFS has left the index locked. It takes that lock before
+// any other, and releases it last.
+func (d Dir) Locked() bool {
+	owner, err := os.Readlink(filepath.Join(string(d), "index.lock"))
+	return err == nil && owner == lockOwner
+}
+
+// BreakLocks removes the locks that a crash left behind. None may be in use.
+func (d Dir) BreakLocks() {
+	visit := func(name string, kind fs.FileMode) {
+		if kind.Type() == fs.ModeSymlink && strings.HasSuffix(name, ".lock") {
+			d.breakLock(name)
+		}
+	}
+	entries, _ := os.ReadDir(string(d)) // As in breakLock, a later call tries again.
+	for _, entry := range entries {
+		if visit(entry.Name(), entry.Type()); !entry.IsDir() || entry.Name() == "objects" || entry.Name() == "logs" {
+			continue
+		}
+		_ = d.within(func(root *os.Root) error {
+			return dirtree.Walk(root, entry.Name(), func(name string, info fs.FileInfo) error {
+				visit(name, info.Mode())
+				return nil
+			})
+		})
+	}
+}
+
+// RemoveEmpty removes a directory if it is empty.
+func (d Dir) RemoveEmpty(name string) {
+	_ = d.within(func(root *os.Root) error { // Git does not mind one that stays.
+		if info, err := root.Lstat(name); err != nil || !info.IsDir() {
+			return err
+		}
+		return root.Remove(name)
+	})
 }
 
 // breakLock removes a lock file if it is ours.

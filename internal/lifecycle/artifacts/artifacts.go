@@ -47,11 +47,31 @@ func (d Dir) Capture(ctx context.Context) (store.Hash, error) {
 	return tree.Put(d.store)
 }
 
-// Restore returns the directory to what Capture saved.
-func (d Dir) Restore(saved store.Hash) error {
-	tree, err := dirtree.Load(d.store, saved)
+// Restore takes the directory from one state that Capture saved to another. It leaves
+// alone what was written since the first, and returns those paths.
+func (d Dir) Restore(from, to store.Hash) (newer []string, err error) {
+	old, wanted, err := d.load(from, to)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return d.onDisk().Restore(tree)
+	return d.onDisk().Update(old, wanted)
+}
+
+// Changed reports whether anything but a Restore to the state to has changed the
+// directory since it was saved as from. The caller has a hold on the store.
+func (d Dir) Changed(ctx context.Context, from, to store.Hash) (bool, error) {
+	old, wanted, err := d.load(from, to)
+	if err != nil {
+		return false, err
+	}
+	dir := d.onDisk()
+	now, err := dir.Capture(ctx)
+	return err == nil && len(dir.Changes(now, old, wanted)) > 0, err
+}
+
+func (d Dir) load(from, to store.Hash) (old, wanted dirtree.Tree, err error) {
+	if old, err = dirtree.Load(d.store, from); err == nil {
+		wanted, err = dirtree.Load(d.store, to)
+	}
+	return old, wanted, err
 }

@@ -49,9 +49,10 @@ func parseEntry(fileName string) (Entry, bool) {
 type Queue struct {
 	dir string
 
-	mu      sync.Mutex // guards the fields below; never held across a disk access
-	lastSeq uint64
-	entries []Entry // in the order of seq
+	mu       sync.Mutex // guards the fields below; never held across a disk access
+	lastSeq  uint64
+	entries  []Entry // in the order of seq
+	failures map[Entry]error
 }
 
 // Open reads the queue in dir, and deletes the temporary files that a crash left there.
@@ -60,7 +61,7 @@ func Open(dir string) (*Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	q := &Queue{dir: dir}
+	q := &Queue{dir: dir, failures: map[Entry]error{}}
 	for _, file := range files {
 		if e, ok := parseEntry(file.Name()); ok {
 			q.insert(e)
@@ -159,6 +160,32 @@ func (q *Queue) forget(e Entry) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.entries = slices.DeleteFunc(q.entries, func(other Entry) bool { return other == e })
+	delete(q.failures, e)
+}
+
+// A Failure is an operation that is still queued after an attempt to finish it.
+type Failure struct {
+	Entry
+	Cause error
+}
+
+// SetFailure notes why an entry stays. It is not stored: the next start tries again.
+func (q *Queue) SetFailure(e Entry, cause error) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.failures[e] = cause
+}
+
+// FailuresOf returns a session's operations that have failed, oldest first.
+func (q *Queue) FailuresOf(session string) (failures []Failure) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, e := range q.entries {
+		if cause := q.failures[e]; cause != nil && e.Session == session {
+			failures = append(failures, Failure{e, cause})
+		}
+	}
+	return failures
 }
 
 // Operations returns the entries that are not pushes, oldest first.

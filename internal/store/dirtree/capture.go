@@ -52,8 +52,7 @@ func (d Dir) Capture(ctx context.Context) (Tree, error) {
 func (d Dir) list(root *os.Root) (tree Tree, infos []fs.FileInfo, err error) {
 	err = Walk(root, ".", func(name string, info fs.FileInfo) (err error) {
 		e := entryOf(name, info)
-		special := e.Mode.Type()&^(fs.ModeDir|fs.ModeSymlink) != 0
-		if special || !e.Mode.IsDir() && d.Omit != nil && d.Omit(e) {
+		if !d.captures(e) {
 			return nil
 		}
 		if e.Mode.Type() == fs.ModeSymlink {
@@ -65,6 +64,11 @@ func (d Dir) list(root *os.Root) (tree Tree, infos []fs.FileInfo, err error) {
 		return nil
 	})
 	return tree, infos, err
+}
+
+func (d Dir) captures(e Entry) bool {
+	special := e.Mode.Type()&^(fs.ModeDir|fs.ModeSymlink) != 0
+	return !special && (e.Mode.IsDir() || d.Omit == nil || !d.Omit(e))
 }
 
 func (d Dir) putFile(root *os.Root, name string, info fs.FileInfo) (store.Hash, error) {

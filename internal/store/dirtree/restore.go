@@ -16,14 +16,14 @@ import (
 
 // Restore durably makes the directory hold tree. Files that the cache knows to be
 // right are left alone. It may be interrupted and run again.
-func (d Dir) Restore(tree Tree) error { return d.restore(tree, restorer.sync) }
+func (d Dir) Restore(tree Tree) error { return d.restore(tree, (*restorer).prune, restorer.sync) }
 
 // RestoreUnsynced is Restore for a caller that syncs the result with other files.
 func (d Dir) RestoreUnsynced(tree Tree) error {
-	return d.restore(tree, func(restorer) error { return nil })
+	return d.restore(tree, (*restorer).prune, func(restorer) error { return nil })
 }
 
-func (d Dir) restore(tree Tree, sync func(restorer) error) error {
+func (d Dir) restore(tree Tree, prune func(*restorer) error, sync func(restorer) error) error {
 	if _, err := os.Lstat(d.Path); len(tree) == 0 && errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
@@ -36,7 +36,10 @@ func (d Dir) restore(tree Tree, sync func(restorer) error) error {
 	}
 	defer root.Close()
 	r := restorer{Dir: d, tree: tree, root: root, upToDate: map[string]bool{}}
-	for _, pass := range []func() error{r.prune, r.makeDirs, r.makeFiles, r.makeLinks, r.setDirMetadata} {
+	if err := prune(&r); err != nil {
+		return err
+	}
+	for _, pass := range []func() error{r.makeDirs, r.makeFiles, r.makeLinks, r.setDirMetadata} {
 		if err := pass(); err != nil {
 			return err
 		}
@@ -56,17 +59,14 @@ type restorer struct {
 // atomic reports whether files are renamed into place.
 func (r restorer) atomic() bool { return r.TempSuffix != "" }
 
-func (r restorer) hasTime(e Entry) bool { return e.Mtime != 0 || !r.PartialMetadata }
+func (d Dir) hasTime(e Entry) bool { return e.Mtime != 0 || !d.PartialMetadata }
 
 // isCopied reports whether an entry is restored from its object in the store.
 func isCopied(e Entry) bool { return e.Mode.IsRegular() && e.LinkTo == "" }
 
 // prune deletes what differs from the tree, and makes directories writable.
 func (r restorer) prune() error {
-	wanted := make(map[string]Entry, len(r.tree))
-	for _, e := range r.tree {
-		wanted[e.Path] = e
-	}
+	wanted := r.tree.byPath()
 	var unwanted []string
 	err := Walk(r.root, ".", func(name string, info fs.FileInfo) error {
 		switch e, inTree := wanted[name]; {
@@ -116,7 +116,7 @@ func (r restorer) makeDirs() error {
 	for _, e := range r.tree {
 		if e.Mode.IsDir() && !r.upToDate[e.Path] {
 			// Unlike Mkdir, this accepts a directory that another program has just made.
-			if err := r.root.MkdirAll(e.Path, perm); err != nil {
+			if err := ignoreOvertaken(r.root.MkdirAll(e.Path, perm)); err != nil {
 				return err
 			}
 		}
@@ -147,12 +147,12 @@ func (r restorer) makeFile(e Entry) error {
 	}
 	defer object.Close()
 	fill := func(file *os.File, name string) error {
-		return errors.Join(store.Copy(file, object), file.Chmod(e.Mode), r.setTime(name, e))
+		return errors.Join(store.Copy(file, object), file.Chmod(e.Mode), ignoreGone(r.setTime(name, e)))
 	}
 	if !r.atomic() {
 		file, err := r.root.OpenFile(e.Path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 		if err != nil {
-			return err
+			return ignoreOvertaken(err)
 		}
 		return errors.Join(fill(file, e.Path), file.Close())
 	}
@@ -174,13 +174,24 @@ func (r restorer) makeLinks() (err error) {
 		case e.LinkTo != "":
 			err = r.root.Link(e.LinkTo, e.Path)
 		case e.Mode.Type() == fs.ModeSymlink:
-			err = errors.Join(r.root.Symlink(e.Target, e.Path), r.setLinkTime(e))
+			if err = r.root.Symlink(e.Target, e.Path); err == nil {
+				err = r.setLinkTime(e)
+			}
 		}
-		if err != nil {
+		if err = ignoreOvertaken(err); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// ignoreOvertaken drops the error for a name that another program has just taken,
+// or whose directory it has just deleted. What that program did stands.
+func ignoreOvertaken(err error) error {
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	return ignoreGone(err)
 }
 
 // setDirMetadata comes last, since filling a directory changes its time and needs
@@ -191,7 +202,7 @@ func (r restorer) setDirMetadata() error {
 	}
 	for _, e := range slices.Backward(r.tree) {
 		if e.Mode.IsDir() {
-			if err := errors.Join(r.setTime(e.Path, e), r.root.Chmod(e.Path, e.Mode)); err != nil {
+			if err := errors.Join(ignoreGone(r.setTime(e.Path, e)), ignoreGone(r.root.Chmod(e.Path, e.Mode))); err != nil {
 				return err
 			}
 		}
