@@ -100,6 +100,10 @@ func (f *File) openLFSObject(pointer lfsPointer) (*os.File, error) {
 }
 
 func (s *Settings) lfsObjectPath(pointer lfsPointer) string {
-	storage := gitcmd.AbsPath(s.commonDir, cmp.Or(s.config.Text("lfs.storage"), "lfs"))
-	return filepath.Join(storage, "objects", pointer.hash[:2], pointer.hash[2:4], pointer.hash)
+	return filepath.Join(LFSStorage(s.config, s.commonDir), "objects", pointer.hash[:2], pointer.hash[2:4], pointer.hash)
+}
+
+// LFSStorage returns the directory in which Git LFS keeps a repository's files.
+func LFSStorage(config *gitcmd.Config, commonDir string) string {
+	return gitcmd.AbsPath(commonDir, cmp.Or(config.Text("lfs.storage"), "lfs"))
 }

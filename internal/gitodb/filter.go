@@ -35,7 +35,7 @@ func (r *Repo) Clean(ctx context.Context, attributes *gitfilter.Attributes, file
 			return r.writeIfAbsent(id, plumbing.BlobObject, size, content)
 		}
 	}
-	return r.converter.Clean(ctx, attributes, files, store)
+	return r.cleaner().Clean(ctx, attributes, files, store)
 }
 
 // Attributes returns the attributes that git add goes by in a work tree.

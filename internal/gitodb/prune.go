@@ -28,7 +28,7 @@ func (r *Repo) RemovePool() error {
 	defer r.pool.mu.Unlock()
 	r.submodules.forget()
 	r.clearCaches()
-	var err error
+	err := r.emptyLFSPool(r.lifetime)
 	for _, dir := range []string{r.pool.Path, r.smudgedDir(), r.modulesDir(), r.tempDir} {
 		err = errors.Join(err, os.RemoveAll(dir))
 	}

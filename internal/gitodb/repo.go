@@ -43,6 +43,7 @@ import (
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
+	"vibefs/internal/gitodb/internal/lfs"
 	"vibefs/internal/gitodb/internal/objects"
 	"vibefs/internal/gitoid"
 )
@@ -94,6 +95,7 @@ type repository struct {
 	// common searches those directories, and so no private one.
 	common     *objects.Store
 	pool       *pool
+	lfs        lfs.Pool
 	fetches    fetchHistory
 	submodules submodules
 }
@@ -127,6 +129,7 @@ func open(commonDir, dir string, s *shared) (*Repo, error) {
 	base.emptyTree = Format(base.format).EmptyTree()
 	base.mainWorkTree = gitcmd.MainWorkTree(commonDir, config)
 	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), base.format)}
+	base.lfs.Dir, base.lfs.ObjectPool = filepath.Join(dir, "lfs"), base.pool.Path
 	base.findDirectories()
 	base.common = base.newStore(func() []*objects.Directory { return *base.directories.Load() })
 	return base.newView(nil, base.common, base.settingsFor(config)), nil

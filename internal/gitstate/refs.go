@@ -56,6 +56,8 @@ func (s *State) copyRefs(ctx context.Context) error {
 
 // readSharedRefs returns the repository's refs, and keeps their objects alive.
 func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
+	// Its time follows the number of large files, and no git needs to wait for it.
+	s.inBackground("keep the repository's LFS objects", func() error { return s.repo.UpdateLFSPool(s.ctx) })
 	config, err := s.repo.Config(ctx)
 	if err != nil {
 		return gitdir.SharedRefs{}, err

@@ -212,6 +212,9 @@ func (s *State) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if main.LFSAlternate, err = s.repo.PrepareLFSPool(ctx); err != nil { // A full disk must not keep a session from opening.
+		s.log.Warn("`git lfs prune` in one session may delete the files of another", "error", err)
+	}
 	if s.executable != "" {
 		// With exec, the hook's parent is the git that asks.
 		main.Monitor = "exec '" + strings.ReplaceAll(s.executable, "'", `'\''`) + "' fsmonitor"
@@ -227,7 +230,7 @@ func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error)
 	config, err := repo.Config(ctx)
 	return gitdir.MainRepo{
 		CommonDir: repo.CommonDir(), CommandDir: repo.CommandDir(), Objects: []string{repo.PoolDir()},
-		Format: repo.Format(), Config: config,
+		LFSStorage: repo.LFSPoolDir(), Format: repo.Format(), Config: config,
 	}, err
 }
 

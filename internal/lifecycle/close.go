@@ -23,7 +23,7 @@ type closeOp struct{}
 
 func (*closeOp) kind() string { return "close" }
 
-func (op *closeOp) finish(_ context.Context, m *Manager, id string) error {
+func (op *closeOp) finish(ctx context.Context, m *Manager, id string) error {
 	if err := m.erase(id, op.kind()); err != nil {
 		return err
 	}
@@ -36,6 +36,9 @@ func (op *closeOp) finish(_ context.Context, m *Manager, id string) error {
 	}
 	if err := m.pushes.Cancel(id); err != nil {
 		return err
+	}
+	if err := durable.Do("close.hand-over-lfs", func() error { return m.repo.HandOverLFSObjects(ctx) }); err != nil {
+		m.log.Warn("LFS objects remain in the sessions' storage until the next close or gc", "error", err)
 	}
 	if err := m.ifNoSessions(m.repo.RemovePool); err != nil {
 		m.log.Warn("borrowed Git objects remain until the next gc", "error", err)

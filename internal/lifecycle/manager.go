@@ -75,6 +75,13 @@ func Open(ctx context.Context, commonDir string, options Options) (_ *Manager, e
 	ctx, m.stopBackground = context.WithCancel(context.WithoutCancel(ctx))
 	m.background.Go(func() { m.pushes.Run(ctx) })
 	m.background.Go(func() { checkView{m}.scrubber().Run(ctx) })
+	if len(m.table.all()) > 0 { // Sessions of an earlier release have their objects in the repository's storage.
+		m.background.Go(func() {
+			if err := m.repo.UpdateLFSPool(ctx); err != nil && ctx.Err() == nil {
+				m.log.Warn("cannot keep the repository's LFS objects", "error", err)
+			}
+		})
+	}
 	return m, nil
 }
 

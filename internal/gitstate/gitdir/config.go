@@ -66,7 +66,7 @@ func (m MainRepo) settings() string {
 		set(&c, setting[0], setting[1], setting[2])
 	}
 	set(&c, "core", "fsmonitor", cmp.Or(m.Monitor, "false"))
-	set(&c, "lfs", "storage", m.lfsStorage())
+	set(&c, "lfs", "storage", m.LFSStorage)
 	for _, url := range m.relativeURLs() {
 		// Git's syntax has no way to put a newline in the name of a subsection.
 		if absolute := m.CommandDir + "/" + url; !strings.Contains(absolute, "\n") {
@@ -74,16 +74,6 @@ func (m MainRepo) settings() string {
 		}
 	}
 	return "# Written by VibeFS. Use `git config` in the session to override a setting.\n" + encodeConfig(&c)
-}
-
-// lfsStorage is the repository's, or closing a session would delete the large
-// files that its commits point to.
-func (m MainRepo) lfsStorage() string {
-	storage, _ := m.Config.Get("lfs.storage")
-	if filepath.IsAbs(storage) {
-		return storage
-	}
-	return filepath.Join(m.CommonDir, cmp.Or(storage, "lfs"))
 }
 
 // relativeURLs are those of remotes that would not be found from a mount.

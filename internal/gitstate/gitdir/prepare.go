@@ -21,6 +21,9 @@ type MainRepo struct {
 	CommandDir string
 	// Objects are the object directories to borrow from.
 	Objects []string
+	// LFSStorage is shared by all sessions. LFSAlternate, if set, is one more alternate, for Git LFS.
+	LFSStorage, LFSAlternate string
+
 	Format  gitodb.Format
 	Config  *gitcmd.Config
 	// Monitor is the shell command of the fsmonitor hook, or empty for none.
@@ -51,7 +54,7 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	err := errors.Join(
 		d.mkdir("refs"),
 		d.mkdir("info"),
-		d.writeIfChanged(alternatesFile, d.alternates(main.Objects)),
+		d.writeIfChanged(alternatesFile, d.alternates(main)),
 		d.writeIfChanged(SettingsFile, main.settings()),
 		d.writeIfEmpty("config", main.ownConfig()),
 	)
@@ -66,10 +69,13 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	return err
 }
 
-func (d Dir) alternates(objects []string) string {
+func (d Dir) alternates(main MainRepo) string {
 	var lines strings.Builder
-	for _, dir := range objects {
+	for _, dir := range main.Objects {
 		lines.WriteString(d.relative("objects", dir) + "\n")
+	}
+	if main.LFSAlternate != "" && !strings.Contains(main.LFSAlternate, "\n") {
+		lines.WriteString(main.LFSAlternate + "\n")
 	}
 	return lines.String()
 }
