@@ -45,6 +45,10 @@ func (d *daemon) deleteSnapshot(ctx context.Context, q ipc.DeleteSnapshot) (ipc.
 func (d *daemon) restore(ctx context.Context, q ipc.Restore) (ipc.Restored, error) {
 	defer d.sessions.LockShared(q.VibeID)()
 	undo, warnings, err := d.sessions.Restore(ctx, q.VibeID, q.Name)
+	if err == nil {
+		// Get mends .git, which the snapshot of an earlier release may lack.
+		_, err = d.sessions.Get(ctx, q.VibeID)
+	}
 	return ipc.Restored{VibeID: q.VibeID, Name: q.Name, Undo: undo, Warnings: warnings}, err
 }
 

@@ -49,9 +49,9 @@ func UnsharedUsage(root string) (total int64) {
 // measure passes over what vanishes or cannot be read: the tree may be in use.
 func measure(root string, add func(bytes, names int64)) {
 	const blockSize = 512
-	_ = filepath.WalkDir(root, func(path string, _ fs.DirEntry, _ error) error {
-		var stat syscall.Stat_t
-		if syscall.Lstat(path, &stat) == nil && stat.Mode&syscall.S_IFMT != syscall.S_IFDIR {
+	_ = Walk(root, func(_ string, info fs.FileInfo, _ error) error {
+		if info != nil && !info.IsDir() {
+			stat := info.Sys().(*syscall.Stat_t)
 			add(stat.Blocks*blockSize, max(1, int64(stat.Nlink)))
 		}
 		return nil

@@ -36,7 +36,7 @@ func (s *State) Faults(ctx context.Context) (faults []Fault) {
 		}})
 	case errors.Is(err, index.ErrDamaged):
 		faults = append(faults, Fault{"its Git index is damaged", remake})
-	case err == nil && written.IsZero() && s.hadIndex.Load():
+	case err == nil && written.IsZero() && s.hadIndex.Load() && s.mountPoint.Load() != nil:
 		faults = append(faults, Fault{"its Git index was deleted", remake})
 	}
 	return faults

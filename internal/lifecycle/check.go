@@ -54,7 +54,7 @@ func (v checkView) IDs() (ids []string) {
 func (v checkView) Exists(id string) bool { return v.m.table.has(id) }
 
 func (v checkView) Open(ctx context.Context, id string) (check.Session, error) {
-	s, err := v.m.Get(ctx, id)
+	s, err := v.m.open(ctx, id)
 	if err != nil {
 		return check.Session{}, err
 	}

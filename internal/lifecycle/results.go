@@ -5,10 +5,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"io/fs"
-	"path/filepath"
 
 	"github.com/cespare/xxhash/v2"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/metastore"
 	"vibefs/internal/statcache"
@@ -48,15 +48,11 @@ func (c resultCache) fingerprint(id string) (statcache.Fingerprint, bool) {
 	digest, layout := xxhash.New(), c.m.layout
 	_, _ = digest.Write(c.settings)
 	objects := gitstate.ObjectsDir(layout.GitDir(id))
-	visit := func(path string, found fs.DirEntry, err error) error {
+	visit := func(path string, info fs.FileInfo, err error) error {
 		if path == objects {
 			return fs.SkipDir
 		}
-		if err != nil || found.IsDir() {
-			return err
-		}
-		info, err := found.Info()
-		if err != nil {
+		if err != nil || info.IsDir() {
 			return err
 		}
 		if statcache.Racy(info) {
@@ -66,7 +62,7 @@ func (c resultCache) fingerprint(id string) (statcache.Fingerprint, bool) {
 		return nil
 	}
 	for _, root := range []string{layout.Files(id), layout.Meta(id), layout.GitDir(id)} {
-		if c.settings == nil || filepath.WalkDir(root, visit) != nil {
+		if c.settings == nil || fsutil.Walk(root, visit) != nil {
 			return 0, false
 		}
 	}

@@ -33,7 +33,27 @@ type Session struct {
 
 // Get returns a session, and opens it if this is its first use. It is the same
 // value until the session is removed.
+//
+// Every request that reads a session comes here, so this is where its .git is mended.
 func (m *Manager) Get(ctx context.Context, id string) (*Session, error) {
+	s, err := m.open(ctx, id)
+	if err == nil {
+		m.mendDotGit(s)
+	}
+	return s, err
+}
+
+// mendDotGit fails no request, since only a git in the mount needs the file.
+func (m *Manager) mendDotGit(s *Session) {
+	if fault, err := s.Git.MendDotGit(); err != nil {
+		m.log.Warn("cannot mend .git", "session", s.ID, "error", err)
+	} else if fault != "" {
+		m.notices.Addf("the .git of %s %s, and has been put back", s.ID, fault)
+	}
+}
+
+// open is Get that mends nothing.
+func (m *Manager) open(ctx context.Context, id string) (*Session, error) {
 	e, err := m.table.find(id)
 	if err != nil {
 		return nil, err

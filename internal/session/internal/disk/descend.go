@@ -78,3 +78,41 @@ func (d *Disk) makeDirs(at Location) (made []Location, err error) {
 		}
 	}
 }
+
+// pruneAbove removes the empty directories above a deep one that was just removed.
+// They are made again when a file needs them. Left there, each would be sought from
+// the top when its turn came, and `rm -r` of a long chain would take quadratic time.
+func (d *Disk) pruneAbove(at Location) {
+	const shallow = 64
+	if strings.Count(at.Path, "/") < shallow {
+		return
+	}
+	defer d.synced.reset()
+	for bottom, stride := at.Parent(), 1; bottom.Path != "."; stride = min(2*stride, shallow) {
+		top := bottom
+		for range stride {
+			top = top.Parent()
+		}
+		r, start := d.resolve(top)
+		chain := strings.TrimPrefix(bottom.Path, top.Path+"/")
+		if r.withDir(start, func(fd int) error { return removeChain(fd, chain) }) != nil {
+			return // One of them holds something.
+		}
+		bottom = top
+	}
+}
+
+// removeChain removes each directory of a path, the deepest first.
+func removeChain(parent int, path string) error {
+	name, rest, more := strings.Cut(path, "/")
+	if more {
+		fd, err := unix.Openat(parent, name, searchOnly|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(removeChain(fd, rest), unix.Close(fd)); err != nil {
+			return err
+		}
+	}
+	return unix.Unlinkat(parent, name, unix.AT_REMOVEDIR)
+}

@@ -60,6 +60,9 @@ func (d *Disk) Run(steps []Step) error {
 		}
 		done = append(done, doneStep{step, madeDirs})
 	}
+	if last := len(steps) - 1; last >= 0 && steps[last].Action == Rmdir {
+		d.pruneAbove(steps[last].From)
+	}
 	return nil
 }
 
