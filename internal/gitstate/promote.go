@@ -102,7 +102,15 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 	if p.Commit = p.Head; !p.Moves() {
 		return p, nil
 	}
-	return p, s.repo.CopyToRepository(ctx, p.Commit)
+	return p, s.publish(ctx, p.Commit)
+}
+
+// publish gives the repository all that a commit needs, its large files included.
+func (s *State) publish(ctx context.Context, commit gitodb.OID) error {
+	if err := s.repo.CopyToRepository(ctx, commit); err != nil {
+		return err
+	}
+	return s.repo.PublishLFSObjects(ctx, commit)
 }
 
 // keepStagedVersions names the content that only the index has, which the promote
@@ -155,7 +163,7 @@ func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	}
 	tree, err := s.treeOf(p.Head)
 	if err == nil && p.at.IsZero() && p.Moves() {
-		err = s.repo.CopyToRepository(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
+		err = s.publish(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
 	}
 	if errors.Is(err, gitodb.ErrMissing) || errors.Is(err, gitodb.ErrCorrupt) {
 		return refusal.Errorf("the commit to promote is gone (%w); promote again", err)

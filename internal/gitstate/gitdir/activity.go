@@ -23,8 +23,8 @@ type Activity struct {
 // Activity returns the present counts.
 func (d Dir) Activity() (Activity, error) {
 	log, err := d.Read(headLog)
-	stashes, stashErr := d.Stashes()
-	return Activity{bytes.Count(log, []byte("\n")) - bytes.Count(log, []byte(ownIdentity)), stashes}, errors.Join(err, stashErr)
+	stashes, stashErr := ReadStash(d)
+	return Activity{bytes.Count(log, []byte("\n")) - bytes.Count(log, []byte(ownIdentity)), len(stashes)}, errors.Join(err, stashErr)
 }
 
 // ActiveSince is for a caller that has no earlier Activity to compare with.

@@ -24,8 +24,8 @@ type MainRepo struct {
 	// LFSStorage is shared by all sessions. LFSAlternate, if set, is one more alternate, for Git LFS.
 	LFSStorage, LFSAlternate string
 
-	Format  gitodb.Format
-	Config  *gitcmd.Config
+	Format gitodb.Format
+	Config *gitcmd.Config
 	// Monitor is the shell command of the fsmonitor hook, or empty for none.
 	Monitor string
 }
