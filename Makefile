@@ -9,13 +9,15 @@ export VERSION
 GO := scripts/go
 LINT := .cache/tools/golangci-lint-v2.15.0
 NFPM := .cache/tools/nfpm-v2.48.0
+# The newest Git that is tested. docs/install.md names it.
+NEW_GIT := 2.56
 E2E := VIBE_BINARY='$(CURDIR)/bin/vibe'
 # go test would vet every dependency again for each set of flags. `make lint` vets.
 TEST := $(GO) test -vet=off
 # For code that is only checked, and never run.
 UNOPTIMISED := -gcflags='all=-N -l -dwarf=false'
 
-.PHONY: build run test race soak lint cross tools bench reference install uninstall dist clean help
+.PHONY: build run test test-new-git new-git race soak lint cross tools bench reference install uninstall dist clean help
 
 build: ## Write bin/vibe
 	@scripts/build bin/vibe
@@ -27,9 +29,16 @@ run: ## Spawn, edit, promote and close a session of this repository, or of REPO=
 
 test: ## Run every test, after installing what they need
 	@scripts/install-packages test
+	@scripts/install-git $(NEW_GIT) .cache/new-git || true
 	@scripts/build bin/vibe
 	$(E2E) $(TEST) -timeout 30m ./...
 	CGO_ENABLED=0 $(TEST) ./internal/metastore
+
+test-new-git: new-git ## Run every test against the newest Git
+	PATH='$(CURDIR)/.cache/new-git':"$$PATH" $(MAKE) --no-print-directory test
+
+new-git: ## Install the newest Git under .cache, with micromamba
+	@scripts/install-git $(NEW_GIT) .cache/new-git
 
 race: ## Run the tests of every package under the race detector
 	@scripts/install-packages test
@@ -69,7 +78,7 @@ clean: ## Remove all that the other targets wrote here
 	rm -rf bin dist .cache
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-13s %s\n", $$1, $$2 }' Makefile
 
 tools: $(NFPM) $(LINT)
 
