@@ -15,10 +15,10 @@ import (
 )
 
 // scratchOptions switch off what suits the user's checkout but not a work tree
-// of a few files: above all hooks, which would take it for the real one.
+// of a few files.
 var scratchOptions = []string{
 	"--literal-pathspecs",
-	"-c", "core.bare=false", "-c", "core.hooksPath=" + os.DevNull, "-c", "core.ignoreStat=false",
+	"-c", "core.bare=false", "-c", "core.ignoreStat=false",
 	"-c", "core.sparseCheckout=false", "-c", "core.splitIndex=false", "-c", "core.untrackedCache=false",
 	"-c", "index.sparse=false", "-c", "submodule.recurse=false",
 }

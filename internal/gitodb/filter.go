@@ -143,9 +143,16 @@ func (r *repository) smudgedDir() string { return filepath.Join(r.dir, "smudged"
 
 func (r *Repo) newConverter() *gitfilter.Converter {
 	return &gitfilter.Converter{
-		Git: r.gitWithPool, Format: r.format, MainWorkTree: r.mainWorkTree,
+		Git: r.scratchGit, Format: r.format, MainWorkTree: r.mainWorkTree,
 		TempDir: r.tempDir, SmudgedDir: r.smudgedDir(), CRLFCache: r.withCRLF, Lifetime: r.lifetime, Log: r.log,
 	}
+}
+
+// scratchGit prepares a run of git in a scratch work tree. Hooks may have been added since
+// the view's settings were fixed, so it goes by the present config.
+func (r *Repo) scratchGit(ctx context.Context, args ...string) *gitcmd.Command {
+	config, _ := r.Config(ctx) // If that fails, so will Git.
+	return r.gitWithPool(ctx, args...).WithoutHooks(config)
 }
 
 // converted returns nil for an entry that no conversion touches.

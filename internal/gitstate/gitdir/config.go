@@ -46,6 +46,8 @@ var overrides = [][3]string{
 	{"core", "ignoreStat", "false"},
 	{"core", "untrackedCache", "true"},
 	{"core", "fsmonitorHookVersion", "2"},
+	// Git 2.55, and any on macOS, takes FUSE and NFS for remote, and would not call the hook.
+	{"fsmonitor", "allowRemote", "true"},
 	{"core", "logAllRefUpdates", "true"},
 	// These describe the user's checkout and its disk, not the session.
 	{"core", "sparseCheckout", "false"},
