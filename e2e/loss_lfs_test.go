@@ -51,7 +51,7 @@ func TestLFSPruneDeletesNothingThatAnotherNeeds(t *testing.T) {
 			t.Errorf("the repository or the remote lacks %q", line)
 		}
 	}
-	expect(t, "the snapshot's version", s.Sh(`vibe restore saved; git cat-file --filters HEAD:a.bin`), "snapshot")
+	expect(t, "the snapshot's version", s.Sh(`vibe restore saved >/dev/null; git cat-file --filters HEAD:a.bin`), "snapshot")
 }
 
 func TestLFSPruneKeepsPromotedCommitsUntilABranchHasThem(t *testing.T) {

@@ -35,7 +35,8 @@ var emptyOperations = map[string]func() operation{
 }
 
 // An abandonedError is that of an operation that must never be finished, as when newer
-// work has overtaken it. It says what the operation has left half done, if anything. Such an operation leaves the queue; any other that fails stays.
+// work has overtaken it. It says what the operation has left half done, if anything.
+// Such an operation leaves the queue; any other that fails stays.
 type abandonedError struct{ error }
 
 func (a abandonedError) Unwrap() error { return a.error }

@@ -61,14 +61,14 @@ var overrides = [][3]string{
 	{"maintenance", "auto", "false"},
 }
 
-func (m MainRepo) settings() string {
+func (m MainRepo) settings(lfsStorage string) string {
 	var c config.Config
 	set(&c, "include", "path", filepath.Join(m.CommonDir, "config"))
 	for _, setting := range overrides {
 		set(&c, setting[0], setting[1], setting[2])
 	}
 	set(&c, "core", "fsmonitor", cmp.Or(m.Monitor, "false"))
-	set(&c, "lfs", "storage", m.LFSStorage)
+	set(&c, "lfs", "storage", lfsStorage)
 	for _, url := range m.relativeURLs() {
 		// Git's syntax has no way to put a newline in the name of a subsection.
 		if absolute := m.CommandDir + "/" + url; !strings.Contains(absolute, "\n") {

@@ -55,11 +55,11 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 		d.mkdir("refs"),
 		d.mkdir("info"),
 		d.writeIfChanged(alternatesFile, d.alternates(main)),
-		d.writeIfChanged(SettingsFile, main.settings()),
+		d.writeIfChanged(SettingsFile, main.settings(d.linkLFS(main.LFSStorage))),
 		d.writeIfEmpty("config", main.ownConfig()),
 	)
 	for _, name := range shared {
-		err = errors.Join(err, d.linkShared(name, main.CommonDir))
+		err = errors.Join(err, d.link(name, filepath.Join(main.CommonDir, name)))
 	}
 	if old, _ := d.Read("HEAD"); err == nil && len(old) == 0 { // If reading fails, writeIfEmpty reports that.
 		err = errors.Join(d.CopyShallow(main.CommonDir), d.writeIfEmpty("HEAD", head.String()+"\n"))
@@ -104,9 +104,20 @@ func (d Dir) writeIfEmpty(name, content string) error {
 	return d.Replace(name, File{Content: []byte(content), NoSync: true})
 }
 
-// linkShared links a name to the repository's, which need not exist yet.
-func (d Dir) linkShared(name, commonDir string) error {
-	target := d.relative(filepath.Dir(name), filepath.Join(commonDir, name))
+// linkLFS links Git LFS's default directory to storage, and returns what lfs.storage
+// should be. An absolute path is the last resort: when a hook pushes to a remote on this
+// machine, Git LFS takes it for the remote's storage too, and silently uploads nothing.
+func (d Dir) linkLFS(storage string) string {
+	const name = "lfs"
+	if os.MkdirAll(storage, 0o700) != nil || d.link(name, storage) != nil || d.HasDir(name) {
+		return storage
+	}
+	return name
+}
+
+// link makes a relative link to a path that need not exist yet, unless its name is taken.
+func (d Dir) link(name, target string) error {
+	target = d.relative(filepath.Dir(name), target)
 	err := d.within(func(root *os.Root) error { return root.Symlink(target, name) })
 	if errors.Is(err, fs.ErrExist) {
 		return nil
