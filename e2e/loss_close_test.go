@@ -46,11 +46,11 @@ func (c *closeScripts) run(prefix, script string) (id, work string) {
 
 var closeAdvice = regexp.MustCompile("`([^`]+)`")
 
-// follow pastes each command of a refusal, but the last, which gives up.
-func (c *closeScripts) follow(refusal string) {
+// followAdvice pastes each command of a refusal, but the last, which gives up.
+func followAdvice(w *harness.World, refusal string) {
 	commands := closeAdvice.FindAllStringSubmatch(refusal, -1)
 	for _, command := range commands[:len(commands)-1] {
-		c.Sh(command[1])
+		w.Sh(command[1])
 	}
 }
 
@@ -74,6 +74,11 @@ func TestFollowingTheAdviceOfCloseKeepsTheWork(t *testing.T) {
 		{"the index beside edits", `echo WORK1 >f; git add f; echo WORK2 >f; echo WORK3 >g`, "only Git's index", 3},
 		{"a rebase's autostash", `echo WORK1 >>f; stop --autostash HEAD~`, "autostash", 1},
 		{"commits that a rebase has yet to pick", `commit x WORK1; commit y WORK2; stop HEAD~3`, "git rebase", 2},
+		{"what was done in a stopped rebase", `commit x WORK1; stop HEAD~; commit x WORK2; echo WORK3 >y; git add y; echo WORK4 >y`, "git rebase", 4},
+		{
+			"a conflict beside staged edits", `git switch -qc theirs; commit f WORK1; git switch -qd start; commit f WORK2
+				git cherry-pick theirs || true; echo WORK3 >g; git add g; echo WORK4 >g`, "unmerged paths", 4,
+		},
 		{"a merge's autostash", `git switch -qc side; commit x WORK1; git switch -qd start; echo WORK2 >>f; git merge -q --autostash --no-ff --no-commit side`, "autostash", 2},
 		{"a bisect from a detached HEAD", `commit x WORK1; commit x WORK2; git bisect start HEAD start~`, "git bisect", 2},
 		{"a worktree", `git worktree add -qb sub "$HOME/sub"; cd "$HOME/sub"; commit x WORK1; echo WORK2 >y; git add y; echo WORK3 >>f`, "worktree", 3},
@@ -97,7 +102,7 @@ func TestFollowingTheAdviceOfCloseKeepsTheWork(t *testing.T) {
 	} {
 		t.Log(row.name)
 		id, work := c.run("s", row.script)
-		c.follow(c.Fails(3, row.named, "close", id).Stderr)
+		followAdvice(c.World, c.Fails(3, row.named, "close", id).Stderr)
 		c.Vibe("close", id)
 		if kept := c.kept(work); strings.Count(kept, work) != row.lines {
 			t.Errorf("%s: the repository has %q, want %d lines", row.name, kept, row.lines)
@@ -108,10 +113,10 @@ func TestFollowingTheAdviceOfCloseKeepsTheWork(t *testing.T) {
 func TestTheAdviceOfCloseAndPurgeCanBePastedForAnyID(t *testing.T) {
 	c := newCloseScripts(t)
 	id, work := c.run("-s", `echo WORK1 >f; git add f; echo WORK2 >f; git tag -am WORK3 "it's"; echo WORK4 >x; vibe snapshot -- "$ID" kept; rm x`)
-	c.follow(c.Fails(3, "only in snapshot kept", "close", "--", id).Stderr)
+	followAdvice(c.World, c.Fails(3, "only in snapshot kept", "close", "--", id).Stderr)
 	c.Vibe("close", "--", id)
-	c.follow(c.Fails(3, "kept: unpromoted edits", "purge").Stderr)
-	c.follow(c.Fails(3, "on no branch or tag", "purge", "--refs").Stderr)
+	followAdvice(c.World, c.Fails(3, "kept: unpromoted edits", "purge").Stderr)
+	followAdvice(c.World, c.Fails(3, "on no branch or tag", "purge", "--refs").Stderr)
 	c.Vibe("purge", "--refs")
 	if kept := c.kept(work); strings.Count(kept, work) != 4 {
 		t.Errorf("the repository has %q", kept)
@@ -221,7 +226,7 @@ func TestCloseSeesCommitsInASubmoduleThatIsNoLongerCheckedOut(t *testing.T) {
 
 	for _, holder := range []string{".", "lib"} {
 		id, work := c.run("s", "rm -rf lib; "+update+"; (cd lib; commit code WORK); git submodule -q deinit -f lib")
-		c.follow(c.Fails(3, `in the submodule "lib"`, "close", id).Stderr)
+		followAdvice(c.World, c.Fails(3, `in the submodule "lib"`, "close", id).Stderr)
 		c.Vibe("close", id)
 		c.Sh(`git -C "$1" log --all --format=%s | grep "$2"; `+update, holder, work)
 	}

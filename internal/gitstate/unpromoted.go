@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/english"
@@ -67,24 +68,30 @@ func (a *audit) promotable(ctx context.Context, lacking []gitdir.Root, worktrees
 	command := a.state.dir.InProgress()
 	// The patches of a git am are in no commit yet.
 	inTheWay := command == "am" || slices.ContainsFunc(lacking, isOwnStopped) || len(work)+len(staged)+len(w.changes)+len(commits) > 0
-	switch {
-	case command != "" && inTheWay:
-		work = slices.Insert(work, 0, a.stoppedWork(command, lacking))
-	case len(w.staged.Unmerged) > 0 && inTheWay:
+	if command != "" && inTheWay {
+		work = slices.Insert(work, 0, a.stoppedWork(command))
+	}
+	if len(w.staged.Unmerged) > 0 && inTheWay {
+		// Adding any other path would replace a version that only the index has.
 		work = append(work, fmt.Sprintf("unmerged paths: %s\nresolve them, and run `%s`",
-			english.QuotedList(w.staged.Unmerged), a.inSession("git add --update")))
+			english.QuotedList(w.staged.Unmerged), a.atTop("git --literal-pathspecs add -- "+shellWords(w.staged.Unmerged))))
 	}
 	if len(staged) > 0 {
-		item := "edits that only Git's index still has: " + english.QuotedList(changedPaths(staged))
-		if command == "" {
-			item += fmt.Sprintf("\ncommit them with `%s`", a.inSession("git commit --no-verify -m 'Keep staged edits'"))
-		}
-		work = append(work, item)
+		work = append(work, fmt.Sprintf("edits that only Git's index still has: %s\ncommit them with `%s`",
+			english.QuotedList(changedPaths(staged)), a.inSession("git commit --no-verify -m 'Keep staged edits'")))
 	}
 	if work = append(work, commits...); len(w.changes) > 0 {
 		work = append(work, fmt.Sprintf("unpromoted edits to %s: %s", english.Count(len(w.changes), "file"), english.QuotedList(changedPaths(w.changes))))
 	}
 	return work, nil
+}
+
+func shellWords(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = advice.ShellWord(word)
+	}
+	return strings.Join(quoted, " ")
 }
 
 func changedPaths(changes []stage.Change) []string {
@@ -95,15 +102,14 @@ func changedPaths(changes []stage.Change) []string {
 	return paths
 }
 
-func (a *audit) stoppedWork(command string, lacking []gitdir.Root) string {
-	what := "a git " + command + " that has stopped half-way"
-	if slices.ContainsFunc(lacking, func(r gitdir.Root) bool { return r.Kind == gitdir.RootAutostash }) {
-		what += ", with edits in its autostash"
-	}
+// stoppedWork advises the way out that leaves HEAD, the index and the files as they are.
+// An abort would discard all that was done since the command began.
+func (a *audit) stoppedWork(command string) string {
+	quit := "git " + command + " --quit"
 	if command == "bisect" {
-		return fmt.Sprintf("%s\nend it with `%s`", what, a.inSession("git bisect reset"))
+		quit = "git bisect reset HEAD"
 	}
-	return fmt.Sprintf("%s\nfinish it, or undo it and all that was done since it began with `%s`", what, a.inSession("git "+command+" --abort"))
+	return fmt.Sprintf("a git %s that has stopped half-way\nfinish it, or end it where it stands with `%s`", command, a.inSession(quit))
 }
 
 // onlyStaged returns the staged content that neither the files nor any commit has.

@@ -144,11 +144,14 @@ func (a *audit) commitsApart(ctx context.Context, lacking []gitdir.Root) (work [
 	if i := slices.IndexFunc(lacking, isOwnHead); i >= 0 {
 		promoted = lacking[i].Name
 	}
-	stopped := a.state.dir.InProgress() != ""
 	var stashes []gitdir.Root
+	// A stopped rebase has left HEAD's branch, and holds that commit too.
+	named := func(id gitodb.OID) bool {
+		return slices.ContainsFunc(lacking, func(r gitdir.Root) bool { return r.ID == id && (r.Kind == gitdir.RootRef || isOwnHead(r)) })
+	}
 	for _, root := range lacking {
 		switch {
-		case isOwnHead(root), root.Name == promoted && root.Worktree == "", isOwnStopped(root) && stopped:
+		case isOwnHead(root), root.Name == promoted && root.Worktree == "", root.Kind == gitdir.RootStopped && named(root.ID):
 		case root.Kind == gitdir.RootHead && root.Name != "HEAD": // Its branch is a root too.
 		case root.Kind == gitdir.RootStash || root.Kind == gitdir.RootAutostash:
 			stashes = append(stashes, root)
@@ -157,8 +160,11 @@ func (a *audit) commitsApart(ctx context.Context, lacking []gitdir.Root) (work [
 		}
 	}
 	if len(stashes) > 0 {
-		work = append(work, fmt.Sprintf("%s\nkeep each as a branch, which git stash apply takes, with `%s`",
-			english.Count(len(stashes), "stash"), a.fetch(ctx, string(a.state.dir), stashes...)))
+		what := english.Count(len(stashes), "stash")
+		if slices.ContainsFunc(stashes, func(r gitdir.Root) bool { return r.Kind == gitdir.RootAutostash }) {
+			what += ", counting the autostash of a stopped command"
+		}
+		work = append(work, fmt.Sprintf("%s\nkeep each as a branch, which git stash apply takes, with `%s`", what, a.fetch(ctx, string(a.state.dir), stashes...)))
 	}
 	return work
 }
