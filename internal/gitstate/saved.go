@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/packedrefs"
@@ -128,7 +129,7 @@ func (s *State) putCopiedRefs(st *store.Store) (store.Hash, error) {
 	if err != nil {
 		return store.Hash{}, err
 	}
-	return st.PutCached(s.fileHashes, s.copiedRefsFile(), info, store.OpenRegular)
+	return st.PutCached(s.fileHashes, s.copiedRefsFile(), info, fsutil.OpenRegular)
 }
 
 func loadSaved(st *store.Store, hash store.Hash) (*savedState, error) {

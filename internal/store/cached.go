@@ -7,7 +7,7 @@ import (
 	"vibefs/internal/statcache"
 )
 
-// An Opener opens a regular file for reading, as [OpenRegular] does.
+// An Opener opens a regular file for reading, as [fsutil.OpenRegular] does.
 type Opener func(name string) (*os.File, fs.FileInfo, error)
 
 // CachedHash returns the hash that [Store.PutCached] found for a file when it last

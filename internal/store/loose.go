@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/statcache"
 )
 
@@ -147,7 +148,7 @@ func (s *Store) Relocate(l Loose, path string) (Loose, error) {
 
 // hashLoose takes both hashes of a file in one pass.
 func (s *Store) hashLoose(path string) (Loose, Hash, error) {
-	file, before, err := OpenRegular(path)
+	file, before, err := fsutil.OpenRegular(path)
 	if err != nil {
 		return Loose{}, Hash{}, err
 	}

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/statcache"
 )
 
@@ -38,7 +39,7 @@ type expectation struct {
 
 // open opens the file at path. The error is [ErrDamaged] if its hash is wrong.
 func (v *verifier) open(path string, want expectation) (*os.File, error) {
-	file, info, err := OpenRegular(path)
+	file, info, err := fsutil.OpenRegular(path)
 	if err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 	"os"
 	"syscall"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/store/dirtree"
 )
 
@@ -36,7 +37,7 @@ func (d Dir) within(use func(*os.Root) error) error {
 // Open opens a regular file for reading.
 func (d Dir) Open(name string) (file *os.File, info fs.FileInfo, err error) {
 	err = d.within(func(root *os.Root) error {
-		file, info, err = dirtree.OpenRegular(root, name)
+		file, info, err = fsutil.OpenRegularIn(root, name)
 		return err
 	})
 	return file, info, err
@@ -84,7 +85,7 @@ func ReadAll(file io.ReaderAt, size int64) ([]byte, error) {
 }
 
 func absent(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, dirtree.ErrNotRegular)
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, fsutil.ErrNotRegular)
 }
 
 // Has reports whether anything has the given name.

@@ -11,7 +11,6 @@ import (
 	"vibefs/internal/fsutil"
 	"vibefs/internal/lifecycle/edit"
 	"vibefs/internal/session"
-	"vibefs/internal/store"
 	"vibefs/internal/store/dirtree"
 )
 
@@ -43,7 +42,7 @@ func (d Dir) Unlink(ctx context.Context, files *session.FS) error {
 // copyEdits lists the edits that put the content of source in place of a link.
 func copyEdits(ctx context.Context, link string, source dirtree.Dir) ([]session.Edit, error) {
 	if info, err := os.Lstat(source.Path); err == nil && info.Mode().IsRegular() { // the user's own link to a build product
-		h, err := source.Store.PutCached(source.Cache, source.Path, info, store.OpenRegular)
+		h, err := source.Store.PutCached(source.Cache, source.Path, info, fsutil.OpenRegular)
 		return []session.Edit{{Path: link, Mode: edit.UnixMode(info.Mode()), Content: edit.Stored(h), Mtime: info.ModTime()}}, err
 	}
 	tree, err := source.Capture(ctx)

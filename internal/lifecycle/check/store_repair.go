@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/session"
 	"vibefs/internal/store"
@@ -91,7 +92,7 @@ func (cs *copySearch) searchSession(ctx context.Context, s Session) {
 }
 
 func (cs *copySearch) offerFile(path string) {
-	if file, info, err := store.OpenRegular(path); err == nil {
+	if file, info, err := fsutil.OpenRegular(path); err == nil {
 		cs.offer(file, info.Size())
 		file.Close()
 	}

@@ -17,6 +17,7 @@ import (
 	"strings"
 
 	"vibefs/internal/english"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/stage"
@@ -114,7 +115,7 @@ func (im *importer) editFor(hashes *statcache.Cache, path string, loose bool) (s
 		change.Content, err = looseContent(im.to.Store, source)
 	default:
 		var h store.Hash
-		h, err = im.to.Store.PutCached(hashes, source, info, store.OpenRegular)
+		h, err = im.to.Store.PutCached(hashes, source, info, fsutil.OpenRegular)
 		change.Content = edit.Stored(h)
 	}
 	return change, err

@@ -9,11 +9,11 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/lifecycle/edit"
 	"vibefs/internal/refusal"
 	"vibefs/internal/session"
 	"vibefs/internal/statcache"
-	"vibefs/internal/store"
 )
 
 // copyChanges makes a new session's files those of the checkout, except for
@@ -128,7 +128,7 @@ type lazyFile struct {
 
 func (l *lazyFile) Read(buf []byte) (n int, err error) {
 	if l.file == nil {
-		if l.file, _, err = store.OpenRegular(l.path); err != nil {
+		if l.file, _, err = fsutil.OpenRegular(l.path); err != nil {
 			return 0, err
 		}
 	}

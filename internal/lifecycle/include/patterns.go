@@ -17,8 +17,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitfilter"
-	"vibefs/internal/store"
 )
 
 const includeFile = ".worktreeinclude"
@@ -26,7 +26,7 @@ const includeFile = ".worktreeinclude"
 // readIncludeFile returns the patterns as Git would want them, or none if there
 // is no such file. Git does not read UTF-16, but Windows PowerShell writes it.
 func readIncludeFile(name string) ([]byte, error) {
-	file, _, err := store.OpenRegular(name)
+	file, _, err := fsutil.OpenRegular(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}

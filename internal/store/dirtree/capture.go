@@ -72,7 +72,7 @@ func (d Dir) captures(e Entry) bool {
 }
 
 func (d Dir) putFile(root *os.Root, name string, info fs.FileInfo) (store.Hash, error) {
-	open := func(string) (*os.File, fs.FileInfo, error) { return OpenRegular(root, name) }
+	open := func(string) (*os.File, fs.FileInfo, error) { return fsutil.OpenRegularIn(root, name) }
 	return d.Store.PutCached(d.Cache, d.cacheName(name), info, open)
 }
 

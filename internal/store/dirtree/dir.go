@@ -2,7 +2,6 @@ package dirtree
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path"
@@ -66,27 +65,6 @@ func Walk(root *os.Root, top string, visit func(name string, info fs.FileInfo) e
 		}
 	}
 	return nil
-}
-
-// ErrNotRegular is the error of [OpenRegular] for any other type of file.
-var ErrNotRegular = errors.New("not a regular file")
-
-// OpenRegular opens a regular file of root for reading.
-func OpenRegular(root *os.Root, name string) (*os.File, fs.FileInfo, error) {
-	// Without O_NONBLOCK, a FIFO in the file's place would never open.
-	file, err := root.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
-	if err != nil {
-		return nil, nil, err
-	}
-	info, err := file.Stat()
-	if err == nil && !info.Mode().IsRegular() {
-		err = fmt.Errorf("%s: %w", file.Name(), ErrNotRegular)
-	}
-	if err != nil {
-		file.Close()
-		return nil, nil, err
-	}
-	return file, info, nil
 }
 
 func openDir(root *os.Root, name string) (*os.File, error) {

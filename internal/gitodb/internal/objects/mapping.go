@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -9,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/statcache"
 )
 
@@ -51,19 +53,11 @@ func (m *mapping) current(path string) bool {
 // openRegular refuses anything but a file. An agent can write in its session's
 // object directory, and opening a FIFO there would block for ever.
 func openRegular(path string) (*os.File, fs.FileInfo, error) {
-	file, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
-	if err != nil {
-		return nil, nil, err
+	file, info, err := fsutil.OpenRegular(path)
+	if errors.Is(err, fsutil.ErrNotRegular) {
+		err = corruptf("%v", err)
 	}
-	info, err := file.Stat()
-	if err == nil && !info.Mode().IsRegular() {
-		err = corruptf("%s is not a regular file", path)
-	}
-	if err != nil {
-		_ = file.Close()
-		return nil, nil, err
-	}
-	return file, info, nil
+	return file, info, err
 }
 
 // recoverFault runs code that reads mapped files. A file that was cut short, or a bad
