@@ -54,7 +54,7 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	err := errors.Join(
 		d.mkdir("refs"),
 		d.mkdir("info"),
-		d.writeIfChanged(alternatesFile, d.alternates(main)),
+		d.writeIfChanged(alternatesFile, main.alternates()),
 		d.writeIfChanged(SettingsFile, main.settings(d.linkLFS(main.LFSStorage))),
 		d.writeIfEmpty("config", main.ownConfig()),
 	)
@@ -69,13 +69,14 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	return err
 }
 
-func (d Dir) alternates(main MainRepo) string {
+// alternates has absolute paths, as in a clone: Git LFS and gitdb follow no relative one.
+func (m MainRepo) alternates() string {
 	var lines strings.Builder
-	for _, dir := range main.Objects {
-		lines.WriteString(d.relative("objects", dir) + "\n")
+	for _, dir := range m.Objects {
+		lines.WriteString(dir + "\n")
 	}
-	if main.LFSAlternate != "" && !strings.Contains(main.LFSAlternate, "\n") {
-		lines.WriteString(main.LFSAlternate + "\n")
+	if m.LFSAlternate != "" {
+		lines.WriteString(m.LFSAlternate + "\n")
 	}
 	return lines.String()
 }
