@@ -83,6 +83,7 @@ func TestSubmodulesFollowASessionThatIsMountedElsewhereOrMoved(t *testing.T) {
 		t.Errorf("the session lost its worktree:\n%s", listed)
 	}
 	w.Vibe("restore", "s", "early")
+	expectOwnGit(t, w, s, "deps/lib", "deps/lib/inner")
 }
 
 func TestACopiedRepositoryNeverActsOnItsOriginal(t *testing.T) {
@@ -108,6 +109,8 @@ func TestACopiedRepositoryNeverActsOnItsOriginal(t *testing.T) {
 			const write = `cat node_modules/x; echo copy >node_modules/link; cat node_modules/x`
 			expect(t, "the copy's build directory", copied.In(c.Dir).Sh(write), "original\ncopy")
 			copied.Vibe("restore", "s", "early")
+			expectOwnGit(t, copied, c, "deps/lib")
+			expect(t, "the copy's restored build directory", copied.In(c.Dir).Sh(write), "early\ncopy")
 			expect(t, "what names the original", copied.Sh(`grep -rlF "$1" .vibe/git/s/config .vibe/git/s/vibe.config .vibe/git/s/objects/info || true`, w.Repo.Dir), "")
 			copied.Vibe("close", "--force", "s")
 

@@ -79,7 +79,6 @@ func (m *Manager) stateToFork(ctx context.Context, id, name string) (state snaps
 		if state, err = s.capture(ctx); err != nil {
 			return fmt.Errorf("cannot save the state of %s: %w", id, err)
 		}
-		state.Place = s.place
 		m.moveBulkToStore(ctx, s, state)
 		return m.store.Sync()
 	})

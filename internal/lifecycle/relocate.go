@@ -117,15 +117,24 @@ func (s *Session) inherit(state snapshot.State, from, to relocate.Place) (warnin
 	return move.Warnings(s.opener.store, artifacts), nil
 }
 
-// relocateRestored is the step of a restore for a snapshot that was taken at another place.
-func (m *Manager) relocateRestored(s *Session, state snapshot.State) error {
-	record, err := m.Record(s.ID)
-	if err != nil || state.Place == m.placeOf(record) {
+// relocate is the step of a restore for a snapshot that was taken at another place, or
+// may have been.
+func (op *restoreOp) relocate(s *Session, left restoreProgress, taken relocate.Place) error {
+	if op.State.Place == s.place {
+		return nil
+	}
+	if err := s.artifacts.Relink(s.Files, taken.Artifacts); err != nil {
 		return err
 	}
-	warnings, err := s.inherit(state, m.knownPlace(state.Place, record), m.placeOf(record))
-	for _, warning := range warnings {
-		m.notices.Addf("%s", warning)
+	move := relocate.Move{From: taken, To: s.place, Files: s.Files}
+	if !left.gitChanged { // Mending would take a worktree that was added since for the original's.
+		if err := move.MendGit(); err != nil {
+			return err
+		}
+	}
+	artifacts, err := dirtree.Load(s.opener.store, op.State.Artifacts)
+	if err == nil {
+		op.warnings = append(op.warnings, move.Warnings(s.opener.store, artifacts)...)
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"vibefs/internal/durable"
 	"vibefs/internal/english"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
@@ -73,7 +74,7 @@ func (s *Session) captureBeforeRestore(ctx context.Context) (state snapshot.Stat
 	if state.Artifacts, err = s.artifacts.Capture(ctx); err != nil {
 		return state, err
 	}
-	state.Base = s.Git.Base()
+	state.Base, state.Place = s.Git.Base(), s.place
 	if state.Git, err = s.Git.Save(s.opener.store); err != nil {
 		return state, err
 	}
@@ -136,14 +137,19 @@ func (op *restoreOp) run(ctx context.Context, m *Manager, s *Session) error {
 	if err := durable.Step("restore.files"); err != nil {
 		return err
 	}
+	record, err := m.Record(s.ID)
+	if err != nil {
+		return err
+	}
+	taken := m.knownPlace(op.State.Place, record)
 	git, err := s.Git.LockForRestore(m.store, op.State.Git)
 	if err != nil {
 		return err
 	}
 	defer git.Unlock()
-	left := restoreProgress{from: snapshot.State{Base: s.Git.Base(), Git: git.Saved, Artifacts: op.Found.Artifacts}}
+	left := restoreProgress{from: snapshot.State{Base: s.Git.Base(), Git: git.Saved, Artifacts: op.Found.Artifacts, Place: s.place}}
 	if !op.asked {
-		if left, err = op.findProgress(ctx, s, git); err != nil {
+		if left, err = op.findProgress(ctx, s, git, taken); err != nil {
 			return err
 		}
 	}
@@ -158,7 +164,10 @@ func (op *restoreOp) run(ctx context.Context, m *Manager, s *Session) error {
 	if err := durable.Do("restore.git", func() error { return op.restoreGit(ctx, s, git, left) }); err != nil {
 		return err
 	}
-	if err := durable.Do("restore.artifacts", func() error { return op.restoreArtifacts(s, left) }); err != nil {
+	if err := durable.Do("restore.artifacts", func() error { return op.restoreArtifacts(s, left, taken) }); err != nil {
+		return err
+	}
+	if err := durable.Do("restore.relocate", func() error { return op.relocate(s, left, taken) }); err != nil {
 		return err
 	}
 	return durable.Do("restore.write-record", func() error {
@@ -199,12 +208,12 @@ func (op *restoreOp) restoreGit(ctx context.Context, s *Session, git *gitstate.R
 	return err
 }
 
-func (op *restoreOp) restoreArtifacts(s *Session, left restoreProgress) error {
+func (op *restoreOp) restoreArtifacts(s *Session, left restoreProgress, taken relocate.Place) error {
 	if left.artifactsChanged {
 		op.warnKept(s.ID, "the build directories")
 		return nil
 	}
-	newer, err := s.artifacts.Restore(left.from.Artifacts, op.State.Artifacts)
+	newer, err := s.artifacts.Restore(left.from.Artifacts, op.State.Artifacts, taken.Artifacts)
 	if len(newer) > 0 {
 		op.warnings = append(op.warnings, "the restore kept what was written to build directories meanwhile: "+english.QuotedList(newer))
 	}

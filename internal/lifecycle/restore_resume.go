@@ -7,6 +7,7 @@ import (
 
 	"vibefs/internal/advice"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
 	"vibefs/internal/session"
@@ -25,7 +26,7 @@ type restoreProgress struct {
 // findProgress examines the session of a restore that was cut short. The plan does not
 // say how far that came, since a crash could fall between a step and the note of it.
 // If the files are not replaced yet, any newer work gives the restore up.
-func (op *restoreOp) findProgress(ctx context.Context, s *Session, git *gitstate.RestoreLock) (p restoreProgress, err error) {
+func (op *restoreOp) findProgress(ctx context.Context, s *Session, git *gitstate.RestoreLock, taken relocate.Place) (p restoreProgress, err error) {
 	p.from = op.Found
 	begun := s.snapshots.Has(op.Undo)
 	if begun {
@@ -49,7 +50,7 @@ func (op *restoreOp) findProgress(ctx context.Context, s *Session, git *gitstate
 		p.gitChanged, err = git.Changed(p.from.Git)
 	}
 	if err == nil {
-		p.artifactsChanged, err = s.artifacts.Changed(ctx, p.from.Artifacts, op.State.Artifacts)
+		p.artifactsChanged, err = s.artifacts.Changed(ctx, p.from.Artifacts, op.State.Artifacts, taken.Artifacts)
 	}
 	switch {
 	case err != nil:

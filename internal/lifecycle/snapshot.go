@@ -43,7 +43,7 @@ func (s *Session) capture(ctx context.Context) (state snapshot.State, err error)
 	if state.Artifacts, err = s.artifacts.Capture(ctx); err != nil {
 		return state, err
 	}
-	state.Base = s.Git.Base()
+	state.Base, state.Place = s.Git.Base(), s.place
 	state.Git, err = s.Git.SaveWith(s.opener.store, func() (err error) {
 		state.Files, err = s.Files.Capture()
 		return err

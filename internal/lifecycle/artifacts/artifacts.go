@@ -48,9 +48,10 @@ func (d Dir) Capture(ctx context.Context) (store.Hash, error) {
 }
 
 // Restore takes the directory from one state that Capture saved to another. It leaves
-// alone what was written since the first, and returns those paths.
-func (d Dir) Restore(from, to store.Hash) (newer []string, err error) {
-	old, wanted, err := d.load(from, to)
+// alone what was written since the first, and returns those paths. former is where the
+// directory was when the second was saved.
+func (d Dir) Restore(from, to store.Hash, former string) (newer []string, err error) {
+	old, wanted, err := d.load(from, to, former)
 	if err != nil {
 		return nil, err
 	}
@@ -59,8 +60,8 @@ func (d Dir) Restore(from, to store.Hash) (newer []string, err error) {
 
 // Changed reports whether anything but a Restore to the state to has changed the
 // directory since it was saved as from. The caller has a hold on the store.
-func (d Dir) Changed(ctx context.Context, from, to store.Hash) (bool, error) {
-	old, wanted, err := d.load(from, to)
+func (d Dir) Changed(ctx context.Context, from, to store.Hash, former string) (bool, error) {
+	old, wanted, err := d.load(from, to, former)
 	if err != nil {
 		return false, err
 	}
@@ -69,9 +70,9 @@ func (d Dir) Changed(ctx context.Context, from, to store.Hash) (bool, error) {
 	return err == nil && len(dir.Changes(now, old, wanted)) > 0, err
 }
 
-func (d Dir) load(from, to store.Hash) (old, wanted dirtree.Tree, err error) {
+func (d Dir) load(from, to store.Hash, former string) (old, wanted dirtree.Tree, err error) {
 	if old, err = dirtree.Load(d.store, from); err == nil {
 		wanted, err = dirtree.Load(d.store, to)
 	}
-	return old, wanted, err
+	return old, d.retarget(wanted, former), err
 }

@@ -55,6 +55,15 @@ func (d Dir) Adopt(ctx context.Context, files *session.FS, former string, lost f
 	return tree, d.relink(files, links)
 }
 
+// Relink points the session's links that lead into the Dir at former at d.
+func (d Dir) Relink(files *session.FS, former string) error {
+	links := d.formerLinks(files, former)
+	if len(links) == 0 {
+		return nil
+	}
+	return d.relink(files, links)
+}
+
 // retarget returns tree with its links into the Dir at former leading into d.
 func (d Dir) retarget(tree dirtree.Tree, former string) dirtree.Tree {
 	tree = slices.Clone(tree)
