@@ -34,11 +34,12 @@ func (s *State) ChangedSince(token string) (paths []string, next string, err err
 	}
 	changes, now, inRing := s.files.Changes(since)
 	r := fsmonitorReply{state: s, paths: map[string]bool{}, invalidated: map[string]bool{}}
-	if inRing {
+	switch {
+	case inRing:
 		err = r.addChanges(changes)
-	} else if r.addIndexDifferences() != nil {
+	case r.addIndexDifferences() != nil:
 		return []string{"/"}, token, nil // Git reads some indexes that VibeFS cannot.
-	} else {
+	default:
 		err = r.addTouched(s.files.Touched())
 	}
 	return slices.Sorted(maps.Keys(r.paths)), tokenOf(now), err

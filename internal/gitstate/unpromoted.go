@@ -46,7 +46,7 @@ func (s *State) Unpromoted(ctx context.Context, otherMounts ...string) ([]string
 	if len(promotable) > 0 {
 		promotable[len(promotable)-1] += "\n" + a.promoteAdvice(ctx, w)
 	}
-	return append(apart, promotable...), a.advisor.err
+	return append(apart, promotable...), a.err
 }
 
 // promotable names the work that a promote keeps, after what has to be done first.

@@ -202,7 +202,7 @@ func (u *updater) remove(root *os.Root, file listed) error {
 	if err != nil {
 		return err
 	}
-	if !(now.IsDir() && file.info.IsDir()) && !unchanged(file.info, now) {
+	if stillDir := now.IsDir() && file.info.IsDir(); !stillDir && !unchanged(file.info, now) {
 		u.newer[file.name] = true
 		return nil
 	}
