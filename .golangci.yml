@@ -57,7 +57,7 @@ linters:
       rules:
         base:
           list-mode: lax
-          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
+          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/inotify/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
           allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/refusal]
           deny: &vibefs [{ pkg: vibefs/, desc: imports run one way }]
         gitcmd:
@@ -103,17 +103,17 @@ linters:
         transports:
           list-mode: lax
           files: ["**/internal/fuse/**", "**/internal/nfs/**", "!$test"]
-          allow: [vibefs/internal/fuse/, vibefs/internal/nfs/, vibefs/internal/session, vibefs/internal/spin]
+          allow: [vibefs/internal/fuse/, vibefs/internal/inotify, vibefs/internal/nfs/, vibefs/internal/session, vibefs/internal/spin]
           deny: *vibefs
         mount:
           list-mode: lax
           files: ["**/internal/mount/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/inotify, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
           deny: *vibefs
         mount-kernel:
           list-mode: lax
           files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "!$test"]
-          allow: [vibefs/internal/fuse/kernel, vibefs/internal/nfs/kernel]
+          allow: [vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel]
           deny: *vibefs
         ipc:
           list-mode: lax

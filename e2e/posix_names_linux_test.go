@@ -245,7 +245,10 @@ func posixUnsupported(d posixDir) {
 	d.wantError("setxattr", unix.Setxattr(d.path("clean"), "user.note", []byte("x"), 0), unix.ENOTSUP)
 	_, err = unix.Getxattr(d.path("clean"), "user.note", nil)
 	d.wantError("getxattr", err, unix.ENOTSUP)
-	if complaints := d.sh(`cp -a . ../Unsupported.copy 2>&1; ls -lR . 2>&1 >/dev/null`); complaints != "" {
-		d.Errorf("cp -a and ls -l complain:\n%s", complaints)
+	if size, err := unix.Listxattr(d.path("clean"), make([]byte, 64)); size != 0 || err != nil {
+		d.Errorf("listxattr gave %d bytes and %v, want an empty list", size, err)
+	}
+	if complaints := d.sh(`exec 2>&1; cp -a . ../Unsupported.copy; ls -lR . >/dev/null; tar --xattrs -cf ../Unsupported.tar .`); complaints != "" {
+		d.Errorf("cp -a, ls -l and tar --xattrs complain:\n%s", complaints)
 	}
 }

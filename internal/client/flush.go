@@ -11,20 +11,24 @@ import (
 
 // callFlushed is call for a request that reads the session id.
 func callFlushed[R any](ctx context.Context, c *Client, id, activity string, request ipc.Request[R]) (reply R, err error) {
-	if _, err := c.flushSession(ctx, id); err != nil {
+	s, err := c.flushSession(ctx, id)
+	if err != nil {
 		return reply, err
 	}
+	defer c.notifyWatchers(s, nil) // Reading a session scans it first.
 	return call(ctx, c, activity, request)
 }
 
 // callChanging is call for a request that changes files of the session id without
-// going through its mount. When it returns, the mount shows the result.
+// going through its mount. When it returns, the mount shows the result, and
+// watchers have been told.
 func callChanging[R any](ctx context.Context, c *Client, id, activity string, request ipc.Request[R]) (reply R, err error) {
 	s, err := c.flushSession(ctx, id)
 	if err != nil {
 		return reply, err
 	}
 	if !kernel.NeedsRefresh(string(s.Transport)) {
+		defer c.notifyWatchers(s, nil)
 		return call(ctx, c, activity, request)
 	}
 	before, err := call(ctx, c, activity, ipc.GetChangedPaths{VibeID: id})
@@ -79,14 +83,25 @@ func (c *Client) flushMount(transport, path string) error {
 func (c *Client) refresh(ctx context.Context, s ipc.Session, since string) error {
 	const activity = "Refreshing the mount"
 	changed, err := call(ctx, c, activity, ipc.GetChangedPaths{VibeID: s.VibeID, Since: since})
+	var paths []string
+	defer func() { c.notifyWatchers(s, paths) }()
 	defer c.hooks.Progress(activity)()
 	if err != nil || changed.Rescan {
 		kernel.RefreshAll(string(s.Transport))
+		paths = []string{"."}
 		return nil
 	}
-	paths := make([]string, len(changed.Paths))
-	for i, path := range changed.Paths {
-		paths[i] = string(path)
+	for _, path := range changed.Paths {
+		paths = append(paths, string(path))
 	}
 	return kernel.Refresh(string(s.Transport), string(s.MountPoint), paths)
+}
+
+// notifyWatchers only warns of a failure, since the request itself has been carried out.
+func (c *Client) notifyWatchers(s ipc.Session, paths []string) {
+	done := c.hooks.Progress("Notifying watchers")
+	err := kernel.NotifyWatchers(string(s.Transport), string(s.MountPoint), paths)
+	if done(); err != nil {
+		c.warn(fmt.Sprintf("programs that watch %s may have missed changes: %v", s.VibeID, err))
+	}
 }

@@ -17,10 +17,12 @@ func (c *Client) Changes(ctx context.Context, request ipc.GetChanges) (ipc.Chang
 // They are two steps so that a front end can report a missing session or a dead
 // mount before it starts a pager. See [Client.PathsInSession] for the paths.
 func (c *Client) Diff(ctx context.Context, request ipc.Diff) (writeTo func(out io.Writer) error, err error) {
-	if _, err := c.flushSession(ctx, request.VibeID); err != nil {
+	s, err := c.flushSession(ctx, request.VibeID)
+	if err != nil {
 		return nil, err
 	}
 	return func(out io.Writer) error {
+		defer c.notifyWatchers(s, nil)
 		return stream(ctx, c, request, func(piece ipc.DiffText) error {
 			_, err := io.WriteString(out, string(piece.Text))
 			return err

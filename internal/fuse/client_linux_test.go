@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
+
+	"vibefs/internal/inotify"
 )
 
 // clientVariable makes the test binary a user of a mount, for what a shell cannot do.
@@ -28,7 +30,7 @@ func TestMain(m *testing.M) {
 	if os.Getenv(clientVariable) == "" {
 		os.Exit(m.Run())
 	}
-	roles := map[string]func(path string) error{"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan, "stat": statOnce}
+	roles := map[string]func(path string) error{"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan, "stat": statOnce, "inject": inotify.Inject}
 	if err := roles[os.Args[1]](os.Args[2]); err != nil {
 		fmt.Println(err)
 		os.Exit(1)

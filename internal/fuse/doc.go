@@ -23,6 +23,11 @@
 //	cacheFiller  stores those in the kernel's page cache before they are read
 //	prefetcher   has the session inflate the files of the directories after that
 //
+// # Watchers
+//
+// A change that bypassed the mount waits in eventQueue until a command raises its
+// inotify events, with calls that injector answers and does not carry out.
+//
 // # Threads
 //
 // go-fuse decodes requests and encodes replies, but the loop around it is ours

@@ -6,6 +6,7 @@ import (
 
 	gofuse "github.com/hanwen/go-fuse/v2/fuse"
 
+	"vibefs/internal/inotify"
 	"vibefs/internal/session"
 )
 
@@ -35,6 +36,7 @@ type fileSystem struct {
 	salt         uint64 // see memoryHeader
 	cache        *kernelCache
 	filler       *cacheFiller
+	injector     *injector
 	workers      *workerPool
 	retries      *pathRetries
 }
@@ -67,12 +69,16 @@ func (fs *fileSystem) awaitContent(header *gofuse.InHeader, id session.ID) gofus
 }
 
 func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *gofuse.GetAttrIn, out *gofuse.AttrOut) gofuse.Status {
-	attr, errno := fs.files.GetAttr(node(in.NodeId))
+	attr, errno := attrOf(fs.files, &in.InHeader, node(in.NodeId))
 	return replyAttr(out, &attr, errno)
 }
 
 func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *gofuse.SetAttrIn, out *gofuse.AttrOut) gofuse.Status {
 	id, change := node(in.NodeId), attrChange(in)
+	if inotify.IsMarker(change.Mtime) && change.Atime == nil {
+		attr, errno := attrOf(fs.files, &in.InHeader, id)
+		return replyAttr(out, &attr, errno)
+	}
 	status := fs.awaitAttr(&in.InHeader, id)
 	if status.Ok() && change.Size != nil && *change.Size > 0 {
 		status = fs.awaitContent(&in.InHeader, id)
@@ -138,6 +144,12 @@ func (fs *fileSystem) GetXAttr(_ <-chan struct{}, header *gofuse.InHeader, name 
 		fs.filler.beforeChange(node(header.NodeId))
 	}
 	return 0, gofuse.ENOTSUP
+}
+
+// ListXAttr gives an empty list. Programs that copy attributes, such as tar --xattrs,
+// complain of every file if they get an error.
+func (fs *fileSystem) ListXAttr(<-chan struct{}, *gofuse.InHeader, []byte) (uint32, gofuse.Status) {
+	return 0, gofuse.OK
 }
 
 // StatFs first waits for writeback. syncfs(2) does not on FUSE, so a command that

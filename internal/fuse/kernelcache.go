@@ -24,6 +24,7 @@ type kernelCache struct {
 	files  *session.FS
 	device device
 	filler *cacheFiller
+	events *eventQueue
 	detach func()
 
 	stopped atomic.Bool
@@ -31,7 +32,7 @@ type kernelCache struct {
 }
 
 func attachCache(files *session.FS, dev device, filler *cacheFiller) *kernelCache {
-	c := &kernelCache{files: files, device: dev, filler: filler}
+	c := &kernelCache{files: files, device: dev, filler: filler, events: newEventQueue(dev)}
 	c.detach = files.Attach(c)
 	return c
 }
@@ -81,6 +82,11 @@ func (c *kernelCache) InvalidateEntry(dir session.ID, name string) {
 		_ = c.device.invalidateEntry(dir, name, 0)
 		_ = c.device.invalidateNode(dir) // its content is its listing
 	})
+}
+
+// Notify implements [session.Cache].
+func (c *kernelCache) Notify(changes []session.EntryChange) {
+	c.unlessStopped(func() { c.events.add(changes) })
 }
 
 // releaseIfUnused lets the session free a deleted node that the kernel is done with.

@@ -15,6 +15,17 @@ const (
 )
 
 func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name string, out *gofuse.EntryOut) gofuse.Status {
+	if status, injected := fs.injector.lookup(header, name, out); injected {
+		return status
+	}
+	status := fs.lookup(header, name, out)
+	if fs.injector.busyWith(node(header.NodeId), name) {
+		out.EntryValid = 0
+	}
+	return status
+}
+
+func (fs *fileSystem) lookup(header *gofuse.InHeader, name string, out *gofuse.EntryOut) gofuse.Status {
 	attr, errno := fs.files.Lookup(node(header.NodeId), name)
 	if errno == syscall.ENOENT && fs.files.Unlinked(node(header.NodeId)) && fs.retries.first(header) {
 		errno = syscall.ESTALE
@@ -37,6 +48,9 @@ func (fs *fileSystem) Readlink(_ <-chan struct{}, header *gofuse.InHeader) ([]by
 
 // makeNode makes a node of any type, owned by the caller.
 func (fs *fileSystem) makeNode(header *gofuse.InHeader, name string, spec session.Spec, out *gofuse.EntryOut) gofuse.Status {
+	if status, injected := fs.injector.create(header, name, spec.Mode&syscall.S_IFMT == syscall.S_IFDIR, out); injected {
+		return status
+	}
 	spec.UID, spec.GID = header.Uid, header.Gid
 	attr, errno := fs.files.Make(fs.call(header), node(header.NodeId), name, spec)
 	return replyEntry(out, &attr, errno)
@@ -74,10 +88,16 @@ func (fs *fileSystem) Link(_ <-chan struct{}, in *gofuse.LinkIn, name string, ou
 }
 
 func (fs *fileSystem) Unlink(_ <-chan struct{}, header *gofuse.InHeader, name string) gofuse.Status {
+	if status, injected := fs.injector.remove(header, name); injected {
+		return status
+	}
 	return gofuse.Status(fs.files.Unlink(fs.call(header), node(header.NodeId), name))
 }
 
 func (fs *fileSystem) Rmdir(_ <-chan struct{}, header *gofuse.InHeader, name string) gofuse.Status {
+	if status, injected := fs.injector.remove(header, name); injected {
+		return status
+	}
 	return gofuse.Status(fs.files.Rmdir(fs.call(header), node(header.NodeId), name))
 }
 
@@ -114,6 +134,9 @@ func (fs *fileSystem) ReadDirPlus(_ <-chan struct{}, in *gofuse.ReadIn, list *go
 		})
 		if out != nil && !entry.Unreadable {
 			replyEntry(out, &entry.Attr, 0)
+			if fs.injector.busyWith(dir, entry.Name) {
+				out.EntryValid = 0
+			}
 		}
 		return out != nil
 	})

@@ -19,6 +19,7 @@ const (
 	opWrite       = 16
 	opFsync       = 20
 	opGetXAttr    = 22
+	opListXAttr   = 23
 	opFsyncDir    = 30
 	opInterrupt   = 36
 	opBatchForget = 42
@@ -32,8 +33,8 @@ var opNames = [...]string{
 	opLookup: "LOOKUP", opForget: "FORGET", opGetAttr: "GETATTR", opSetAttr: "SETATTR", opReadlink: "READLINK",
 	6: "SYMLINK", 8: "MKNOD", 9: "MKDIR", 10: "UNLINK", 11: "RMDIR", 12: "RENAME", 13: "LINK",
 	opRead: "READ", opWrite: "WRITE", 17: "STATFS", opFsync: "FSYNC", opGetXAttr: "GETXATTR",
-	28: "READDIR", opFsyncDir: "FSYNCDIR", 35: "CREATE", opInterrupt: "INTERRUPT", opBatchForget: "FORGET",
-	opFallocate: "FALLOCATE", opReadDirPlus: "READDIRPLUS", 45: "RENAME", opLseek: "LSEEK",
+	opListXAttr: "LISTXATTR", 28: "READDIR", opFsyncDir: "FSYNCDIR", 35: "CREATE", opInterrupt: "INTERRUPT", opBatchForget: "FORGET",
+	39: "IOCTL", opFallocate: "FALLOCATE", opReadDirPlus: "READDIRPLUS", 45: "RENAME", opLseek: "LSEEK",
 }
 
 // A request is one message from the kernel. It is never shorter than a header.

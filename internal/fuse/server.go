@@ -84,6 +84,7 @@ func (s *Server) start(files *session.FS, faults kernelFaults) (err error) {
 		salt:          s.memory.salt,
 		cache:         s.cache,
 		filler:        s.filler,
+		injector:      newInjector(files, s.cache, s.memory.injection()),
 		workers:       s.workers,
 		retries:       newPathRetries(),
 	}, s.memory.savedInit(), s.options.Log)

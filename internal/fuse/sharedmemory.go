@@ -19,6 +19,7 @@ const (
 	memoryVersion = 1
 
 	headerSize       = 64 << 10 // a whole number of pages, on every architecture
+	injectionStart   = 4 << 10  // after the memoryHeader; all zeros in a mount that is older than the injector
 	seenBits         = 1 << 23
 	fillBuffersStart = headerSize + seenBits/8
 	fillBufferSize   = 1 << 20
@@ -44,7 +45,7 @@ type memoryHeader struct {
 }
 
 // sharedMemory is the mapping of [Conn.Memory], which lives exactly as long as the
-// mount does. It has a header, a bitmap, and the buffers of the cacheFiller.
+// mount does. It has a header, the injector's state, a bitmap, and the buffers of the cacheFiller.
 //
 // The bitmap says which nodes the kernel has seen. For a file, that means that
 // the page cache may have held some of its content. For a directory, it means that
@@ -85,6 +86,10 @@ func mapSharedMemory(file *os.File) (sharedMemory, error) {
 func (m sharedMemory) unmap() error { return unix.Munmap(m.mapped) }
 
 func (m sharedMemory) savedInit() request { return m.initRequest[:m.initSize] }
+
+func (m sharedMemory) injection() *injection {
+	return (*injection)(unsafe.Pointer(&m.mapped[injectionStart]))
+}
 
 func (m sharedMemory) fillBuffer(i int) []byte {
 	return m.mapped[fillBuffersStart+i*fillBufferSize:][:fillBufferSize:fillBufferSize]

@@ -157,7 +157,7 @@ func (p *workerPool) planHandoff(r request) {
 		p.contended--
 	}
 	switch header.Opcode {
-	case opLookup, opGetAttr, opGetXAttr, opForget, opBatchForget, opInterrupt: // quick
+	case opLookup, opGetAttr, opGetXAttr, opListXAttr, opForget, opBatchForget, opInterrupt: // quick
 	case opFsync, opFsyncDir: // slow
 		p.ensureReader()
 	default:

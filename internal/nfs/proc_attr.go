@@ -1,6 +1,9 @@
 package nfs
 
-import "vibefs/internal/session"
+import (
+	"vibefs/internal/inotify"
+	"vibefs/internal/session"
+)
 
 func (r *request) getAttr() status {
 	r.putAttr(&r.node)
@@ -34,6 +37,9 @@ func (r *request) changeAttr(call session.Call, node session.Attr, wanted sattr)
 	}
 	if st := checkAttrChange(&r.User, &node, &wanted); st != statusOK {
 		return node, st
+	}
+	if inotify.IsMarker(wanted.Mtime) && wanted.Atime == nil {
+		return node, statusOK
 	}
 	clearSetIDBits(&r.User, &node, &wanted.AttrChange)
 	changed, errno := r.fs.SetAttr(call, node.ID, wanted.AttrChange)

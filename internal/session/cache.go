@@ -9,6 +9,9 @@ type Cache interface {
 	InvalidateNode(id ID)
 	// InvalidateEntry drops a directory entry, be it positive or negative.
 	InvalidateEntry(dir ID, name string)
+	// Notify passes on changes that no client made, for those who watch the mount. It
+	// comes after their invalidations, so that a watcher who looks finds the new state.
+	Notify(changes []EntryChange)
 }
 
 // Attach has every change invalidate cache, until detach is called. While any cache

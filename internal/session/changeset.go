@@ -9,6 +9,9 @@ type changeSet struct {
 	visited []ID       // directories visited for the first time, for the metastore
 	nodes   []ID       // for caches
 	entries []entryKey // for caches
+	// unseen is filled in only if noteUnseen is set: no client made the changes, and a cache is attached.
+	unseen     []EntryChange
+	noteUnseen bool
 }
 
 // modified notes a change to a node's content or attributes, under each of its
@@ -17,6 +20,13 @@ func (set *changeSet) modified(n *node) {
 	set.nodes = append(set.nodes, n.id)
 	for _, l := range n.links {
 		set.changes = append(set.changes, Change{Path: l.path(), Kind: Modified, Dir: n.isDir()})
+		set.addUnseen(l, n)
+	}
+}
+
+func (set *changeSet) addUnseen(l link, old *node) {
+	if set.noteUnseen {
+		set.unseen = append(set.unseen, EntryChange{l.dir.id, l.name, refOf(old)})
 	}
 }
 
@@ -31,6 +41,7 @@ func (set *changeSet) linkCountChanged(n *node) {
 // entryChanged notes that the name l went from the node old to n. Either may be nil.
 func (set *changeSet) entryChanged(l link, old, n *node) {
 	set.entries = append(set.entries, l.key())
+	set.addUnseen(l, old)
 	path := l.path()
 	if old != nil && n != nil && !old.isDir() && !n.isDir() {
 		set.changes = append(set.changes, Change{Path: path, Kind: Modified})
@@ -64,6 +75,9 @@ func (set *changeSet) invalidate(caches []Cache, except Cache) {
 		set.nodes = slices.Compact(set.nodes)
 		for _, id := range set.nodes {
 			cache.InvalidateNode(id)
+		}
+		if len(set.unseen) > 0 {
+			cache.Notify(set.unseen)
 		}
 	}
 }

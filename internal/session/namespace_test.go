@@ -25,6 +25,7 @@ func (r *recorder) note(what string) {
 	r.told = append(r.told, what)
 }
 
+func (r *recorder) Notify([]session.EntryChange) {}
 func (r *recorder) InvalidateNode(id session.ID) { r.note(fmt.Sprint(id)) }
 func (r *recorder) InvalidateEntry(dir session.ID, name string) {
 	r.note(fmt.Sprintf("%d/%s", dir, name))

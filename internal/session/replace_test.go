@@ -19,6 +19,7 @@ type openEverything struct{}
 
 func (openEverything) InvalidateNode(session.ID)          {}
 func (openEverything) InvalidateEntry(session.ID, string) {}
+func (openEverything) Notify([]session.EntryChange)       {}
 
 func (f *fixture) restore(saved store.Hash) {
 	f.t.Helper()

@@ -146,6 +146,7 @@ func (fs *FS) attempt(call Call, op func(*tx) error) (*tx, error) {
 		return nil, syscall.ESTALE
 	}
 	t := &tx{FS: fs, now: time.Now().UnixNano()}
+	t.changeSet.noteUnseen = call == Call{} && len(fs.caches) > 0
 	err := op(t)
 	if err == nil {
 		err = t.commit(call.Token)

@@ -3,6 +3,7 @@ package kernel
 import (
 	"golang.org/x/sys/unix"
 
+	"vibefs/internal/inotify"
 	nfskernel "vibefs/internal/nfs/kernel"
 )
 
@@ -32,6 +33,18 @@ func Refresh(transport, point string, paths []string) error {
 		return nil
 	}
 	return nfskernel.Refresh(point, paths)
+}
+
+// NotifyWatchers raises inotify events for changes that did not go through the mount. A
+// FUSE server has queued those itself. On NFS they are paths, which [Refresh] has had.
+func NotifyWatchers(transport, point string, paths []string) error {
+	switch {
+	case transport == FUSE:
+		return inotify.Inject(point)
+	case transport == NFS && len(paths) > 0:
+		return inotify.Touch(point, paths)
+	}
+	return nil
 }
 
 // RefreshAll is [Refresh] for a change whose paths are not known. It takes seconds.
