@@ -20,7 +20,8 @@ func (a *app) spawnCommand() *cobra.Command {
 		Short: "Create a session and mount it",
 		Long: `Creates a session from a commit, exports it, mounts it, and prints the mount's
 path and nothing else. With no ID, one is made up. An ID is 1 to 64 of
-A-Z a-z 0-9 . _ - and must be valid in a Git ref.
+A-Z a-z 0-9 . _ - and must be valid in a Git ref. One that starts with - gets
+a warning, since commands then take it only after --.
 
 --mount auto uses NFS where you can mount it without a prompt, and FUSE
 otherwise. --mount none only exports the session, and prints the command that
