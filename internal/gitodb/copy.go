@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -21,7 +22,8 @@ const maxLooseCopy = 100
 
 // CopyToRepository copies all that the given commits or trees reach and the repository
 // lacks, from the private directory or the pool, and makes that durable. Then a ref may
-// name them. The cost follows what is new.
+// name them. The cost follows what is new. Where a shallow fetch has cut the history off, the
+// repository becomes shallow too, as it would by that fetch in a worktree.
 //
 // Objects are verified and copied, never linked: an agent can write to the
 // files in its private directory.
@@ -30,6 +32,7 @@ func (r *Repo) CopyToRepository(ctx context.Context, tips ...OID) error {
 	if err != nil {
 		return err
 	}
+	c.shallow = r.privateShallow()
 	for _, tip := range tips {
 		if err := c.addTip(tip); err != nil {
 			return fmt.Errorf("copy %s to the repository: %w", tip, err)
@@ -60,6 +63,8 @@ type objectCopy struct {
 	missing []OID
 	// needsPromisor is set if those name an object that only a remote has.
 	needsPromisor bool
+	// shallow are the commits that may lack parents, and boundary those of missing that do.
+	shallow, boundary []OID
 }
 
 func (r *Repo) newObjectCopy(ctx context.Context) (*objectCopy, error) {
@@ -75,6 +80,11 @@ func (r *Repo) newObjectCopy(ctx context.Context) (*objectCopy, error) {
 
 // copy writes the objects that are listed.
 func (c *objectCopy) copy(ctx context.Context) (err error) {
+	if len(c.boundary) > 0 { // First, since Git minds a commit without its entry, and not the reverse.
+		if err := c.repo.addShallow(c.boundary); err != nil {
+			return fmt.Errorf("make the repository shallow: %w", err)
+		}
+	}
 	switch {
 	case len(c.missing) == 0:
 	case len(c.missing) > maxLooseCopy || c.needsPromisor || c.sharedByUsers:
@@ -122,6 +132,9 @@ func (c *objectCopy) addAncestry(id OID) error {
 	commit, err := c.repo.Commit(id)
 	if err != nil {
 		return err
+	}
+	if slices.Contains(c.shallow, id) && c.repo.lacksParent(id) {
+		c.boundary, commit.Parents = append(c.boundary, id), nil
 	}
 	for _, parent := range commit.Parents {
 		if err := c.add(parent, c.addAncestry); err != nil {

@@ -219,7 +219,7 @@ func (r *Repo) TempDir() string { return r.tempDir }
 func (r *Repo) Format() Format { return Format(r.format) }
 
 // Git prepares a run of git on the repository. A session's view gives it the
-// session's objects too, and has it write objects there.
+// session's objects and shallow commits too, and has it write objects there.
 func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	cmd := gitcmd.New(ctx, r.commonDir, args...)
 	if r.private == nil {
@@ -228,7 +228,7 @@ func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	// Git takes a missing object directory to mean that there is no repository,
 	// and says so if this fails.
 	_ = os.MkdirAll(r.private.Path, 0o777)
-	return cmd.Env("GIT_OBJECT_DIRECTORY="+r.private.Path, r.alternatesVariable())
+	return cmd.Env("GIT_OBJECT_DIRECTORY="+r.private.Path, r.alternatesVariable()).Env(r.shallowVariables()...)
 }
 
 // gitWithPool is Git, but in any view it also sees the objects that only the pool has.

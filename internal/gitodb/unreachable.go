@@ -55,8 +55,9 @@ func (r *Repo) InRepository(id OID) bool {
 // to name. Each of tips is written even if the repository has it: git gc keeps all that a
 // recent object reaches, so its grace period starts now.
 //
-// It returns the tips that it left out because something that they name is missing.
-func (r *Repo) CopyUnreachable(ctx context.Context, tips []OID) (incomplete []OID, err error) {
+// It returns the tips that it left out because something that they name is missing. Only
+// the commits in shallow may lack parents.
+func (r *Repo) CopyUnreachable(ctx context.Context, tips []OID, shallow ...OID) (incomplete []OID, err error) {
 	if len(tips) == 0 {
 		return nil, nil
 	}
@@ -64,6 +65,7 @@ func (r *Repo) CopyUnreachable(ctx context.Context, tips []OID) (incomplete []OI
 	if err != nil {
 		return nil, err
 	}
+	c.shallow = shallow
 	kinds, err := r.Git(ctx, "cat-file", "--batch-check=%(objecttype)").Env("GIT_NO_REPLACE_OBJECTS=1").Stdin(idLines(tips)).Text()
 	kindOf := strings.Split(kinds, "\n")
 	if err != nil || len(kindOf) != len(tips) {

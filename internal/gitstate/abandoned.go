@@ -97,8 +97,11 @@ func (s *State) keepCommits(ctx context.Context, commits map[gitodb.OID]bool, su
 	if err != nil {
 		return left, err
 	}
-	tips = slices.DeleteFunc(tips, func(id gitodb.OID) bool { return !graph.Has(id) })
-	incomplete, err := s.repo.CopyUnreachable(ctx, tips)
+	// A shallow commit was fetched. Only work on top of it is worth making the repository shallow.
+	boundary := s.repo.ShallowBoundary()
+	tips = slices.DeleteFunc(tips, func(id gitodb.OID) bool { return !graph.Has(id) || slices.Contains(boundary, id) })
+	incomplete, err := s.repo.CopyUnreachable(ctx, tips, boundary...)
+	left.Warnings = s.shallowWarnings(boundary)
 	// On a full disk, it is enough that they are there.
 	if err != nil && slices.ContainsFunc(tips, func(id gitodb.OID) bool { return !s.repo.InRepository(id) }) {
 		return left, err
@@ -109,7 +112,7 @@ func (s *State) keepCommits(ctx context.Context, commits map[gitodb.OID]bool, su
 	// Commits on top of a merged one are abandoned, so only heads are compared with the history.
 	heads := slices.DeleteFunc(graph.Heads(), func(id gitodb.OID) bool {
 		_, rewritten := successors[id]
-		return rewritten || slices.Contains(incomplete, id) || s.wasGiven(g, id)
+		return rewritten || slices.Contains(incomplete, id) || slices.Contains(boundary, id) || s.wasGiven(g, id)
 	})
 	slices.SortFunc(heads, func(a, b gitodb.OID) int { return strings.Compare(a.String(), b.String()) })
 	for i, id := range heads {

@@ -113,14 +113,19 @@ func scratchRepoFor(ctx context.Context, sessions []SessionWork) (*merge.Scratch
 		return nil, err
 	}
 	main.Objects = nil
+	var shallow []gitodb.OID
 	for _, w := range sessions {
-		main.Objects = append(main.Objects, ObjectsDir(w.GitDir))
+		main.Objects, shallow = append(main.Objects, ObjectsDir(w.GitDir)), append(shallow, w.Repo.ShallowBoundary()...)
 	}
 	scratch, err := merge.NewScratchRepo(repo.TempDir(), repo, main, sessions[0].Base)
-	if err == nil {
-		scratch.Isolate()
+	if err != nil {
+		return nil, err
 	}
-	return scratch, err
+	if err := scratch.Isolate(shallow); err != nil {
+		scratch.Close()
+		return nil, err
+	}
+	return scratch, nil
 }
 
 func (c *mergeCandidate) collisions(ctx context.Context, scratch *merge.ScratchRepo, head gitodb.OID, others []*mergeCandidate) ([]Collision, error) {

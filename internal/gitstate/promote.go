@@ -102,7 +102,10 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 	if p.Commit = p.Head; !p.Moves() {
 		return p, nil
 	}
-	return p, s.publish(ctx, p.Commit)
+	boundary := s.repo.ShallowBoundary()
+	err = s.publish(ctx, p.Commit)
+	p.Warnings = append(p.Warnings, s.shallowWarnings(boundary)...)
+	return p, err
 }
 
 // publish gives the repository all that a commit needs, its large files included.

@@ -72,6 +72,9 @@ func (l *RestoreLock) acquire() error {
 		if l.present, err = loadSaved(l.store, l.Saved); err != nil {
 			return err
 		}
+		if l.target.Files, err = l.target.Files.withShallowOf(l.present.Files, l.store); err != nil {
+			return err
+		}
 		if more, err = l.lockDifferences(); err != nil {
 			return err
 		}

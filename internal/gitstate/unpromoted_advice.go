@@ -58,7 +58,11 @@ func (a *advisor) fetch(ctx context.Context, gitDir string, roots ...gitdir.Root
 }
 
 func (a *advisor) fetchArgs(gitDir string, roots []gitdir.Root, newRef func(wanted string) string) string {
-	args := "fetch --no-tags --no-recurse-submodules " + advice.ShellWord(gitDir)
+	args := "fetch --no-tags --no-recurse-submodules "
+	if gitdir.Dir(gitDir).Has(gitodb.ShallowFile) {
+		args += "--update-shallow " // Without it, Git passes over such a ref, and succeeds.
+	}
+	args += advice.ShellWord(gitDir)
 	for _, root := range roots {
 		from, to := root.ID.String(), "refs/heads/kept-"+short(root.ID)
 		switch {

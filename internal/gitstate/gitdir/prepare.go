@@ -1,12 +1,10 @@
 package gitdir
 
 import (
-	"bytes"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"vibefs/internal/gitcmd"
@@ -124,21 +122,4 @@ func (d Dir) link(name, target string) error {
 		return nil
 	}
 	return err
-}
-
-// CopyShallow adds the repository's list of commits whose parents are missing to
-// that of d. It is not shared, because a fetch in the session rewrites it.
-func (d Dir) CopyShallow(commonDir string) error {
-	theirs, err := os.ReadFile(filepath.Join(commonDir, "shallow"))
-	if absent(err) {
-		return nil
-	}
-	ours, readErr := d.Read("shallow")
-	if err := errors.Join(err, readErr); err != nil {
-		return err
-	}
-	commits := append(bytes.Fields(ours), bytes.Fields(theirs)...)
-	slices.SortFunc(commits, bytes.Compare)
-	list := append(bytes.Join(slices.CompactFunc(commits, bytes.Equal), []byte("\n")), '\n')
-	return d.Replace("shallow", File{Content: list})
 }

@@ -55,9 +55,10 @@ func NewScratchRepo(parent string, repo *gitodb.Repo, main gitdir.MainRepo, head
 
 // Isolate makes s write objects to its own directory, so that they are deleted
 // with it. From then on only Git, through the alternates file, can read the
-// objects of the origin's directories.
-func (s *ScratchRepo) Isolate() {
+// objects of the origin's directories. shallow are the commits there that lack parents.
+func (s *ScratchRepo) Isolate(shallow []gitodb.OID) error {
 	s.repo = s.repo.WithObjectDir(filepath.Join(string(s.dir), "objects"))
+	return s.dir.AddShallow(shallow)
 }
 
 // Close deletes the scratch repository.
