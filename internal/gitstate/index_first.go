@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/index"
 	"vibefs/internal/gitstate/stage"
@@ -38,7 +39,11 @@ func (s *State) makeIndex(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	ix, err := new(index.Index).Reset(tree, noStatSource{ctx, s.repo})
+	config, err := s.repo.Config(ctx)
+	if err != nil {
+		return err
+	}
+	ix, err := (&index.Index{CompressPaths: asksForIndexV4(config)}).Reset(tree, noStatSource{ctx, s.repo})
 	if err != nil {
 		return err
 	}
@@ -51,6 +56,14 @@ func (s *State) makeIndex(ctx context.Context) (err error) {
 	}
 	s.indexWithoutStat = s.indexFingerprint()
 	return nil
+}
+
+// asksForIndexV4 reports whether Git would make a new index in version 4.
+func asksForIndexV4(config *gitcmd.Config) bool {
+	if version, err := config.Int("index.version", 0); err == nil && version != 0 {
+		return version == 4
+	}
+	return config.Enabled("feature.manyFiles")
 }
 
 // spawnTree returns the tree that the files started as, and still are wherever they
@@ -93,7 +106,7 @@ func (s *State) addStatData(ctx context.Context) error {
 	if err != nil || first != s.indexFingerprint() {
 		return err
 	}
-	ix = &index.Index{Entries: slices.Clone(ix.Entries), Root: ix.Root}
+	ix = &index.Index{CompressPaths: ix.CompressPaths, Entries: slices.Clone(ix.Entries), Root: ix.Root}
 	err = s.files.WalkGitFiles(func(path string, oid gitodb.OID, attr session.Attr) {
 		if staged := index.Find(ix.Entries, path); staged != nil && staged.OID == oid {
 			staged.Stat = stage.StatOf(attr)

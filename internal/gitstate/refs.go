@@ -63,7 +63,7 @@ func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
 		return gitdir.SharedRefs{}, err
 	}
 	if _, custom := config.Get("extensions.refStorage"); !custom {
-		if refs, err := gitdir.ReadSharedRefs(s.repo.CommonDir()); err == nil {
+		if refs, err := gitdir.ReadSharedRefs(s.repo.CommonDir(), s.repo.Peel); err == nil {
 			return refs, s.repo.UpdatePool()
 		}
 	}
@@ -71,7 +71,7 @@ func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
 	if err != nil {
 		return gitdir.SharedRefs{}, err
 	}
-	return gitdir.ParseList(list), s.repo.UpdatePool()
+	return gitdir.ParseList(list, s.repo.Peel), s.repo.UpdatePool()
 }
 
 // refreshRefs brings the copied refs that the session has not changed up to date,
@@ -99,8 +99,9 @@ func (s *State) refreshRefs(ctx context.Context, checkedOut string) error {
 			packed[name], copied[name] = commit, commit
 		}
 	}
-	if err := s.dir.Replace(packedrefs.FileName, gitdir.File{Content: packedrefs.Encode(packed)}); err != nil {
+	peel := packedrefs.Peeler(s.repo.Peel).Knowing(file, current.Packed)
+	if err := s.dir.Replace(packedrefs.FileName, gitdir.File{Content: packedrefs.Encode(packed, peel)}); err != nil {
 		return err
 	}
-	return durable.WriteFile(s.copiedRefsFile(), packedrefs.Encode(copied), 0o600)
+	return durable.WriteFile(s.copiedRefsFile(), packedrefs.Encode(copied, peel), 0o600)
 }

@@ -72,12 +72,13 @@ func TestGitReadsWhatIsMergedAndEncoded(t *testing.T) {
 	source, file := packedByGit(t)
 	want := listedByGit(t, source)
 	head := want["refs/heads/main"]
-	loose := map[string]gitoid.OID{"refs/a-first": head, "refs/tags/v0": head, "refs/tags/v1-between": head, "refs/z-last": head}
+	tag, peel := want["refs/tags/v1-annotated"], packedrefs.Peeler(noTags).Knowing(file)
+	loose := map[string]gitoid.OID{"refs/a-first": head, "refs/tags/v0": tag, "refs/tags/v1-between": head, "refs/z-last": tag}
 	maps.Copy(want, loose)
 	delete(want, "refs/tags/v7")
 
-	merged := must.Get(packedrefs.Merge(file, loose, func(name []byte) bool { return string(name) == "refs/tags/v7" }))(t)
-	if !bytes.Equal(merged, packedrefs.Encode(want)) {
+	merged := must.Get(packedrefs.Merge(file, loose, func(name []byte) bool { return string(name) == "refs/tags/v7" }, peel))(t)
+	if !bytes.Equal(merged, packedrefs.Encode(want, peel)) {
 		t.Error("Merge and Encode differ")
 	}
 	source.Write(map[string]string{path: string(merged)})
@@ -86,10 +87,17 @@ func TestGitReadsWhatIsMergedAndEncoded(t *testing.T) {
 	}
 	// Git finds a single ref by binary search, which works only if the order is its own.
 	source.Git("show-ref", "--verify", "refs/a-first", "refs/tags/v1-between", "refs/tags/v10", "refs/z-last")
-	if peeled := source.Git("rev-parse", "v1-annotated^{}"); peeled != head.String() {
-		t.Errorf("the tag peels to %s", peeled)
+	for _, name := range []string{"refs/tags/v1-annotated", "refs/tags/v0", "refs/z-last"} {
+		if shown := source.Git("show-ref", "--dereference", name); !strings.HasSuffix(shown, fmt.Sprintf("%s %s^{}", head, name)) {
+			t.Errorf("the tag is not peeled: %s", shown)
+		}
+	}
+	if header, _, _ := bytes.Cut(file, []byte("\n")); string(header)+"\n" != packedrefs.Header {
+		t.Errorf("Git's header is %q", header)
 	}
 }
+
+func noTags(gitoid.OID) gitoid.OID { return gitoid.OID{} }
 
 func TestAbsentUnsortedAndMalformedFiles(t *testing.T) {
 	t.Parallel()
@@ -97,11 +105,11 @@ func TestAbsentUnsortedAndMalformedFiles(t *testing.T) {
 	if id := must.Get(packedrefs.Lookup(dir, "refs/heads/a"))(t); !id.IsZero() {
 		t.Errorf("with no file: %s", id)
 	}
-	if got := must.Get(packedrefs.Merge(nil, nil, keep))(t); string(got) != packedrefs.Header {
+	if got := must.Get(packedrefs.Merge(nil, nil, keep, noTags))(t); string(got) != packedrefs.Header {
 		t.Errorf("merged nothing into %q", got)
 	}
 	file := []byte("nonsense refs/heads/a\n")
-	if _, err := packedrefs.Merge(file, nil, keep); err == nil {
+	if _, err := packedrefs.Merge(file, nil, keep, noTags); err == nil {
 		t.Error("a file with no header was merged")
 	}
 	if refs, id := packedrefs.Parse(file), packedrefs.Find(file, "refs/heads/a"); len(refs) > 0 || !id.IsZero() {
@@ -119,7 +127,7 @@ func BenchmarkFiftyThousandRefs(b *testing.B) {
 	for i := range 50_000 {
 		refs[fmt.Sprintf("refs/pull/%d/head", i)] = id
 	}
-	file := packedrefs.Encode(refs)
+	file := packedrefs.Encode(refs, noTags)
 	must.Succeed(b, os.WriteFile(filepath.Join(dir, packedrefs.FileName), file, 0o644))
 	run := func(name string, once func()) {
 		b.Run(name, func(b *testing.B) {
@@ -130,10 +138,10 @@ func BenchmarkFiftyThousandRefs(b *testing.B) {
 		})
 	}
 	run("Parse", func() { packedrefs.Parse(file) })
-	run("Encode", func() { packedrefs.Encode(refs) })
+	run("Encode", func() { packedrefs.Encode(refs, noTags) })
 	run("Find", func() { packedrefs.Find(file, "refs/tags/absent") })
 	run("Lookup", func() { must.Get(packedrefs.Lookup(dir, "refs/tags/absent"))(b) })
 	run("Merge", func() {
-		must.Get(packedrefs.Merge(file, map[string]gitoid.OID{"refs/heads/main": id}, func([]byte) bool { return false }))(b)
+		must.Get(packedrefs.Merge(file, map[string]gitoid.OID{"refs/heads/main": id}, func([]byte) bool { return false }, noTags))(b)
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
 )
@@ -17,15 +18,18 @@ func TestReadSharedRefsAgreesWithGit(t *testing.T) {
 	r := gittest.New(t)
 	r.Commit(map[string]string{"f": "1"})
 	r.Write(map[string]string{"f": "stashed"})
+	repo := must.Get(gitodb.Open(r.CommonDir(), gitodb.Options{Dir: t.TempDir()}))(t)
+	defer func() { must.Succeed(t, repo.Close()) }()
 	for _, step := range []string{
-		"stash", "branch a/b", "branch a.b", "branch z\xff", "tag -am note v1", "update-ref refs/stashes/x HEAD", "update-ref refs/bisect/bad HEAD",
+		"stash", "branch a/b", "branch a.b", "branch z\xff", "tag -am note v1", "tag -am nested v2 v1", "tag -am blob v3 HEAD:f",
+		"update-ref refs/stashes/x HEAD", "update-ref refs/bisect/bad HEAD",
 		"symbolic-ref refs/remotes/origin/HEAD refs/heads/main", "pack-refs --all",
-		"commit --allow-empty -m moved", "branch -f a.b", "branch a/a", "tag w", "branch -D a/b",
+		"commit --allow-empty -m moved", "branch -f a.b", "branch a/a", "tag w", "tag -f v1", "branch -D a/b",
 	} {
 		r.Git(strings.Fields(step)...)
-		got, err := ReadSharedRefs(r.CommonDir())
+		got, err := ReadSharedRefs(r.CommonDir(), repo.Peel)
 		must.Succeed(t, err)
-		want := ParseList([]byte(r.Git("for-each-ref", "--format="+ListFormat)))
+		want := ParseList([]byte(r.Git("for-each-ref", "--format="+ListFormat)), repo.Peel)
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Fatalf("after git %s (-git +ours):\n%s", step, diff)
 		}

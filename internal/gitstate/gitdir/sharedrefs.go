@@ -32,8 +32,8 @@ func isPrivate(ref []byte) bool {
 const ListFormat = "%(objectname) %(refname) %(symref)"
 
 // ParseList reads what `git for-each-ref` printed.
-func ParseList(list []byte) SharedRefs {
-	s := SharedRefs{Packed: []byte(packedrefs.Header), Symbolic: map[string]string{}}
+func ParseList(list []byte, peel packedrefs.Peeler) SharedRefs {
+	s, refs := SharedRefs{Symbolic: map[string]string{}}, Refs{}
 	for line := range bytes.Lines(list) {
 		switch fields := bytes.Fields(line); {
 		case len(fields) < 2 || isPrivate(fields[1]):
@@ -41,17 +41,18 @@ func ParseList(list []byte) SharedRefs {
 			s.Symbolic[string(fields[1])] = string(fields[2])
 		default:
 			if id, err := gitodb.ParseOID(string(fields[0])); err == nil {
-				s.Packed = packedrefs.Append(s.Packed, string(fields[1]), id)
+				refs[string(fields[1])] = id
 			}
 		}
 	}
+	s.Packed = packedrefs.Encode(refs, peel)
 	return s
 }
 
 // ReadSharedRefs reads the files of a repository that keeps its refs in files. With
 // many refs that is a hundred times quicker than asking Git, which is what to do on
 // any error.
-func ReadSharedRefs(commonDir string) (SharedRefs, error) {
+func ReadSharedRefs(commonDir string, peel packedrefs.Peeler) (SharedRefs, error) {
 	d, s, loose := Dir(commonDir), SharedRefs{Symbolic: map[string]string{}}, Refs{}
 	err := d.walkFiles("refs", func(name string) error {
 		data, err := d.Read(name)
@@ -69,6 +70,6 @@ func ReadSharedRefs(commonDir string) (SharedRefs, error) {
 	if err := errors.Join(err, readErr); err != nil {
 		return SharedRefs{}, err
 	}
-	s.Packed, err = packedrefs.Merge(packed, loose, isPrivate)
+	s.Packed, err = packedrefs.Merge(packed, loose, isPrivate, peel)
 	return s, err
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"vibefs/internal/gitodb"
 )
@@ -22,16 +23,9 @@ type Hints struct {
 	Untracked *Untracked
 }
 
-// Encode returns ix as an index file of version 4.
+// Encode returns ix as an index file.
 func (ix *Index) Encode(format gitodb.Format, hints Hints) []byte {
-	const typicalEntry = 96
-	b := make([]byte, 0, (len(ix.Entries)+1)*typicalEntry)
-	b = appendUint32(append(b, signature...), 4, uint32(len(ix.Entries)))
-	previous := ""
-	for i := range ix.Entries {
-		b = appendEntry(b, &ix.Entries[i], previous)
-		previous = ix.Entries[i].Path
-	}
+	b := ix.encodeEntries()
 	if ix.Root != nil {
 		b = appendExtension(b, "TREE", appendDir(nil, ix.Root))
 	}
@@ -44,21 +38,68 @@ func (ix *Index) Encode(format gitodb.Format, hints Hints) []byte {
 	return appendChecksum(b, format)
 }
 
-func appendEntry(b []byte, e *Entry, previous string) []byte {
+// ExpandPaths returns an index file without its compression of paths, and otherwise
+// the same. It returns nil for one that has none.
+func ExpandPaths(data []byte, format gitodb.Format) ([]byte, error) {
+	var extensions []byte
+	ix, err := parse(data, format, func(name string, body []byte) {
+		if name != "EOIE" && name != "IEOT" { // These only hold offsets in the file.
+			extensions = appendExtension(extensions, name, body)
+		}
+	})
+	if err != nil || !ix.CompressPaths {
+		return nil, err
+	}
+	ix.CompressPaths = false
+	return appendChecksum(append(ix.encodeEntries(), extensions...), format), nil
+}
+
+// version is, as in Git, the lowest that can hold the entries.
+func (ix *Index) version() uint32 {
+	switch {
+	case ix.CompressPaths:
+		return 4
+	case slices.ContainsFunc(ix.Entries, func(e Entry) bool { return e.extra != 0 }):
+		return 3
+	}
+	return 2
+}
+
+// encodeEntries returns the file up to its extensions.
+func (ix *Index) encodeEntries() []byte {
+	const typicalEntry = 128
+	b := make([]byte, 0, (len(ix.Entries)+1)*typicalEntry)
+	b = appendUint32(append(b, signature...), ix.version(), uint32(len(ix.Entries)))
+	previous := ""
+	for i := range ix.Entries {
+		e, start := &ix.Entries[i], len(b)
+		if b = appendEntryFields(b, e); ix.CompressPaths {
+			b, previous = appendCompressedPath(b, e.Path, previous), e.Path
+			continue
+		}
+		b = appendString(b, e.Path)
+		b = append(b, make([]byte, (start-len(b))&7)...)
+	}
+	return b
+}
+
+func appendEntryFields(b []byte, e *Entry) []byte {
 	s := &e.Stat
 	b = appendUint32(b, s.Ctime.Sec, s.Ctime.Nsec, s.Mtime.Sec, s.Mtime.Nsec, s.Dev, s.Ino, uint32(e.Mode), s.UID, s.GID, s.Size)
 	b = append(b, e.OID.Bytes()...)
 	flags := e.flags | uint16(min(len(e.Path), flagNameLength))
 	if e.extra == 0 {
-		b = binary.BigEndian.AppendUint16(b, flags)
-	} else {
-		b = appendUint32(b, uint32(flags|flagExtended)<<16|uint32(e.extra))
+		return binary.BigEndian.AppendUint16(b, flags)
 	}
+	return appendUint32(b, uint32(flags|flagExtended)<<16|uint32(e.extra))
+}
+
+func appendCompressedPath(b []byte, path, previous string) []byte {
 	shared := 0
-	for shared < min(len(previous), len(e.Path)) && previous[shared] == e.Path[shared] {
+	for shared < min(len(previous), len(path)) && previous[shared] == path[shared] {
 		shared++
 	}
-	return appendString(appendVarint(b, len(previous)-shared), e.Path[shared:])
+	return appendString(appendVarint(b, len(previous)-shared), path[shared:])
 }
 
 func appendDir(b []byte, d *Dir) []byte {

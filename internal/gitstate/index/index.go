@@ -19,6 +19,8 @@ import (
 
 // Index is the part of an index file that says what is staged.
 type Index struct {
+	// CompressPaths is version 4 of the file, which only some clients can read.
+	CompressPaths bool
 	// Entries are sorted by path, and then by stage.
 	Entries []Entry
 	// Root is the top of the cache tree. It is nil if the file has none.

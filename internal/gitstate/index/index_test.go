@@ -67,12 +67,29 @@ func TestReadsWhatGitWritesAndBack(t *testing.T) {
 			copied := filepath.Join(t.TempDir(), "index")
 			must.Succeed(t, os.Rename(indexPath(r), copied))
 			must.Succeed(t, os.WriteFile(indexPath(r), ix.Encode(format, Hints{}), 0o644))
+			if ours, gits := read(t, r)[:8], must.Get(os.ReadFile(copied))(t)[:8]; string(ours) != string(gits) {
+				t.Errorf("after git %v, our file starts with %q and Git's with %q", change, ours, gits)
+			}
 			got := r.Git("ls-files", "-v", "--debug")
 			r.Git("fsck", "--strict") // verifies the checksum and the cache tree
 			must.Succeed(t, os.Rename(copied, indexPath(r)))
 			if diff := cmp.Diff(r.Git("ls-files", "-v", "--debug"), got); diff != "" {
 				t.Fatalf("after git %v (-git's index +ours):\n%s", change, diff)
 			}
+		}
+	})
+}
+
+func TestExpandPathsGivesTheFileThatGitWould(t *testing.T) {
+	eachFormat(t, func(t *testing.T, r *gittest.Repo, format gitodb.Format) {
+		r.Git("update-index", "--index-version=2")
+		want := read(t, r)
+		if got := must.Get(ExpandPaths(want, format))(t); got != nil {
+			t.Error("a file of version 2 was rewritten")
+		}
+		r.Git("-c", "index.threads=2", "update-index", "--index-version=4")
+		if diff := cmp.Diff(want, must.Get(ExpandPaths(read(t, r), format))(t)); diff != "" {
+			t.Errorf("(-git +ours):\n%s", diff)
 		}
 	})
 }

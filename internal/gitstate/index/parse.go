@@ -29,6 +29,11 @@ var ErrDamaged = errors.New("it is damaged")
 
 // Parse decodes an index file of version 2, 3 or 4.
 func Parse(data []byte, format gitodb.Format) (*Index, error) {
+	return parse(data, format, func(string, []byte) {})
+}
+
+// parse also shows each extension to visit.
+func parse(data []byte, format gitodb.Format, visit func(name string, body []byte)) (*Index, error) {
 	// Like Git, this does not verify the trailing checksum, which costs more
 	// than all the rest.
 	p := parser{data: data[:max(0, len(data)-format.Size())], hashSize: format.Size()}
@@ -36,11 +41,11 @@ func Parse(data []byte, format gitodb.Format) (*Index, error) {
 	if magic != signature || version < 2 || version > 4 || count > len(p.data)/entryHead {
 		return nil, ErrDamaged
 	}
-	ix := &Index{Entries: p.entries(count, version)}
+	ix := &Index{CompressPaths: version == 4, Entries: p.entries(count, version)}
 	for len(p.data) > 0 {
 		name := string(p.take(4))
 		body := parser{data: p.take(int(p.uint32())), hashSize: p.hashSize}
-		switch {
+		switch visit(name, body.data); {
 		case p.damaged:
 		case name == "TREE":
 			if root := body.dir(0); !body.damaged {

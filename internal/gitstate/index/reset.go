@@ -22,7 +22,7 @@ type Source interface {
 func (ix *Index) Reset(tree gitodb.OID, source Source) (*Index, error) {
 	r := resetter{source: source, entries: make([]Entry, 0, len(ix.Entries)+len(ix.Entries)/16)}
 	root, err := r.add("", "", tree, ix.Entries, ix.Root)
-	return &Index{Entries: r.entries, Root: root}, err
+	return &Index{CompressPaths: ix.CompressPaths, Entries: r.entries, Root: root}, err
 }
 
 type resetter struct {

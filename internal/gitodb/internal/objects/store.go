@@ -87,6 +87,19 @@ func (s *Store) Read(id gitoid.OID, kind plumbing.ObjectType) ([]byte, error) {
 	return object.data, checkKind(id, object, kind)
 }
 
+// ReadTag returns the content of an annotated tag, and nil for any other object.
+func (s *Store) ReadTag(id gitoid.OID) ([]byte, error) {
+	const maxTag = 64 << 20 // A ref may name a blob of any size.
+	if size, err := s.BlobSize(id); err != nil || size > maxTag {
+		return nil, err
+	}
+	object, err := s.caches.objects.Load(id, func() (content, error) { return s.unpackToMemory(id) })
+	if err != nil || object.kind != plumbing.TagObject {
+		return nil, err
+	}
+	return object.data, nil
+}
+
 // ReadBlobAt reads part of a blob whose size BlobSize gave. At the end of the
 // blob, it returns a short count and no error.
 func (s *Store) ReadBlobAt(id gitoid.OID, size int64, buf []byte, off int64) (int, error) {
