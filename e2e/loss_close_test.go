@@ -231,3 +231,14 @@ func TestCloseSeesCommitsInASubmoduleThatIsNoLongerCheckedOut(t *testing.T) {
 		c.Sh(`git -C "$1" log --all --format=%s | grep "$2"; `+update, holder, work)
 	}
 }
+
+func TestTheHintOfCloseKeepsAnAbandonedCommit(t *testing.T) {
+	c := newCloseScripts(t)
+	id, work := c.run("s", `commit x WORK1; git reset -q --hard HEAD~`)
+	hint := closeAdvice.FindStringSubmatch(c.With("GIT_ADVICE", "1").Try("close", id).Stderr)
+	if hint == nil {
+		t.Fatal("close gave no hint")
+	}
+	c.Sh(hint[1])
+	expect(t, "what the branch keeps", c.kept(work), work+"1")
+}

@@ -28,6 +28,9 @@ type Styled struct {
 // Of gives text this style.
 func (s Style) Of(text string) Styled { return Styled{text, s} }
 
+// String returns the text alone, for formatting that no [Stream] does.
+func (s Styled) String() string { return s.text }
+
 func (s *Stream) render(style Style, text string) string {
 	if style == Plain || text == "" || !s.colour() {
 		return text
