@@ -57,7 +57,7 @@ linters:
       rules:
         base:
           list-mode: lax
-          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/inotify/**", "**/internal/layout/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
+          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/inotify/**", "**/internal/layout/**", "**/internal/nodejs/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
           allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/refusal]
           deny: &vibefs [{ pkg: vibefs/, desc: imports run one way }]
         gitcmd:
@@ -98,7 +98,7 @@ linters:
         lifecycle:
           list-mode: lax
           files: ["**/internal/lifecycle/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/lifecycle/, vibefs/internal/metastore, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/statcache, vibefs/internal/statedir, vibefs/internal/store, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/git, vibefs/internal/layout, vibefs/internal/lifecycle/, vibefs/internal/metastore, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/statcache, vibefs/internal/statedir, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         transports:
           list-mode: lax
@@ -128,7 +128,7 @@ linters:
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
           deny: *vibefs
         command:
           list-mode: lax

@@ -41,6 +41,37 @@ func TestALinkNeedsAManifestAndAnIgnoredUntrackedPath(t *testing.T) {
 	expect(t, "the links", w.In(s.Dir).Sh(`find . -type l | LC_ALL=C sort | xargs`), "./.cache ./node_modules ./web/node_modules")
 }
 
+func TestAutoMakesNoLinkForAProjectThatCannotBearOne(t *testing.T) {
+	t.Parallel()
+	w := harness.None.New(t, map[string]string{
+		".gitignore":            "node_modules\ntarget\n",
+		"plain/package.json":    `{"description": "workspaces", "scripts": {"next": "pnpm"}}`,
+		"broken/package.json":   "{",
+		"locked/package.json":   "{}",
+		"locked/pnpm-lock.yaml": "",
+		"locked/Cargo.toml":     "",
+		"declared/package.json": `{"devEngines": [], "packageManager": "pnpm@10.0.0"}`,
+		"next/package.json":     `{"dependencies": {"next": "15"}}`,
+		"mono/package.json":     `{"workspaces": {"packages": ["a"]}}`,
+		"mono/a/package.json":   "{}",
+	})
+	w.Sh(`git config vibe.artifactDirs "locked/target $(git ls-files '*package.json' | sed s/package.json/node_modules/ | xargs)"`)
+	w.Spawn("s")
+	expect(t, "what has a link", w.Sh(`cd ~/state/vibe/*/artifacts/s; find . -name node_modules -o -name target | sort | xargs`),
+		"./broken/node_modules ./locked/target ./plain/node_modules")
+}
+
+func TestALinkBecomesADirectoryWhenItsProjectTakesUpPnpm(t *testing.T) {
+	t.Parallel()
+	w := harness.New(t, map[string]string{".gitignore": "node_modules\ntarget\n", "package.json": "{}", "Cargo.toml": ""})
+	w.Repo.Git("config", "vibe.artifacts", "link")
+	s := w.Spawn("s")
+	w.In(s.Dir).Sh(`echo kept | tee node_modules/a >target/a; touch pnpm-lock.yaml`)
+	w.Sh(`vibe unmount s; git config vibe.artifacts auto; vibe mount s --mount none; git config vibe.artifacts link`)
+	s = w.Mounted("mount", "s")
+	expect(t, "the links and files", w.In(s.Dir).Sh(`find . -type l; cat node_modules/a target/a`), "./target\nkept\nkept")
+}
+
 func TestALinkIsNeverPromotedAndGoesAtClose(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, nodeProject)

@@ -30,7 +30,7 @@ func (a *app) runInSession(s ipc.Session, argv []string) error {
 	if err != nil {
 		return err
 	}
-	err = replaceProcess(argv, client.SessionEnvironment(s.VibeID, dir))
+	err = replaceProcess(argv, client.SessionEnvironment(s, dir, argv))
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		a.printError(fmt.Errorf("%s: no such command in PATH or in the session %s", argv[0], s.VibeID))
 		return exitStatus(exitNotFound)

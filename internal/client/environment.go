@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/ipc"
+	"vibefs/internal/nodejs"
 )
 
 // umask is read before main runs. It can be read only by setting it, which would
@@ -17,14 +19,15 @@ var umask = func() uint32 {
 	return uint32(mask)
 }()
 
-// SessionEnvironment is the environment for a program that starts in dir, in the
-// mount of the session id: this process's, less what ties Git to another repository.
-func SessionEnvironment(id, dir string) []string {
+// SessionEnvironment is the environment for the command argv that starts in dir, in a
+// session's mount. It is this process's, less what ties Git to another repository, and
+// with what pnpm needs in order to act as in a worktree.
+func SessionEnvironment(s ipc.Session, dir string, argv []string) []string {
 	env := slices.DeleteFunc(gitcmd.Environment(), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
 		return name == "VIBE_ID" || name == "PWD"
 	})
-	return append(env, "VIBE_ID="+id, "PWD="+dir)
+	return slices.Concat(env, []string{"VIBE_ID=" + s.VibeID, "PWD=" + dir}, nodejs.PnpmEnvironment(string(s.MountPoint), dir, argv))
 }
 
 // committerEnvironment has the variables that say who commits, and give access to their keys.

@@ -14,9 +14,13 @@ import (
 	"vibefs/internal/store/dirtree"
 )
 
-// Unlink replaces each link to a build directory by a real directory
-// with the same content, and then deletes d. The caller has a hold on the store.
-func (d Dir) Unlink(ctx context.Context, files *session.FS) error {
+// Unlink replaces each link to the build directory dir, or to any if that is ".", by a real
+// directory with the same content, and then deletes that part of d. The caller has a hold on the store.
+func (d Dir) Unlink(ctx context.Context, files *session.FS, dir string) error {
+	part := filepath.Join(d.path, dir)
+	if !fsutil.Exists(part) {
+		return nil
+	}
 	links, err := d.links(files)
 	if err != nil {
 		return err
@@ -24,7 +28,11 @@ func (d Dir) Unlink(ctx context.Context, files *session.FS) error {
 	var edits []session.Edit
 	hashes := d.hashes()
 	for _, l := range links {
-		more, err := copyEdits(ctx, l.path, dirtree.Dir{Path: filepath.Join(d.path, l.dir), Store: d.store, Cache: hashes})
+		target := filepath.Join(d.path, l.dir)
+		if !fsutil.Within(target, part) {
+			continue
+		}
+		more, err := copyEdits(ctx, l.path, dirtree.Dir{Path: target, Store: d.store, Cache: hashes})
 		if err != nil {
 			return err
 		}
@@ -36,7 +44,7 @@ func (d Dir) Unlink(ctx context.Context, files *session.FS) error {
 	if err := durable.Step("artifacts.remove"); err != nil {
 		return err
 	}
-	return fsutil.RemoveAll(d.path)
+	return fsutil.RemoveAll(part)
 }
 
 // copyEdits lists the edits that put the content of source in place of a link.
