@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -15,6 +16,7 @@ import (
 func (a *app) spawnCommand() *cobra.Command {
 	var request ipc.Spawn
 	var mounting mountFlags
+	var noHooks bool
 	cmd := &cobra.Command{
 		Use:   "spawn [ID] [-- CMD...]",
 		Short: "Create a session and mount it",
@@ -26,6 +28,9 @@ a warning, since commands then take it only after --.
 --mount auto uses NFS where you can mount it without a prompt, and FUSE
 otherwise. --mount none only exports the session, and prints the command that
 mounts it, for a container, a virtual machine or another host.
+
+The post-checkout hook runs in the new mount, as for git worktree add. What it
+prints goes to standard error, and its failure is only a warning.
 
 After --, CMD runs in the new session as with exec. The session stays when it ends.
 
@@ -44,11 +49,12 @@ from the session. To go on with a session that was promoted and closed, spawn it
 			if len(ids) > 0 {
 				request.VibeID = ids[0]
 			}
-			return a.spawn(cmd.Context(), request, argv)
+			return a.spawn(cmd.Context(), request, !noHooks, argv)
 		},
 	}
 	cmd.Flags().StringVar(&request.From, "from", "", "start from the commit `REV` (default HEAD)")
 	cmd.Flags().BoolVar(&request.Dirty, "dirty", false, "carry over the checkout's uncommitted changes")
+	cmd.Flags().BoolVar(&noHooks, "no-hooks", false, "do not run the post-checkout hook")
 	mounting.register(cmd)
 	completeFlag(cmd, "from", a.completeRevisions())
 	return cmd
@@ -67,13 +73,16 @@ func checkSpawnArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (a *app) spawn(ctx context.Context, request ipc.Spawn, argv []string) error {
+func (a *app) spawn(ctx context.Context, request ipc.Spawn, runHooks bool, argv []string) error {
 	if len(argv) > 0 && request.Transport == ipc.TransportNone {
 		return refusal.Usagef("a command needs a mount to run in; leave out --mount none")
 	}
 	s, err := a.client.Spawn(ctx, request)
 	if err != nil {
 		return err
+	}
+	if runHooks {
+		s.Warnings = append(s.Warnings, a.client.RunPostCheckout(ctx, s, os.Stderr)...)
 	}
 	s.Warnings = append(s.Warnings, flagLikeWarnings("status", s.VibeID)...)
 	if len(argv) == 0 {

@@ -1,0 +1,65 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+
+	"vibefs/internal/fsutil"
+	"vibefs/internal/gitcmd"
+	"vibefs/internal/ipc"
+)
+
+const postCheckout = "post-checkout"
+
+// RunPostCheckout runs the post-checkout hooks of the client's checkout in a new session,
+// as git worktree add does, and returns a warning for each that failed. It does nothing if
+// the session is not mounted. All that the hooks print goes to output: with a pipe in
+// between, a job that one leaves in the background would be waited for.
+func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.File) (warnings []string) {
+	if !s.Mounted() {
+		return nil
+	}
+	hooks, gitEnv, err := c.findHooks(ctx, postCheckout)
+	if err != nil {
+		return []string{fmt.Sprintf("the %s hook was not run: %v", postCheckout, err)}
+	}
+	noCommit := strings.Repeat("0", len(s.Base))
+	for _, hook := range hooks {
+		cmd := exec.CommandContext(ctx, hook.Argv[0], slices.Concat(hook.Argv[1:], []string{noCommit, s.Base, "1"})...)
+		cmd.Dir, cmd.Stdout, cmd.Stderr = string(s.MountPoint), output, output
+		cmd.Env = append(SessionEnvironment(s, cmd.Dir, hook.Argv), gitEnv...)
+		if err := cmd.Run(); err != nil {
+			warnings = append(warnings, fmt.Sprintf("the %s hook %s failed: %v; %s is ready, with what the hook left", postCheckout, hook.Name, err, s.VibeID))
+		}
+	}
+	return warnings
+}
+
+// findHooks starts Git only if there may be a hook. From a mount it goes by the main
+// checkout, never by the session's config, which an agent can write.
+func (c *Client) findHooks(ctx context.Context, event string) (hooks []gitcmd.Hook, env []string, err error) {
+	repo, err := c.repository()
+	if err != nil {
+		return nil, nil, err
+	}
+	request := ipc.LocateHook{Event: event}
+	if repo.inCheckout() {
+		request.GitDir, request.WorkTree = ipc.Path(repo.Location.GitDir), ipc.Path(repo.Location.WorkTree)
+	}
+	found, err := call(ctx, c, "Looking for hooks", request)
+	if err != nil || !found.AskGit && !fsutil.Exists(string(found.File)) && !slices.ContainsFunc(os.Environ(), configuresHooks) {
+		return nil, nil, err
+	}
+	checkout := gitcmd.Location{CommonDir: repo.Layout.CommonDir(), GitDir: string(found.GitDir), WorkTree: string(found.WorkTree)}
+	return checkout.Hooks(ctx, event)
+}
+
+// configuresHooks reports whether a variable may carry a setting about hooks, as after
+// git -c. The daemon does not have this process's.
+func configuresHooks(pair string) bool {
+	return strings.HasPrefix(pair, "GIT_CONFIG_") && strings.Contains(strings.ToLower(pair), "hook")
+}
