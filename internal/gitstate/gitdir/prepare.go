@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitdriver"
 	"vibefs/internal/gitodb"
 )
 
@@ -58,6 +59,11 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 	)
 	for _, name := range shared {
 		err = errors.Join(err, d.link(name, filepath.Join(main.CommonDir, name)))
+	}
+	for _, name := range gitdriver.InGitDir(main.Config, main.CommonDir, main.CommandDir) {
+		if d.mkdir(filepath.Dir(name)) == nil { // If the session has something else there, the driver says what it lacks.
+			_ = d.link(name, filepath.Join(main.CommonDir, name))
+		}
 	}
 	if old, _ := d.Read("HEAD"); err == nil && len(old) == 0 { // If reading fails, writeIfEmpty reports that.
 		err = errors.Join(d.CopyShallow(main.CommonDir), d.writeIfEmpty("HEAD", head.String()+"\n"))

@@ -46,7 +46,7 @@ type overlap struct {
 	clashes []Conflict
 }
 
-// findOverlap also checks out the attributes that a merge of the two sides needs.
+// findOverlap also checks out the attributes and scripts that a merge of the two sides needs.
 func (s *ScratchRepo) findOverlap(ctx context.Context, ours, theirs Side) (*overlap, error) {
 	base, err := s.mergeBase(ctx, ours.Commit, theirs.Commit)
 	if err != nil {
@@ -80,7 +80,7 @@ func (s *ScratchRepo) findOverlap(ctx context.Context, ours, theirs Side) (*over
 	if err != nil {
 		return nil, err
 	}
-	return o, s.copyAttributes(ours.Repo.TreeRules(ourTree), o.ours)
+	return o, s.fillWorkTree(ours.Repo.TreeRules(ourTree), o.ours)
 }
 
 // Predict returns, by path, what would conflict in a merge of two sides, and as an

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitdriver"
 	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
@@ -28,11 +29,13 @@ const (
 )
 
 // ScratchRepo is a temporary repository to run merges in. Its work tree holds only
-// .gitattributes files. It is not safe for concurrent use.
+// .gitattributes files and the scripts of drivers. It is not safe for concurrent use.
 type ScratchRepo struct {
 	top  string
 	dir  gitdir.Dir
 	repo *gitodb.Repo
+	// drivers include filters, which merge.renormalize runs.
+	drivers []gitdriver.Driver
 }
 
 // NewScratchRepo makes a scratch repository in a new directory below parent. It
@@ -46,6 +49,7 @@ func NewScratchRepo(parent string, repo *gitodb.Repo, main gitdir.MainRepo, head
 		return nil, err
 	}
 	s := &ScratchRepo{top: top, dir: gitdir.Dir(filepath.Join(top, "git")), repo: repo}
+	s.drivers = gitdriver.All(main.Config, gitdriver.Merge, gitdriver.Filter)
 	if err := errors.Join(os.Mkdir(s.workTree(), 0o700), s.dir.Prepare(main, head)); err != nil {
 		s.Close()
 		return nil, err
@@ -103,9 +107,9 @@ func (s *ScratchRepo) mergeTree(ctx context.Context, ours, theirs gitodb.OID) (*
 	return parseMergedTree(out)
 }
 
-// copyAttributes puts the attribute files that bear on paths in the work tree,
-// where Git looks for the merge driver of each.
-func (s *ScratchRepo) copyAttributes(rules gitfilter.RuleSource, paths []string) error {
+// fillWorkTree puts there the attribute files that bear on paths, in which Git looks
+// for the merge driver of each, and then the scripts of the drivers.
+func (s *ScratchRepo) fillWorkTree(rules gitfilter.RuleSource, paths []string) error {
 	if err := errors.Join(os.RemoveAll(s.workTree()), os.Mkdir(s.workTree(), 0o700)); err != nil {
 		return err
 	}
@@ -121,6 +125,11 @@ func (s *ScratchRepo) copyAttributes(rules gitfilter.RuleSource, paths []string)
 			if err != nil {
 				return err
 			}
+		}
+	}
+	for _, driver := range s.drivers {
+		if err := driver.Provide(s.repo.MainWorkTree(), s.workTree()); err != nil {
+			return err
 		}
 	}
 	return nil
