@@ -49,3 +49,28 @@ func TestNewGitRunsNoHookInAScratchTree(t *testing.T) {
 
 	w.Sh(`git checkout -q HEAD -- a.c || true; test -s ~/ran`)
 }
+
+func TestDoctorSaysWhetherGitCallsTheHook(t *testing.T) {
+	t.Parallel()
+	w := withNewGit(t, harness.New(t, gitFiles()))
+	says := func(w *harness.World, status, detail string) {
+		t.Helper()
+		if line := w.Sh(`vibe doctor | grep ' fsmonitor  '`); !strings.HasPrefix(line, status) || !strings.Contains(line, detail) {
+			t.Errorf("want %s and %q, got %q", status, detail, line)
+		}
+	}
+	says(w, "ok", "on this disk")
+	says(w.With("GIT_CONFIG_PARAMETERS", "'core.fsmonitor=false'"), "note", "does not call")
+
+	w.Spawn("other")
+	s := w.In(w.Spawn("s").Dir)
+	says(s, "ok", "/s")
+	says(s.With("PATH", filepath.Dir(harness.Binary(t))+":"+os.Getenv("PATH")), "ok", "/s")
+	s.Sh(`git config fsmonitor.allowRemote false`)
+	says(s, "note", "fsmonitor.allowRemote is off")
+	s.Sh(`git config core.fsmonitor "exec '/gone/vibe' fsmonitor"`)
+	says(s, "note", "/gone/vibe, which is gone")
+	s.Sh(`git config core.fsmonitor 'touch ~/ran'`)
+	says(s, "note", "is not VibeFS's hook")
+	w.Sh(`test ! -e ~/ran`)
+}

@@ -43,11 +43,16 @@ func (r Report) HasFault() bool {
 
 // Run checks the machine and, if c is in one, the repository.
 func Run(ctx context.Context, c *client.Client) Report {
-	findings := slices.Concat([]Finding{checkGit()}, checkTransports(), []Finding{checkPrivileges()})
+	installed := checkGit()
+	findings := slices.Concat([]Finding{installed}, checkTransports(), []Finding{checkPrivileges()})
 	if repo, err := c.Repository(); err != nil {
 		findings = append(findings, Finding{"repository", Note, err.Error()})
 	} else {
 		findings = append(findings, checkIdentity(repo.Layout), checkDaemon(ctx, c, repo.Layout), checkDisk(repo.Layout.CommonDir()))
 	}
-	return Report{append(findings, checkMounts()...)}
+	mounts, live := checkMounts()
+	if findings = append(findings, mounts...); installed.Status == OK {
+		findings = append(findings, checkHook(ctx, live)...)
+	}
+	return Report{findings}
 }

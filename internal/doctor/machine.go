@@ -75,11 +75,11 @@ func othersAllowed() bool {
 }
 
 // checkMounts tries the default mount points of all the user's repositories.
-func checkMounts() []Finding {
+func checkMounts() (_ []Finding, live []*mountinfo.Info) {
 	const name = "mounts"
 	mounts, err := mountinfo.GetMounts(mountinfo.PrefixFilter(layout.LocalRoot()))
 	if err != nil {
-		return []Finding{{name, Note, "cannot read the mount table: " + err.Error()}}
+		return []Finding{{name, Note, "cannot read the mount table: " + err.Error()}}, nil
 	}
 	answers := make([]<-chan error, len(mounts))
 	for i, mount := range mounts {
@@ -87,16 +87,18 @@ func checkMounts() []Finding {
 	}
 	var dead []Finding
 	for i, mount := range mounts {
-		if err := <-answers[i]; err != nil {
+		if err := <-answers[i]; err == nil {
+			live = append(live, mount)
+		} else {
 			dead = append(dead, Finding{name, Fault, fmt.Sprintf(
 				"%s is dead (%v): run `vibe daemon start` in its repository or, if that is gone, `%s %s`",
 				mount.Mountpoint, err, kernel.DetachCommand(mount.FSType), advice.ShellWord(mount.Mountpoint))})
 		}
 	}
 	if dead == nil {
-		return []Finding{{name, OK, english.Count(len(mounts), "mount") + ", none dead"}}
+		return []Finding{{name, OK, english.Count(len(mounts), "mount") + ", none dead"}}, live
 	}
-	return dead
+	return dead, live
 }
 
 // probeMount calls statfs, which no kernel caches. A hard NFS mount waits for its
