@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -22,9 +23,12 @@ func (a *app) promoteCommand() *cobra.Command {
 the session, and points refs/vibes/ID at the result. Your checkout, index and
 branches are not touched. The session stays usable, and is clean afterwards.
 
+Commits that were made in a submodule go to your checkout's copy of it, which keeps
+them under the same ref. --recurse-submodules first commits the edits there.
+
 Promote refuses, with exit status 3, in the middle of a git merge or rebase.
-Without --force it also refuses while a rebase's conflicts are open, when a file
-inside a submodule was changed, when more than half of the tree's files (and at
+Without --force it also refuses while a rebase's conflicts are open, when edits in
+a submodule would be left out, when more than half of the tree's files (and at
 least 100) would be deleted, and when someone else has moved the ref.
 
 --push never overwrites another host's work, even with --force. A push that fails
@@ -47,6 +51,7 @@ for another reason is tried again in the background.`,
 	flags := cmd.Flags()
 	flags.StringArrayVarP(&paragraphs, "message", "m", nil, "use `MSG` as the commit's message; each further one is a paragraph")
 	flags.BoolVarP(&request.Force, "force", "f", false, "promote despite conflicts, edits in submodules, mass deletion or a moved ref")
+	flags.BoolVar(&request.RecurseSubmodules, "recurse-submodules", false, "also commit the edits inside submodules")
 	flags.StringVar(&request.Push, "push", "", "also publish the ref on `REMOTE`")
 	completeFlag(cmd, "push", a.completeRemotes())
 	return cmd
@@ -64,14 +69,31 @@ func (a *app) promote(ctx context.Context, request ipc.Promote) error {
 	if p.PushError != nil {
 		return p.PushError
 	}
-	if p.Moved {
+	if p.Pushed != "" {
+		for _, m := range p.Submodules {
+			a.warn(fmt.Sprintf("the commits of the submodule %q were not pushed; in your checkout, run `git -C %s push REMOTE %s`",
+				m.Path, advice.ShellWord(string(m.Path)), p.Ref))
+		}
+	}
+	if p.Moved && len(p.Submodules) > 0 {
+		a.hint("next: `git merge %s && git submodule update --recursive` in your checkout, then `%s`",
+			strings.TrimPrefix(p.Ref, "refs/"), advice.Command("close", p.VibeID))
+	} else if p.Moved {
 		a.hint("next: `git merge %s` in your checkout, then `%s`", strings.TrimPrefix(p.Ref, "refs/"), advice.Command("close", p.VibeID))
 	}
 	return nil
 }
 
 func (a *app) printPromoted(p ipc.Promoted) {
+	for _, m := range p.Submodules {
+		what := "the commits"
+		if m.Files > 0 {
+			what = english.Count(m.Files, "file")
+		}
+		a.out.Printf("Promoted %s of the submodule %q to its %s at %s.\n", what, m.Path, p.Ref, shortCommit(m.Commit))
+	}
 	switch {
+	case !p.Moved && len(p.Submodules) > 0:
 	case !p.Moved:
 		a.out.Printf("Nothing to promote: %s has no changes.\n", p.VibeID)
 	case p.Files == 0:

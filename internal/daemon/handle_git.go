@@ -83,11 +83,17 @@ func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, erro
 		return ipc.Promoted{}, err
 	}
 	defer release()
-	p, err := d.sessions.Promote(ctx, q.VibeID, gitstate.PromoteOptions{Message: string(q.Message), Force: q.Force, Env: q.Env}, q.Push)
+	options := gitstate.PromoteOptions{Message: string(q.Message), Force: q.Force, RecurseSubmodules: q.RecurseSubmodules, Env: q.Env}
+	p, err := d.sessions.Promote(ctx, q.VibeID, options, q.Push)
 	if p == nil {
 		return ipc.Promoted{}, err
 	}
 	reply := ipc.Promoted{VibeID: q.VibeID, Ref: p.Ref, Commit: p.Commit.String(), Moved: p.Moves(), Files: p.Changes, Warnings: p.Warnings}
+	for _, m := range p.Submodules {
+		if len(m.Tips) > 0 {
+			reply.Submodules = append(reply.Submodules, ipc.PromotedSubmodule{Path: ipc.Path(m.Path()), Commit: m.Tips[0].String(), Files: m.Changes})
+		}
+	}
 	if err != nil {
 		reply.PushError = ipc.ErrorOf(err)
 	} else if !p.Commit.IsZero() {

@@ -37,6 +37,8 @@ type Listing struct {
 	parent *Listing
 	// owner is the private directory that the root came from, or nil.
 	owner *objects.Directory
+	// gitlink is set at the top of a submodule.
+	gitlink *gitlink
 
 	// conversions is nil until a file's size or content is first asked for.
 	conversions atomic.Pointer[gitfilter.Directory]
@@ -105,7 +107,7 @@ func (l *Listing) enter(i int) (*Listing, error) {
 		if err != nil {
 			return nil, fmt.Errorf("submodule %q: %w", dirPath, err)
 		}
-		top.owner = l.owner
+		top.owner, top.gitlink = l.owner, &gitlink{outer: l, index: i}
 		return top, nil
 	}
 	dir, err := l.repo.directory(entry.OID)

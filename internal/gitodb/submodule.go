@@ -4,23 +4,30 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitodb/internal/objects"
 )
 
 // submodules holds the repositories that have been opened for gitlinks.
 type submodules struct {
 	mu     sync.Mutex // guards opened, and is held while one is opened
 	opened map[submoduleKey]*Repo
+	// standIn is set in a repository that stands in for a submodule which the user lacks.
+	standIn bool
 }
 
 type submoduleKey struct {
 	path string
 	// gitDir is empty for a submodule that only its pool still has.
 	gitDir string
+	// elsewhere is where Git works, if the user does not have the submodule at path.
+	elsewhere string
 }
 
 func (r *repository) modulesDir() string { return filepath.Join(r.dir, "modules") }
@@ -54,7 +61,7 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 		if gitDir == "" {
 			continue
 		}
-		module, err := r.openSubmodule(submoduleKey{path, gitDir})
+		module, err := r.openSubmodule(submoduleKey{path: path, gitDir: gitDir})
 		if err != nil {
 			r.log.Warn("cannot open a submodule", "path", path, "error", err)
 			continue
@@ -79,6 +86,45 @@ func (r *Repo) findSubmodule(path string, commit OID) (*Repo, error) {
 	return module, nil
 }
 
+// Submodule returns the user's copy of the submodule that has a name, and is or was at
+// a path. If there is none, it returns a stand-in: see [Repo.IsStandIn].
+func (r *Repo) Submodule(name, path string) (*Repo, error) {
+	if key, found := r.findCopy(name, path); found {
+		module, err := r.openSubmodule(key)
+		if err == nil {
+			return module, nil
+		}
+		r.log.Warn("cannot open a submodule", "path", path, "error", err)
+	}
+	return r.openSubmodule(submoduleKey{path: path})
+}
+
+func (r *Repo) findCopy(name, path string) (key submoduleKey, found bool) {
+	if r.IsStandIn() || !filepath.IsLocal(name) || !filepath.IsLocal(path) {
+		return key, false
+	}
+	for _, workTree := range r.workTrees() {
+		gitDir := gitcmd.CommonDirOf(filepath.Join(workTree, path))
+		if strings.HasSuffix(gitDir, "/modules/"+name) || strings.HasSuffix(gitDir, "/"+path+"/.git") {
+			return submoduleKey{path: path, gitDir: gitDir}, true
+		}
+	}
+	// Git keeps this directory after `git submodule deinit` and `git mv`.
+	key = submoduleKey{path: path, gitDir: filepath.Join(r.commonDir, "modules", name)}
+	text, err := os.ReadFile(filepath.Join(key.gitDir, "config"))
+	if err != nil {
+		return key, false
+	}
+	// Git cannot run there if core.worktree leads nowhere, as after `git rm`.
+	key.elsewhere = gitcmd.AbsPath(key.gitDir, decodeConfig(text).Section("core").Option("worktree"))
+	return key, fsutil.Exists(key.elsewhere)
+}
+
+// IsStandIn reports whether r stands in for a submodule that the user has no copy of. It
+// has the superproject's settings, and the objects that the submodule's pool still has.
+// Nothing may be copied to it, and its pool cannot be updated.
+func (r *Repo) IsStandIn() bool { return r.submodules.standIn }
+
 func (r *Repo) poolHas(id OID) bool { return r.storeOf(r.pool.Directory).Has(id) }
 
 func (r *Repo) openSubmodule(key submoduleKey) (*Repo, error) {
@@ -92,6 +138,10 @@ func (r *Repo) openSubmodule(key submoduleKey) (*Repo, error) {
 	module, err := open(cmp.Or(key.gitDir, r.commonDir), r.moduleDir(key.path), r.shared)
 	if err != nil {
 		return nil, err
+	}
+	if key.gitDir == "" {
+		module.submodules.standIn = true
+		module.directories.Store(&[]*objects.Directory{module.pool.Directory})
 	}
 	if s.opened == nil {
 		s.opened = map[submoduleKey]*Repo{}
@@ -109,13 +159,13 @@ func (r *repository) workTrees() []string {
 	return append([]string{r.mainWorkTree}, linked...)
 }
 
-// present returns the opened submodules whose Git directories still exist.
+// present returns the opened submodules in which Git can still run.
 func (s *submodules) present() []*Repo {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var modules []*Repo
 	for key, module := range s.opened {
-		if fsutil.Exists(key.gitDir) {
+		if fsutil.Exists(key.gitDir) && fsutil.Exists(module.CommandDir()) {
 			modules = append(modules, module)
 		}
 	}

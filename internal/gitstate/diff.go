@@ -92,6 +92,7 @@ func (s *State) readSaved(st *store.Store, hash store.Hash, in *stage.Input) (gi
 		return gitodb.OID{}, err
 	}
 	read := saved.Files.reader(st)
+	in.Saved = savedDir{saved.Files, st}
 	head, err := gitdir.ReadHead(read)
 	if err != nil {
 		return gitodb.OID{}, err

@@ -76,45 +76,31 @@ func (c *SnapshotComparer) Dropped(ctx context.Context, v Snapshot) ([]string, e
 			dropped = append(dropped, text)
 		}
 	}
-	modules, err := c.droppedFromModules(ctx, dir)
-	if err != nil {
-		return nil, err
-	}
-	paths, err := c.droppedEdits(ctx, held.With(saved.Base), v, saved)
-	if dropped = append(dropped, modules...); len(paths) > 0 {
-		dropped = append(dropped, "edits to "+english.QuotedList(paths))
-	}
-	return dropped, err
-}
-
-func (c *SnapshotComparer) droppedFromModules(ctx context.Context, dir savedDir) (dropped []string, err error) {
-	modules, err := gitdir.Modules(dir)
-	for _, module := range modules {
-		present, err := gitdir.ReadRoots(gitdir.Sub(c.state.dir, module), nil)
-		if err != nil {
-			return nil, err
-		}
-		lacking, err := c.state.lackingInModule(ctx, dir, module, rootIDs(present))
-		if err != nil {
-			return nil, err
-		}
-		if len(lacking) > 0 {
-			dropped = append(dropped, describeModule(module, lacking))
-		}
-	}
-	return dropped, err
-}
-
-func (c *SnapshotComparer) droppedEdits(ctx context.Context, held reach.History, v Snapshot, saved *savedState) ([]string, error) {
-	s := c.state
-	in := stage.Input{Repo: s.repo, Files: v.Files, GitDir: s.dir, BlobIDs: new(statcache.Cache)}
-	if _, err := s.readSaved(c.store, v.Saved, &in); err != nil {
+	in := stage.Input{Repo: c.state.repo, Files: v.Files, GitDir: c.state.dir, BlobIDs: new(statcache.Cache)}
+	if _, err := c.state.readSaved(c.store, v.Saved, &in); err != nil {
 		return nil, err
 	}
 	then, err := stage.All(ctx, in, gitodb.HashOnly)
 	if err != nil {
 		return nil, err
 	}
+	inSubmodules, err := c.droppedFromSubmodules(ctx, dir, then)
+	if err != nil {
+		return nil, err
+	}
+	paths, err := c.droppedEdits(ctx, held.With(saved.Base), saved, in, then)
+	if dropped = append(dropped, inSubmodules...); len(paths) > 0 {
+		dropped = append(dropped, "edits to "+english.QuotedList(paths))
+	}
+	return dropped, err
+}
+
+func hasContent(edit stage.Change) bool {
+	return edit.To.Mode != 0 && edit.To.Mode != gitodb.ModeGitlink && edit.To.OID != edit.From.OID
+}
+
+func (c *SnapshotComparer) droppedEdits(ctx context.Context, held reach.History, saved *savedState, in stage.Input, then *stage.Result) ([]string, error) {
+	s := c.state
 	edits, err := c.savedEdits(saved, in.Staged, then)
 	if err != nil {
 		return nil, err
@@ -129,8 +115,7 @@ func (c *SnapshotComparer) droppedEdits(ctx context.Context, held reach.History,
 		if err != nil {
 			return nil, err
 		}
-		hasContent := edit.To.Mode != 0 && edit.To.Mode != gitodb.ModeGitlink && edit.To.OID != edit.From.OID
-		if hasContent && now.OID != edit.To.OID && (now.OID == edit.From.OID || !further[edit.Path]) {
+		if hasContent(edit) && now.OID != edit.To.OID && (now.OID == edit.From.OID || !further[edit.Path]) {
 			undone = append(undone, edit)
 		}
 	}
@@ -138,7 +123,7 @@ func (c *SnapshotComparer) droppedEdits(ctx context.Context, held reach.History,
 	if slices.ContainsFunc(undone, func(e stage.Change) bool { return e.From.Mode != 0 && !s.repo.Has(e.To.OID) }) {
 		_, _ = stage.All(ctx, in, gitodb.Store) // If this fails, the edits count as dropped.
 	}
-	paths := append(c.droppedOmissions(v.Files, then), changedPaths(c.lostChanges(ctx, held, saved.Base, undone))...)
+	paths := append(c.droppedOmissions(in.Files, then), changedPaths(c.lostChanges(ctx, held, saved.Base, undone))...)
 	slices.Sort(paths)
 	return slices.Compact(paths), nil
 }
@@ -205,7 +190,8 @@ func (c *SnapshotComparer) editedSince(ctx context.Context, saved savedDir) (map
 }
 
 // droppedOmissions returns what a promote of the snapshot would have left out, and the
-// session no longer has: nested repositories, and edits in submodules and marked files.
+// session no longer has: nested repositories, and edits in marked files and in submodules
+// that are not initialized.
 func (c *SnapshotComparer) droppedOmissions(files stage.Files, then *stage.Result) (paths []string) {
 	for _, clone := range then.NestedRepos {
 		// With a file .git, its commits are in the session's Git directory.
@@ -214,7 +200,7 @@ func (c *SnapshotComparer) droppedOmissions(files stage.Files, then *stage.Resul
 		}
 	}
 	for _, edit := range then.InSubmodules {
-		if !slices.ContainsFunc(c.tree.InSubmodules, func(e stage.SubmoduleEdit) bool { return e.Submodule == edit.Submodule }) {
+		if !edit.Committable && !slices.ContainsFunc(c.tree.InSubmodules, func(e stage.SubmoduleEdit) bool { return e.Submodule == edit.Submodule }) {
 			paths = append(paths, edit.Path)
 		}
 	}

@@ -18,6 +18,9 @@ type Files interface {
 	ResetGitLink(seen session.ID) error
 	// WalkGitFiles supplies the stat data of the first index.
 	WalkGitFiles(visit func(path string, oid gitodb.OID, attr session.Attr)) error
+	WalkGitFilesBelow(top session.ID, visit func(path string, oid gitodb.OID, attr session.Attr)) error
+	UseSubmodule(link session.ID) ([]session.SubmoduleLink, error)
+	UsedSubmodules() []session.SubmoduleLink
 }
 
 // changeTracker knows which paths have changed, and is told what Git makes of them.

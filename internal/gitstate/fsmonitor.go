@@ -42,6 +42,10 @@ func (s *State) ChangedSince(token string) (paths []string, next string, err err
 	default:
 		err = r.addTouched(s.files.Touched())
 	}
+	// git mv and git rm edit this file after they have asked, and would then not stage it.
+	if _, missing := s.files.Stat(".gitmodules"); missing == nil {
+		r.paths[".gitmodules"] = true
+	}
 	return slices.Sorted(maps.Keys(r.paths)), tokenOf(now), err
 }
 

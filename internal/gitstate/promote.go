@@ -23,6 +23,8 @@ type PromoteOptions struct {
 	Message string
 	// Force overrides the refusals that protect against a mistake.
 	Force bool
+	// RecurseSubmodules first commits the edits in each submodule, with the same message.
+	RecurseSubmodules bool
 	// Env has variables for Git, such as GIT_AUTHOR_NAME, as NAME=value.
 	Env []string
 }
@@ -46,6 +48,8 @@ type PromotePlan struct {
 	// Unstaged are those of the Warnings that name a version which only the index has.
 	Unstaged []string `json:"unstaged,omitempty"`
 	Precondition
+	// Submodules are those that have something to promote, each after those inside it.
+	Submodules []SubmodulePlan `json:"submodules,omitempty"`
 
 	// These are not stored. After a crash, the new index lacks some stat data, and
 	// Git reads those files once.
@@ -57,7 +61,9 @@ type PromotePlan struct {
 func (p *PromotePlan) Moves() bool { return p.Commit != p.Previous }
 
 // Empty reports whether there is nothing at all to do.
-func (p *PromotePlan) Empty() bool { return !p.Moves() && p.Head == p.OldHead && !p.Restage }
+func (p *PromotePlan) Empty() bool {
+	return !p.Moves() && p.Head == p.OldHead && !p.Restage && len(p.Submodules) == 0
+}
 
 // PlanPromote commits what `git add --all` would stage on top of the session's
 // HEAD, and copies that history to the repository. No ref moves yet.
@@ -70,9 +76,22 @@ func (s *State) PlanPromote(ctx context.Context, options PromoteOptions) (*Promo
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkPromote(ctx, w, options.Force); err != nil {
+	if err := s.checkPromote(ctx, w, options); err != nil {
 		return nil, err
 	}
+	submodules, err := s.newSubmodulePlanner(ctx, w, options)
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.planCommit(ctx, w, precondition, options)
+	if err != nil {
+		return nil, err
+	}
+	return p, submodules.addTo(ctx, p)
+}
+
+// planCommit is the part of a promote that concerns the repository itself.
+func (s *State) planCommit(ctx context.Context, w *workingTree, precondition Precondition, options PromoteOptions) (_ *PromotePlan, err error) {
 	p := &PromotePlan{
 		Ref: s.ref(), OldHead: w.head, Head: w.head, Restage: !w.staged.Is(w.Root), Changes: len(w.changes),
 		Warnings: w.omissions(), seen: fileStats{w.Stats, stage.EarliestMtime(w.started)}, at: w.started,
@@ -169,12 +188,15 @@ func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 		err = s.publish(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
 	}
 	if errors.Is(err, gitodb.ErrMissing) || errors.Is(err, gitodb.ErrCorrupt) {
-		return refusal.Errorf("the commit to promote is gone (%w); promote again", err)
+		return errCommitGone(err)
 	} else if err != nil {
 		return err
 	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
+	if err := s.publishSubmodules(ctx, p); err != nil {
+		return err
+	}
 	if err := s.checkOut(ctx, p, tree); err != nil || !p.Moves() {
 		return err
 	}
@@ -194,6 +216,10 @@ func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	return s.files.MarkPromoted(cmp.Or(p.at, time.Now()))
 }
 
+func errCommitGone(cause error) error {
+	return refusal.Errorf("the commit to promote is gone (%w); promote again", cause)
+}
+
 // checkOut makes the plan's commit the session's HEAD. The files already
 // match it.
 func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) error {
@@ -209,6 +235,9 @@ func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) e
 		return gitdir.ErrHeadMoved
 	}
 	if err := s.checkPrecondition(&p.Precondition, p.OldHead, tree); err != nil {
+		return err
+	}
+	if err := s.checkOutSubmodules(ctx, p.Submodules); err != nil {
 		return err
 	}
 	if err := durable.Step("promote.write-index"); err != nil {

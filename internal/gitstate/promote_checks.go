@@ -15,20 +15,25 @@ import (
 
 // checkPromote refuses a promote that would commit something half done, or leave
 // work behind.
-func (s *State) checkPromote(ctx context.Context, w *workingTree, force bool) error {
+func (s *State) checkPromote(ctx context.Context, w *workingTree, options PromoteOptions) error {
 	if err := s.refuseInProgress(w); err != nil {
 		return err
 	}
-	if force {
+	if options.Force {
 		return nil
 	}
 	if err := s.refuseConflicts(w); err != nil {
 		return err
 	}
-	if len(w.InSubmodules) > 0 {
-		edit := w.InSubmodules[0]
-		return refusal.Errorf("%q was changed inside the submodule %q, and a commit of this repository cannot hold that; "+
-			"make the change in a clone of the submodule and undo it here, or promote the rest with --force", edit.Path, edit.Submodule)
+	for _, edit := range w.InSubmodules {
+		switch {
+		case !edit.Committable:
+			return refusal.Errorf("%q was changed inside the submodule %q, which is not initialized, so no commit can hold that; "+
+				"move it elsewhere, or promote the rest with --force", edit.Path, edit.Submodule)
+		case !options.RecurseSubmodules:
+			return refusal.Errorf("%q was changed inside the submodule %q; commit it there, or let `%s` do so, or promote the rest with --force",
+				edit.Path, edit.Submodule, advice.Command("promote --recurse-submodules", s.name))
+		}
 	}
 	return s.refuseMassDeletion(ctx, w)
 }
@@ -73,22 +78,31 @@ func (s *State) refuseMassDeletion(ctx context.Context, w *workingTree) error {
 	if err != nil {
 		return err
 	}
-	changes, err := stage.Compare(w.Result, before, w.Root)
-	deleted := unmovedDeletions(changes)
-	if err != nil || deleted < minMassDeletion {
-		return err
-	}
-	all, err := stage.Compare(s.repo, gitodb.OID{}, before)
-	if err != nil || 2*deleted <= len(all) {
-		return err
-	}
-	// Only Git can tell which of the rest were moved and also edited.
-	out, err := s.repo.Git(ctx, "diff-tree", "-r", "-z", "--find-renames", "--diff-filter=D", "--name-only", before.String(), w.Root.String()).Output()
-	if deleted = bytes.Count(out, []byte{0}); err != nil || deleted < minMassDeletion || 2*deleted <= len(all) {
+	deleted, of, err := s.massDeletion(ctx, before, w.Result)
+	if err != nil || deleted == 0 {
 		return err
 	}
 	return refusal.Errorf("this would delete %d of the %d files in the tree; check `%s`, and if that is meant, promote with --force",
-		deleted, len(all), advice.Command("status", s.name))
+		deleted, of, advice.Command("status", s.name))
+}
+
+// massDeletion counts the files of a tree that files lacks, and all of them. It returns zeros
+// unless that is most.
+func (s *State) massDeletion(ctx context.Context, before gitodb.OID, files *stage.Result) (deleted, of int, err error) {
+	changes, err := stage.Compare(files, before, files.Root)
+	if deleted = unmovedDeletions(changes); err != nil || deleted < minMassDeletion {
+		return 0, 0, err
+	}
+	all, err := stage.Compare(s.repo, gitodb.OID{}, before)
+	if err != nil || 2*deleted <= len(all) {
+		return 0, 0, err
+	}
+	// Only Git can tell which of the rest were moved and also edited.
+	out, err := s.repo.Git(ctx, "diff-tree", "-r", "-z", "--find-renames", "--diff-filter=D", "--name-only", before.String(), files.Root.String()).Output()
+	if deleted = bytes.Count(out, []byte{0}); err != nil || deleted < minMassDeletion || 2*deleted <= len(all) {
+		return 0, 0, err
+	}
+	return deleted, len(all), nil
 }
 
 // lastPromotedTree returns the tree of the last promote if head descends from that,

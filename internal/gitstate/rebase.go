@@ -1,6 +1,7 @@
 package gitstate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,6 +33,8 @@ type RebasePlan struct {
 	// IntentToAdd are its empty files that stand for a `git add -N`.
 	IntentToAdd []rawPath `json:"intent_to_add,omitempty"`
 	Update      update    `json:"update"`
+	// Submodules are those whose Git directories follow their gitlinks.
+	Submodules []submoduleUpdate `json:"submodules,omitempty"`
 	Precondition
 	// Commits counts those that are replayed, and Files those that change.
 	Commits  int              `json:"commits"`
@@ -167,7 +170,9 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	default:
 		err = s.checkPrecondition(&r.Precondition, r.OldHead, r.Staged)
 	}
-	if refusal.Is(err) && filesDone {
+	submodules, submodulesErr := s.lockSubmodules(r.Submodules)
+	defer submodules.unlock()
+	if err = cmp.Or(err, submodulesErr); refusal.Is(err) && filesDone {
 		return s.giveUpRebase(ctx, r, head.Commit)
 	} else if err != nil {
 		return err
@@ -177,6 +182,9 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 		if err := s.changeBase(r); err != nil {
 			return err
 		}
+	}
+	if err := s.updateSubmodules(ctx, submodules, &r.Update, since); err != nil {
+		return err
 	}
 	if head.Commit != r.Head {
 		if err := s.checkOutRebased(ctx, r, head, since); err != nil {

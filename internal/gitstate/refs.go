@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/packedrefs"
 )
@@ -58,20 +59,24 @@ func (s *State) copyRefs(ctx context.Context) error {
 func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
 	// Its time follows the number of large files, and no git needs to wait for it.
 	s.inBackground("keep the repository's LFS objects", func() error { return s.repo.UpdateLFSPool(s.ctx) })
-	config, err := s.repo.Config(ctx)
+	return sharedRefsOf(ctx, s.repo)
+}
+
+func sharedRefsOf(ctx context.Context, repo *gitodb.Repo) (gitdir.SharedRefs, error) {
+	config, err := repo.Config(ctx)
 	if err != nil {
 		return gitdir.SharedRefs{}, err
 	}
 	if _, custom := config.Get("extensions.refStorage"); !custom {
-		if refs, err := gitdir.ReadSharedRefs(s.repo.CommonDir(), s.repo.Peel); err == nil {
-			return refs, s.repo.UpdatePool()
+		if refs, err := gitdir.ReadSharedRefs(repo.CommonDir(), repo.Peel); err == nil {
+			return refs, repo.UpdatePool()
 		}
 	}
-	list, err := s.repo.Git(ctx, "for-each-ref", "--format="+gitdir.ListFormat).Output()
+	list, err := repo.Git(ctx, "for-each-ref", "--format="+gitdir.ListFormat).Output()
 	if err != nil {
 		return gitdir.SharedRefs{}, err
 	}
-	return gitdir.ParseList(list, s.repo.Peel), s.repo.UpdatePool()
+	return gitdir.ParseList(list, repo.Peel), repo.UpdatePool()
 }
 
 // refreshRefs brings the copied refs that the session has not changed up to date,

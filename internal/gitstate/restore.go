@@ -2,6 +2,7 @@ package gitstate
 
 import (
 	"context"
+	"errors"
 	"path"
 	"slices"
 	"strings"
@@ -186,9 +187,10 @@ func (l *RestoreLock) Restore(ctx context.Context, from store.Hash) (newer []str
 	if err := writes.Wait(); err != nil {
 		return nil, err
 	}
-	// A kernel that has cached the file .git would not make Git wait for the index.
+	// A kernel that has cached the file .git would not make Git wait for the index,
+	// or for the Git directory of a submodule.
 	if l.unlockState(); s.mountPoint.Load() != nil {
-		if err := s.makeIndex(ctx); err != nil {
+		if err := errors.Join(s.makeIndex(ctx), s.initSubmodules(ctx, s.files.UsedSubmodules())); err != nil {
 			return nil, err
 		}
 	}

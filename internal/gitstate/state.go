@@ -87,6 +87,8 @@ type State struct {
 	writeMu sync.Mutex
 	// indexWithoutStat identifies the first index until addStatData has run.
 	indexWithoutStat statcache.Fingerprint
+	// submoduleMu is held while the Git directory of a submodule is made.
+	submoduleMu sync.Mutex
 	// readMu guards cached, and the file info/exclude.
 	readMu sync.Mutex
 	cached indexCache

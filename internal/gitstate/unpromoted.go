@@ -34,23 +34,23 @@ func (s *State) Unpromoted(ctx context.Context, otherMounts ...string) ([]string
 		return nil, err
 	}
 	apart := a.commitsApart(ctx, lacking)
-	modules, err := a.moduleCommits(ctx)
+	modules, err := a.submoduleWork(ctx)
 	if err != nil {
 		return nil, err
 	}
-	apart = slices.Concat(apart, modules, a.worktreeWork(ctx, worktrees))
-	promotable, err := a.promotable(ctx, lacking, worktrees)
+	apart = slices.Concat(apart, modules.apart, a.worktreeWork(ctx, worktrees))
+	promotable, err := a.promotable(ctx, lacking, worktrees, modules.promotable)
 	if err != nil {
 		return nil, err
 	}
 	if len(promotable) > 0 {
-		promotable[len(promotable)-1] += "\n" + a.promoteAdvice(ctx, w)
+		promotable[len(promotable)-1] += "\n" + a.promoteAdvice(ctx, w, modules)
 	}
 	return append(apart, promotable...), a.err
 }
 
 // promotable names the work that a promote keeps, after what has to be done first.
-func (a *audit) promotable(ctx context.Context, lacking []gitdir.Root, worktrees []addedWorktree) ([]string, error) {
+func (a *audit) promotable(ctx context.Context, lacking []gitdir.Root, worktrees []addedWorktree, inSubmodules []string) ([]string, error) {
 	w := a.tree
 	staged, err := a.onlyStaged(ctx)
 	if err != nil {
@@ -60,30 +60,37 @@ func (a *audit) promotable(ctx context.Context, lacking []gitdir.Root, worktrees
 	if err != nil {
 		return nil, err
 	}
-	work := slices.Concat(a.omitted(worktrees), w.Rejected, unconfirmed)
+	work := slices.Concat(a.omitted(worktrees), w.Rejected, unconfirmed, inSubmodules)
 	var commits []string
 	if i := slices.IndexFunc(lacking, isOwnHead); i >= 0 {
 		commits = append(commits, describeRoot(lacking[i]))
 	}
-	command := a.state.dir.InProgress()
+	inTheWay := slices.ContainsFunc(lacking, isOwnStopped) || len(work)+len(staged)+len(w.changes)+len(commits) > 0
+	stopped, inIndex := a.obstacles(inTheWay, staged)
+	if work = slices.Concat(stopped, work, inIndex, commits); len(w.changes) > 0 {
+		work = append(work, describeEdits(w.changes, ""))
+	}
+	return work, nil
+}
+
+// obstacles names what must be dealt with before a promote, if that is needed: a command
+// that has stopped, and what only the index has.
+func (a *audit) obstacles(inTheWay bool, staged []stage.Change) (stopped, work []string) {
+	w, command := a.tree, a.state.dir.InProgress()
 	// The patches of a git am are in no commit yet.
-	inTheWay := command == "am" || slices.ContainsFunc(lacking, isOwnStopped) || len(work)+len(staged)+len(w.changes)+len(commits) > 0
-	if command != "" && inTheWay {
-		work = slices.Insert(work, 0, a.stoppedWork(command))
+	if inTheWay = inTheWay || command == "am"; command != "" && inTheWay {
+		stopped = append(stopped, a.stoppedWork(command))
 	}
 	if len(w.staged.Unmerged) > 0 && inTheWay {
 		// Adding any other path would replace a version that only the index has.
 		work = append(work, fmt.Sprintf("unmerged paths: %s\nresolve them, and run `%s`",
-			english.QuotedList(w.staged.Unmerged), a.atTop("git --literal-pathspecs add -- "+shellWords(w.staged.Unmerged))))
+			english.QuotedList(w.staged.Unmerged), a.gitAtTop("--literal-pathspecs add -- "+shellWords(w.staged.Unmerged))))
 	}
 	if len(staged) > 0 {
 		work = append(work, fmt.Sprintf("edits that only Git's index still has: %s\ncommit them with `%s`",
-			english.QuotedList(changedPaths(staged)), a.inSession("git commit --no-verify -m 'Keep staged edits'")))
+			english.QuotedList(changedPaths(staged)), a.git("commit --no-verify -m 'Keep staged edits'")))
 	}
-	if work = append(work, commits...); len(w.changes) > 0 {
-		work = append(work, fmt.Sprintf("unpromoted edits to %s: %s", english.Count(len(w.changes), "file"), english.QuotedList(changedPaths(w.changes))))
-	}
-	return work, nil
+	return stopped, work
 }
 
 func shellWords(words []string) string {
@@ -105,11 +112,11 @@ func changedPaths(changes []stage.Change) []string {
 // stoppedWork advises the way out that leaves HEAD, the index and the files as they are.
 // An abort would discard all that was done since the command began.
 func (a *audit) stoppedWork(command string) string {
-	quit := "git " + command + " --quit"
+	quit := command + " --quit"
 	if command == "bisect" {
-		quit = "git bisect reset HEAD"
+		quit = "bisect reset HEAD"
 	}
-	return fmt.Sprintf("a git %s that has stopped half-way\nfinish it, or end it where it stands with `%s`", command, a.inSession(quit))
+	return fmt.Sprintf("a git %s that has stopped half-way\nfinish it, or end it where it stands with `%s`", command, a.git(quit))
 }
 
 // onlyStaged returns the staged content that neither the files nor any commit has.
@@ -153,11 +160,19 @@ func (a *audit) omitted(worktrees []addedWorktree) (work []string) {
 		}
 	}
 	for _, edit := range a.tree.InSubmodules {
-		work = append(work, fmt.Sprintf("%q was changed inside the submodule %q, and cannot be promoted\n%s", edit.Path, edit.Submodule, a.moveOut(edit.Submodule)))
+		if !edit.Committable {
+			work = append(work, describeEdit(edit)+"\n"+a.moveOut(edit.Submodule))
+		}
 	}
 	for _, path := range a.tree.AssumedUnchanged {
+		owner := advisor{state: a.state}
+		a.tree.EachSubmodule(func(dir string, _ *stage.Submodule) {
+			if owner.dir == "" && strings.HasPrefix(path, dir+"/") {
+				owner.dir = dir
+			}
+		})
 		unmark := func(mark string) string {
-			return a.atTop("git update-index --no-" + mark + " -- " + advice.ShellWord(path))
+			return owner.gitAtTop("update-index --no-" + mark + " -- " + advice.ShellWord(strings.TrimPrefix(path, owner.dir+"/")))
 		}
 		work = append(work, fmt.Sprintf("%q is not promoted, because it is marked assume-unchanged or skip-worktree\nclear the mark with `%s && %s`",
 			path, unmark("assume-unchanged"), unmark("skip-worktree")))

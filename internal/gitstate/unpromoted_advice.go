@@ -21,6 +21,10 @@ import (
 // directory, and none replaces a ref or a file, or takes a name that another does.
 type advisor struct {
 	state *State
+	// For advice about a submodule, dir is its path. If state is the submodule's, outer
+	// is the session's.
+	outer *State
+	dir   string
 	// refs are the repository's, once they are needed, and those that advice has named.
 	refs  gitdir.Refs
 	paths map[string]bool
@@ -35,7 +39,23 @@ func (a *advisor) inSession(command string) string {
 
 // atTop is inSession for a command with paths. exec would stay where the user stands.
 func (a *advisor) atTop(command string) string {
-	return "vibe -C " + advice.ShellWord(a.state.repo.CommandDir()) + strings.TrimPrefix(a.inSession(command), "vibe")
+	return "vibe -C " + advice.ShellWord(cmp.Or(a.outer, a.state).repo.CommandDir()) + strings.TrimPrefix(a.inSession(command), "vibe")
+}
+
+// git is inSession for Git, in the repository that the advice is about.
+func (a *advisor) git(args string) string {
+	if a.dir == "" {
+		return a.inSession("git " + args)
+	}
+	return a.gitAtTop(args)
+}
+
+// gitAtTop is git for a command with paths.
+func (a *advisor) gitAtTop(args string) string {
+	if a.dir != "" {
+		args = "-C " + advice.ShellWord(a.dir) + " " + args
+	}
+	return a.atTop("git " + args)
 }
 
 func (a *advisor) inRepository(args string) string {
@@ -98,7 +118,7 @@ func (a *advisor) moveOut(dir string) string {
 
 // promoteAdvice returns a promote that will not be refused, and that takes nothing off
 // the session's ref which would then be nowhere.
-func (a *audit) promoteAdvice(ctx context.Context, w *workingTree) string {
+func (a *audit) promoteAdvice(ctx context.Context, w *workingTree, submodules submoduleWork) string {
 	s := a.state
 	var lines, commands []string
 	conflicts, err := s.openConflicts(w)
@@ -107,7 +127,7 @@ func (a *audit) promoteAdvice(ctx context.Context, w *workingTree) string {
 			english.Count(len(conflicts), "conflict"), advice.Command("resolve", s.name)))
 	}
 	promote := "promote"
-	if a.deletesMost(ctx) {
+	if submodules.force || a.deletesMost(ctx) {
 		lines = append(lines, "most files are deleted; if that is meant,")
 		promote = "promote --force"
 	}
@@ -123,7 +143,10 @@ func (a *audit) promoteAdvice(ctx context.Context, w *workingTree) string {
 			promote = "promote --force"
 		}
 	}
-	commands = append(commands, advice.Command(promote, s.name))
+	if submodules.commits {
+		promote += " --recurse-submodules"
+	}
+	commands = append(append(commands, advice.Command(promote, s.name)), submodules.afterwards...)
 	return strings.Join(append(lines, "keep it with `"+strings.Join(commands, " && ")+"`"), "\n")
 }
 

@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/merge"
 	"vibefs/internal/gitstate/stage"
@@ -21,10 +22,30 @@ func (s *State) planFiles(r *RebasePlan, w *workingTree, merged merge.RebaseResu
 	p := updatePlanner{
 		state: s, update: update{Tree: merged.Tree, Theirs: merged.Theirs}, copies: merged.Copies,
 		occupied: map[string]bool{}, asides: map[string]bool{}, emptied: map[string]bool{},
+		entered: map[string]bool{}, disposable: map[string]bool{},
 	}
 	for _, kept := range slices.Concat(w.Ignored, w.NestedRepos) {
-		for dir := kept; dir != "." && dir != ""; dir = path.Dir(dir) {
-			p.occupied[dir] = true
+		p.occupy(kept)
+	}
+	for _, edit := range w.InSubmodules {
+		p.occupy(edit.Path)
+	}
+	if err := s.initEdited(w.Result); err != nil {
+		return err
+	}
+	modules, err := s.listSubmodules(s.dir, w.Result)
+	if err != nil {
+		return err
+	}
+	if changes, err = p.enterSubmodules(SubmoduleID{}, changes, modules); err != nil {
+		return err
+	}
+	for _, m := range modules {
+		// To settle the conflict, Git in the submodule needs the other side's commit.
+		if slices.ContainsFunc(merged.Conflicts, func(c merge.Conflict) bool { return c.Path == m.Path() }) {
+			if err := m.borrow(); err != nil {
+				return m.describe(err)
+			}
 		}
 	}
 	for _, step := range []func(stage.Change) error{p.moveObstruction, p.change} {
@@ -39,7 +60,7 @@ func (s *State) planFiles(r *RebasePlan, w *workingTree, merged merge.RebaseResu
 	if !p.unchangedSince(w.cursor) {
 		return errFilesChanged
 	}
-	r.Update, r.Files = p.update, len(changes)
+	r.Update, r.Files, r.Submodules, r.Warnings = p.update, len(changes), p.submodules, append(r.Warnings, p.warnings...)
 	r.Open, err = s.toStored(merged.Tree, append(merged.Conflicts, p.conflicts...))
 	return err
 }
@@ -53,6 +74,18 @@ type updatePlanner struct {
 	occupied map[string]bool
 	asides   map[string]bool
 	emptied  map[string]bool
+
+	submodules []submoduleUpdate
+	// entered are the submodules that are updated in place. Those that are disposable
+	// have nothing but their commit's files.
+	entered, disposable map[string]bool
+	warnings            []string
+}
+
+func (p *updatePlanner) occupy(name string) {
+	for ; name != "." && name != ""; name = path.Dir(name) {
+		p.occupied[name] = true
+	}
 }
 
 // stat returns the zero Entry if nothing is at a path.
@@ -77,7 +110,7 @@ func (p *updatePlanner) moveObstruction(change stage.Change) error {
 		if err != nil {
 			return err
 		}
-		if e.ID != 0 && (isTarget || !e.IsDir()) && (!wasSubmodule || !e.Pristine) {
+		if e.ID != 0 && (isTarget || !e.IsDir()) && (!wasSubmodule || !e.Pristine && !p.disposable[name]) {
 			return p.setAside(name, !isTarget || e.IsDir() != change.To.Mode.IsDir())
 		}
 	}
@@ -112,7 +145,7 @@ func (p *updatePlanner) change(change stage.Change) error {
 	}
 	// Like Git, take away the directories that this leaves empty.
 	for dir := path.Dir(change.Path); dir != "." && !p.occupied[dir] && !p.emptied[dir]; dir = path.Dir(dir) {
-		if entry, stays, err := p.state.repo.Lookup(p.update.Tree, dir); err != nil || stays && entry.Mode == gitodb.ModeTree {
+		if stays, err := p.staysDirectory(dir); err != nil || stays {
 			return err
 		}
 		p.emptied[dir] = true
@@ -121,6 +154,15 @@ func (p *updatePlanner) change(change stage.Change) error {
 		}
 	}
 	return nil
+}
+
+func (p *updatePlanner) staysDirectory(dir string) (bool, error) {
+	if within(dir, p.entered) {
+		_, err := p.state.repo.List(gitodb.TreePath{Root: p.update.Tree, Path: dir})
+		return err == nil, fsutil.IgnoreNotExist(err)
+	}
+	entry, stays, err := p.state.repo.Lookup(p.update.Tree, dir)
+	return stays && entry.Mode == gitodb.ModeTree, err
 }
 
 func (p *updatePlanner) edit(name string, remove bool) error {

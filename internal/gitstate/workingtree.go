@@ -78,10 +78,17 @@ func (w *workingTree) omissions() []string {
 		}
 	}
 	for _, edit := range w.InSubmodules {
-		notes = append(notes, fmt.Sprintf("%q was changed inside the submodule %q, and cannot be promoted", edit.Path, edit.Submodule))
+		notes = append(notes, describeEdit(edit))
 	}
 	for _, path := range w.AssumedUnchanged {
 		notes = append(notes, fmt.Sprintf("%q is not promoted, because it is marked assume-unchanged or skip-worktree", path))
 	}
 	return notes
+}
+
+func describeEdit(edit stage.SubmoduleEdit) string {
+	if edit.Committable {
+		return fmt.Sprintf("%q was changed inside the submodule %q, and only --recurse-submodules promotes that", edit.Path, edit.Submodule)
+	}
+	return fmt.Sprintf("%q was changed inside the submodule %q, and cannot be promoted", edit.Path, edit.Submodule)
 }

@@ -87,6 +87,8 @@ type Promote struct {
 	VibeID  string `json:"vibe_id"`
 	Message Path   `json:"message,omitempty"`
 	Force   bool   `json:"force,omitempty"`
+	// RecurseSubmodules first commits the edits in each submodule.
+	RecurseSubmodules bool `json:"recurse_submodules,omitempty"`
 	// Push names a remote to publish the ref on.
 	Push string `json:"push,omitempty"`
 	// Env has variables for Git, such as GIT_AUTHOR_NAME, as NAME=value.
@@ -109,6 +111,16 @@ type Promoted struct {
 	// PushError says why the push failed. The promote is done all the same.
 	PushError *Error   `json:"push_error,omitempty"`
 	Warnings  []string `json:"warnings,omitempty"`
+	// Submodules are those whose copies in the checkout got commits.
+	Submodules []PromotedSubmodule `json:"submodules,omitempty"`
+}
+
+// PromotedSubmodule says where the ref of a [Promoted] points in the checkout's copy of a submodule.
+type PromotedSubmodule struct {
+	Path   Path   `json:"path"`
+	Commit string `json:"commit"`
+	// Files counts the changes in the commit that was made there, if one was.
+	Files int `json:"files"`
 }
 
 // Rebase moves a session to another base.

@@ -97,6 +97,7 @@ func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	config := o.filesConfig(id)
 	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place}
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
+	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
 	return s, config
 }
 

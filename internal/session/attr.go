@@ -101,7 +101,7 @@ func (fs *FS) cachedAttr(n *node) (partialAttr, error) {
 	var err error
 	switch {
 	case n.backing == GitLink:
-		partial.setSize(int64(len(fs.config.GitLink)))
+		partial.setSize(int64(len(fs.gitLinkText(&n.content))))
 	case n.backing == Git && !n.has(idsAssigned):
 		partial.listing, partial.index, err = fs.listingEntry(n)
 	}

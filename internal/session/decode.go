@@ -95,9 +95,7 @@ func (d *decoder) content() content {
 		c.target = d.string()
 		c.size = int64(len(c.target))
 	case Git:
-		root, err := gitodb.OIDFromBytes(d.bytes())
-		d.require(err == nil)
-		c.place = gitodb.TreePath{Root: root, Path: d.string()}
+		c.place = d.place()
 	case Disk:
 		c.backingEntry.dir, c.stat.Inode, c.backingEntry.name = d.id(), d.uint(), d.string()
 		c.stat.Size, c.stat.Mtime, c.stat.Ctime = d.int(), d.int(), d.int()
@@ -108,10 +106,18 @@ func (d *decoder) content() content {
 		c.size = d.int()
 		c.loose = &store.Loose{Size: c.size, SHA256: d.hash(), Path: d.string()}
 	case GitLink:
+	case storedSubmoduleLink:
+		c.backing, c.place, c.gitDir = GitLink, d.place(), d.string()
 	default:
 		d.require(false)
 	}
 	return c
+}
+
+func (d *decoder) place() gitodb.TreePath {
+	root, err := gitodb.OIDFromBytes(d.bytes())
+	d.require(err == nil)
+	return gitodb.TreePath{Root: root, Path: d.string()}
 }
 
 func (d *decoder) entry() (dir, id ID, e *entry) {

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"os"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/session/internal/disk"
 	"vibefs/internal/store"
 )
@@ -80,13 +81,18 @@ func (e *encoder) node(n *state) {
 }
 
 func (e *encoder) content(c *content) {
+	if c.gitDir != "" {
+		e.uint(uint64(storedSubmoduleLink))
+		e.place(c.place)
+		e.string(c.gitDir)
+		return
+	}
 	e.uint(uint64(c.backing))
 	switch c.backing {
 	case None:
 		e.string(c.target)
 	case Git:
-		e.string(string(c.place.Root.Bytes()))
-		e.string(c.place.Path)
+		e.place(c.place)
 	case Disk:
 		e.uint(uint64(c.backingEntry.dir), c.stat.Inode)
 		e.string(c.backingEntry.name)
@@ -101,6 +107,11 @@ func (e *encoder) content(c *content) {
 		e.string(c.loose.Path)
 	case GitLink:
 	}
+}
+
+func (e *encoder) place(p gitodb.TreePath) {
+	e.string(string(p.Root.Bytes()))
+	e.string(p.Path)
 }
 
 func (e *encoder) entry(dir ID, en *entry) {

@@ -16,6 +16,7 @@ type Content struct {
 	Place   gitodb.TreePath // Git: the tree and path, which a rename of the node does not change
 	OID     gitodb.OID      // Git: what is at Place
 	Gitlink bool            // Git: the directory of a submodule, whose commit is OID
+	GitDir  string          // GitLink: the Git directory of the submodule at Place, from the session's
 	Hash    store.Hash      // Stored; Disk, if it is known
 	Loose   store.Loose
 	Target  string // None: the target of a symbolic link
@@ -86,7 +87,7 @@ func (fs *FS) Stat(path string) (e Entry, err error) {
 func (fs *FS) entry(name string, n *node, describe func(*node) (partialAttr, error)) (Entry, error) {
 	partial, err := describe(n)
 	e := Entry{Name: name, Attr: partial.peek(), Pristine: n.pristine()}
-	e.Content = Content{Backing: n.backing, Place: n.gitPlace(), Hash: n.hash, Target: n.target}
+	e.Content = Content{Backing: n.backing, Place: n.gitPlace(), GitDir: n.gitDir, Hash: n.hash, Target: n.target}
 	if n.loose != nil {
 		e.Content.Loose = *n.loose
 	}

@@ -7,7 +7,13 @@ import "vibefs/internal/gitodb"
 // visited, which would cost a metastore row for every file. visit runs with the FS
 // locked, and must not call it.
 func (fs *FS) WalkGitFiles(visit func(path string, oid gitodb.OID, attr Attr)) error {
-	for pending := []ID{Root}; len(pending) > 0; {
+	return fs.WalkGitFilesBelow(Root, visit)
+}
+
+// WalkGitFilesBelow is WalkGitFiles for one directory, which may be a submodule. The
+// paths still start at the root.
+func (fs *FS) WalkGitFilesBelow(top ID, visit func(path string, oid gitodb.OID, attr Attr)) error {
+	for pending := []ID{top}; len(pending) > 0; {
 		id := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]
 		err := fs.update(Call{}, func(t *tx) error {

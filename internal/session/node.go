@@ -24,9 +24,13 @@ const (
 	Stored
 	// Loose is a file elsewhere on this machine, which is read in place.
 	Loose
-	// GitLink is the .git file in the root directory, served from Config.GitLink.
+	// GitLink is the .git file of the root directory or of a submodule, served from
+	// Config.GitLink.
 	GitLink
 )
+
+// storedSubmoduleLink is the number that is stored for the GitLink of a submodule.
+const storedSubmoduleLink = GitLink + 1
 
 // flags are a node's status bits. Their values are stored.
 type flags uint8
@@ -45,6 +49,8 @@ const (
 	volatile
 	// leased marks an orphan that is kept for a while, whatever Release says. See leases.
 	leased
+	// linkChecked marks a directory that has been given its .git file, if it is a submodule.
+	linkChecked
 )
 
 // state is the part of a node that the journal records. Times are in nanoseconds
@@ -72,7 +78,8 @@ type state struct {
 // comment names.
 type content struct {
 	backing Backing
-	place   gitodb.TreePath // Git
+	place   gitodb.TreePath // Git; GitLink: the submodule, if it is one's
+	gitDir  string          // GitLink: a submodule's Git directory, from the session's
 	target  string          // None: the target of a symbolic link
 	size    int64           // Stored, Loose; None: the length of target
 	hash    store.Hash      // Stored; Disk: the hash of the file as stat describes it, or zero

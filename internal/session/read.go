@@ -64,7 +64,7 @@ func (fs *FS) openSource(id ID) (src source, st state, err error) {
 	case Loose:
 		src.file, err = fs.config.Store.OpenLoose(*st.loose)
 	case GitLink:
-		src.ReaderAt = strings.NewReader(fs.config.GitLink)
+		src.ReaderAt = strings.NewReader(fs.gitLinkText(&st.content))
 	case None:
 		src.ReaderAt = strings.NewReader(st.target)
 	case Git, Disk:
@@ -85,8 +85,8 @@ func (fs *FS) Read(id ID, buf []byte, off int64) (int, syscall.Errno) {
 	if !st.isRegular() || off < 0 {
 		return 0, syscall.EINVAL
 	}
-	if st.backing == GitLink && fs.config.AwaitGit != nil {
-		if err := fs.config.AwaitGit(); err != nil {
+	if st.backing == GitLink {
+		if err := fs.awaitGit(&st); err != nil {
 			return 0, fs.errno(inodeError(id, err))
 		}
 	}

@@ -65,6 +65,9 @@ func (fs *FS) load() error {
 	if err := fs.resume(r.pendingSteps); err != nil {
 		return fmt.Errorf("finish the last change before the crash: %w", err)
 	}
+	if err := fs.update(Call{}, (*tx).linkVisitedSubmodules); err != nil {
+		return err
+	}
 	return fs.sweepAndScan(false)
 }
 

@@ -195,8 +195,9 @@ func (fs *FS) withDir(id ID, read func(*node) error) error {
 // firstVisit runs the tx that marks a directory visited.
 func (fs *FS) firstVisit(dir *state) error {
 	if dir.backing == Git {
-		// Load the listing before taking the lock: a partial clone may have to fetch it.
-		if _, err := fs.config.Repo.List(dir.place); err != nil {
+		// Load the listing, and a submodule's name, before taking the lock: a partial clone
+		// may have to fetch them.
+		if _, err := fs.config.Repo.SubmoduleAt(dir.place); err != nil {
 			return fmt.Errorf("list %q: %w", dir.place.Path, err)
 		}
 	}

@@ -119,6 +119,9 @@ func (r *restorer) entry(l link, want snapshotNode) error {
 	} else {
 		live, err = r.replaceNode(l, &want.state)
 	}
+	if err == nil && want.gitDir != "" && want.has(touched) && !live.has(touched) {
+		r.markTouched(r.edit(live))
+	}
 	if err == nil && (want.nlink > 1 || len(live.links) > 1) {
 		live = r.edit(live)
 		r.hardLinks[want.id], r.claimed[live.id] = live, true
@@ -184,6 +187,8 @@ func (fs *FS) sameContent(live, want *state) bool {
 		return false
 	case want.backing == Git:
 		return fs.sameGitContent(live.place, want.place)
+	case want.backing == GitLink:
+		return live.gitDir == want.gitDir && fs.sameGitContent(live.place, want.place)
 	case want.backing == Loose:
 		return *live.loose == *want.loose
 	}

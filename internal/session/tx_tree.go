@@ -129,7 +129,11 @@ func (t *tx) visitDir(dir *node) (*node, error) {
 	dir = t.edit(dir)
 	dir.flags |= visited
 	t.changeSet.visited = append(t.changeSet.visited, dir.id)
-	return t.assignIDs(dir)
+	dir, err := t.assignIDs(dir)
+	if err != nil {
+		return nil, err
+	}
+	return dir, t.linkSubmodule(dir)
 }
 
 // assignIDs gives consecutive ids to the entries of a directory's listing, once.

@@ -24,6 +24,9 @@ type migration struct {
 // A release only ever appends to this list.
 var migrations = []migration{
 	{name: "make the directories", write: makeDirectories, verify: verifyDirectories},
+	// Each session catches up when it opens. An earlier release would take the new kind of
+	// node in its journal for damage, and so must be kept away.
+	{name: "give submodules a .git", write: makeDirectories, verify: verifyDirectories},
 }
 
 // migrate brings the state from f's version up to the last of steps.

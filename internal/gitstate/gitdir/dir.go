@@ -15,6 +15,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 	"syscall"
 
 	"vibefs/internal/fsutil"
@@ -26,11 +27,18 @@ type Dir string
 
 // within runs use with a handle that cannot reach outside d.
 func (d Dir) within(use func(*os.Root) error) error {
-	root, err := os.OpenRoot(string(d))
+	top, submodule, nested := strings.Cut(string(d), inside)
+	root, err := os.OpenRoot(top)
 	if err != nil {
 		return err
 	}
 	defer root.Close()
+	if nested {
+		if root, err = root.OpenRoot(submodule); err != nil {
+			return err
+		}
+		defer root.Close()
+	}
 	return use(root)
 }
 

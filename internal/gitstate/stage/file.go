@@ -117,8 +117,9 @@ func (w *walker) knownBlob(path string, e *session.Entry, key blobKey) (gitodb.O
 	if err == nil && !blob.IsZero() && (w.writeMode == gitodb.HashOnly || w.Repo.Has(blob)) {
 		return blob, nil
 	}
-	// A clean file that came out of a submodule has its blob in another repository.
-	if !e.Pristine || key.converts || !w.Repo.Has(e.Content.OID) {
+	// A clean file that came out of a submodule has its blob in another repository, and
+	// one in a submodule has its place in another.
+	if !e.Pristine || key.converts || w.within != nil || !w.Repo.Has(e.Content.OID) {
 		return gitodb.OID{}, nil
 	}
 	if converted, err := w.wasConverted(e.Content.Place); err != nil || converted {

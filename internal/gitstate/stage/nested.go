@@ -2,6 +2,7 @@ package stage
 
 import (
 	"errors"
+	"fmt"
 	"path"
 	"path/filepath"
 	"slices"
@@ -16,23 +17,24 @@ import (
 // to its commit. For any other directory it reports false.
 func (w *walker) repository(dir string, e *session.Entry, entries []session.Entry, old tracked) (*node, bool, error) {
 	link := &node{Entry: gitodb.Entry{Name: e.Name, Mode: gitodb.ModeGitlink, OID: old.OID}}
-	if slices.ContainsFunc(entries, func(e session.Entry) bool { return e.Name == ".git" }) {
-		head, err := gitdir.ReadHead(w.gitFiles(dir))
+	if i := slices.IndexFunc(entries, func(e session.Entry) bool { return e.Name == ".git" }); i >= 0 {
+		if commit, err := w.submodule(dir, e, &entries[i]); err != nil || !commit.IsZero() {
+			link.OID = commit
+			return link, true, err
+		}
+		head, err := gitdir.ReadAnyHead(w.gitFiles(dir))
 		switch {
 		case errors.Is(err, gitdir.ErrNoHead): // Git, too, takes it for a plain directory.
 		case err != nil:
-			return nil, false, err
+			return nil, false, fmt.Errorf("read the repository %q: %w", dir, err)
 		default:
 			return w.clone(dir, link, head.Commit), true, nil
 		}
 	}
 	if !old.exists() {
-		if !e.Content.Gitlink || len(entries) == 0 {
-			return nil, false, nil
-		}
-		link.OID = e.Content.OID // a submodule that was moved
+		return nil, false, nil
 	}
-	return link, true, w.checkSubmodule(dir, e)
+	return link, true, w.checkUninitialized(dir, e)
 }
 
 func (w *walker) clone(dir string, link *node, commit gitodb.OID) *node {
@@ -60,9 +62,9 @@ func (w *walker) gitFiles(dir string) func(name string) ([]byte, error) {
 		}
 		if inside, ok := w.inGitDir(target); ok {
 			if strings.HasPrefix(inside, "worktrees/") && name != "HEAD" {
-				return w.GitDir.Read(name) // Worktrees share their refs.
+				return w.session().gitDirReader().Read(name) // Worktrees share their refs.
 			}
-			return w.GitDir.Read(path.Join(inside, name))
+			return w.session().gitDirReader().Read(path.Join(inside, name))
 		}
 		if inSession := path.Join(dir, target, name); !path.IsAbs(target) && filepath.IsLocal(inSession) {
 			return ReadFile(w.Files, inSession)
@@ -75,7 +77,7 @@ func (w *walker) gitFiles(dir string) func(name string) ([]byte, error) {
 // Git writes such a path relative to the mount, whose place is not known here,
 // so the directory is recognized by its last names.
 func (w *walker) inGitDir(target string) (string, bool) {
-	names := strings.Split(string(w.GitDir), "/")
+	names := strings.Split(string(w.session().GitDir), "/")
 	_, inside, ok := strings.Cut(target, "/"+path.Join(names[max(len(names)-3, 0):]...)+"/")
 	return inside, ok
 }

@@ -33,6 +33,11 @@ type Input struct {
 	// BlobIDs spares reading the files that an earlier walk has hashed. A walk
 	// prunes it to the files that it saw.
 	BlobIDs *statcache.Cache
+	// Saved is the Git directory of a snapshot, if Files are those of one.
+	Saved gitdir.Reader
+
+	// within is set when Files are those of a submodule.
+	within *enclosure
 }
 
 // Result is what `git add --all` would stage, and what it would pass over.
@@ -45,6 +50,9 @@ type Result struct {
 	Ignored []string
 	// NestedRepos are the directories that hold a Git repository of their own.
 	NestedRepos []string
+	// Submodules are those that are checked out and that Git may have worked in. What
+	// they pass over is in the other fields too, as it is at any depth.
+	Submodules []*Submodule
 	// InSubmodules are edits inside submodules, the first of each.
 	InSubmodules []SubmoduleEdit
 	// AssumedUnchanged are edited files that are marked assume-unchanged or

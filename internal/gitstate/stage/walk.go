@@ -77,7 +77,9 @@ func (w *walker) run() error {
 	if err := w.readFiles(); err != nil {
 		return err
 	}
-	w.BlobIDs.Prune()
+	if w.within == nil {
+		w.BlobIDs.Prune()
+	}
 	if root == nil {
 		root = &node{}
 	}

@@ -65,7 +65,7 @@ func (m Move) planFiles(nested []string) (edits []session.Edit, workTrees map[st
 				mended = gitstate.GitLink(gitDir)
 			}
 		case strings.HasPrefix(path.Base(name), "config"):
-			mended = m.replacePaths(text, escapeInConfig)
+			mended = m.replacePaths(text, gitdir.EscapeInConfig)
 		default:
 			mended = m.replacePaths(text, unescaped)
 		}
@@ -137,7 +137,7 @@ func (m Move) mendNested(name, workTree string) error {
 		return durable.Do("relocate.forget-worktree", func() error { return dir.RemoveNested(name) })
 	}
 	err := m.mendConfigs(name, func(config string) string {
-		return replaceWorkTree(config, func(old string) string {
+		return gitdir.ReplaceWorkTree(config, func(old string) string {
 			inOutsideWorktree := workTree == "" && strings.HasPrefix(name, "worktrees/") && !m.leavesOriginal()
 			if inOutsideWorktree || gitcmd.AbsPath(filepath.Join(m.To.GitDir, name), old) == workTree {
 				return old
@@ -161,7 +161,7 @@ func (m Move) mendNested(name, workTree string) error {
 
 func (m Move) mendConfigs(gitDir string, mendWorkTree func(config string) string) error {
 	for _, name := range []string{"config", "config.worktree"} {
-		err := m.rewrite(path.Join(gitDir, name), func(text string) string { return mendWorkTree(m.replacePaths(text, escapeInConfig)) })
+		err := m.rewrite(path.Join(gitDir, name), func(text string) string { return mendWorkTree(m.replacePaths(text, gitdir.EscapeInConfig)) })
 		if err != nil {
 			return err
 		}

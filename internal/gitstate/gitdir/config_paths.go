@@ -1,4 +1,4 @@
-package relocate
+package gitdir
 
 import (
 	"regexp"
@@ -8,8 +8,8 @@ import (
 // These functions edit the text of a Git config file. Decoding and encoding it would
 // lose its comments, and the order of its includes.
 
-// escapeInConfig writes a path so that Git reads it as it is, after the given text.
-func escapeInConfig(before, path string) string {
+// EscapeInConfig writes a path so that Git reads it as it is, after the given text.
+func EscapeInConfig(before, path string) string {
 	escaped := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`).Replace(path)
 	line := before[strings.LastIndexByte(before, '\n')+1:]
 	quotes := strings.Count(strings.NewReplacer(`\\`, "", `\"`, "").Replace(line), `"`)
@@ -22,9 +22,9 @@ func escapeInConfig(before, path string) string {
 // workTreeSetting matches the line that Git writes for core.worktree.
 const workTreeSetting = `(?m)^[ \t]*worktree = (.*)\n`
 
-// replaceWorkTree gives core.worktree, if it is set, the value that change returns for
+// ReplaceWorkTree gives core.worktree, if it is set, the value that change returns for
 // the present one. An empty value unsets it.
-func replaceWorkTree(config string, change func(old string) string) string {
+func ReplaceWorkTree(config string, change func(old string) string) string {
 	at := regexp.MustCompile(workTreeSetting).FindStringSubmatchIndex(config)
 	if at == nil {
 		return config
@@ -36,6 +36,6 @@ func replaceWorkTree(config string, change func(old string) string) string {
 	case "":
 		return config[:at[0]] + config[at[1]:]
 	default:
-		return config[:at[2]] + escapeInConfig("", value) + config[at[3]:]
+		return config[:at[2]] + EscapeInConfig("", value) + config[at[3]:]
 	}
 }
