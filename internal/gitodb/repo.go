@@ -200,6 +200,9 @@ func (r *Repo) Close() error {
 	return nil
 }
 
+// CheckoutKey is equal for two views that convert files alike.
+func (r *Repo) CheckoutKey() string { return fmt.Sprintf("%x", r.settings.Digest()) }
+
 // CommonDir returns the repository's common Git directory.
 func (r *Repo) CommonDir() string { return r.commonDir }
 

@@ -51,9 +51,9 @@ func (fs *FS) Apply(edits []Edit) error {
 			return &os.PathError{Op: "prepare", Path: edit.Path, Err: err}
 		}
 	}
-	return fs.updateExclusive(func(t *tx) error {
-		for _, edit := range edits {
-			if edit.Was != nil && !t.unchangedAt(edit.Path, *edit.Was) {
+	return fs.updateThrough(foldSettled, func(t *tx) error {
+		for i, edit := range edits {
+			if plans[i].staged != nil && t.Layered() || edit.Was != nil && !t.unchangedAt(edit.Path, *edit.Was) {
 				return fmt.Errorf("%q: %w", edit.Path, ErrChanged)
 			}
 		}
@@ -124,6 +124,9 @@ func (fs *FS) prepareContent(p *nodePlan, edit Edit) (err error) {
 	switch {
 	case fs.readOnly:
 		return syscall.EROFS
+	case edit.Data != nil && fs.Layered(): // The overlay gets a copy, and until then the content must be somewhere.
+		p.content, err = fs.storeData(edit.Data)
+		return err
 	case edit.Data != nil:
 		at, err := fs.disk.Stage(p.mode, p.mtime, func(file *os.File) (int64, error) { return io.Copy(file, edit.Data) })
 		p.staged = &at
@@ -136,6 +139,18 @@ func (fs *FS) prepareContent(p *nodePlan, edit Edit) (err error) {
 		return err
 	}
 	return errors.New("a file needs content")
+}
+
+func (fs *FS) storeData(data io.Reader) (content, error) {
+	all, err := io.ReadAll(data)
+	if err != nil {
+		return content{}, err
+	}
+	hash, err := fs.config.Store.PutBytes(all)
+	if err = errors.Join(err, fs.config.Store.Sync()); err != nil {
+		return content{}, err
+	}
+	return fs.storedContent(hash)
 }
 
 // unchangedAt reports whether a path still holds the node that was describes.

@@ -82,6 +82,9 @@ func (fs *FS) currentAttr(n *node) (partialAttr, error) {
 	if err == nil && info.Type() != syscall.S_IFREG {
 		err = errNotRegular
 	}
+	if err != nil && fs.Layered() { // It has changed since the last fold.
+		return fs.cachedAttr(n)
+	}
 	if err != nil {
 		return partialAttr{Attr: n.attr(n.stat)}, nodeError(n, err)
 	}

@@ -1,8 +1,10 @@
 package session
 
 import (
+	"errors"
 	"os"
 	"strings"
+	"syscall"
 
 	"vibefs/internal/session/internal/disk"
 )
@@ -114,9 +116,28 @@ func (fs *FS) withBacking(id ID, do func(*os.File) error) error {
 func (fs *FS) openBacking(id ID, flags int) (file *os.File, err error) {
 	err = fs.withNode(id, func(n *node) (err error) {
 		if n.backing == Disk {
-			file, err = fs.disk.OpenFile(fs.location(n), flags)
+			file, err = fs.openBackingFile(n, flags)
 		}
-		return nodeError(n, err)
+		return err
 	})
 	return file, err
+}
+
+// openBackingFile opens the file of a Disk node. The caller holds FS.mu. In a layered session
+// its path may hold anything by now, and the node is then stale.
+func (fs *FS) openBackingFile(n *node, flags int) (*os.File, error) {
+	at := fs.location(n)
+	if !fs.Layered() {
+		file, err := fs.disk.OpenFile(at, flags)
+		return file, nodeError(n, err)
+	}
+	info, err := fs.disk.Stat(at)
+	var file *os.File
+	if err == nil && info.Type() == syscall.S_IFREG {
+		file, err = fs.disk.OpenFile(at, flags)
+	}
+	if file == nil && (err == nil || disk.IsMissing(err) || errors.Is(err, syscall.ENXIO)) { // The last is a whiteout's.
+		return nil, syscall.ESTALE
+	}
+	return file, nodeError(n, err)
 }

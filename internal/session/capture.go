@@ -1,7 +1,9 @@
 package session
 
 import (
+	"errors"
 	"os"
+	"time"
 
 	"vibefs/internal/store"
 )
@@ -16,8 +18,29 @@ type captureMemo struct {
 // Capture durably puts the whole state of one instant in the store, and returns the
 // hash of its manifest. A file is read only if it changed since it was last
 // captured. The caller must keep the store from collecting garbage meanwhile.
-func (fs *FS) Capture() (store.Hash, error) {
-	if _, err := fs.Scan(Quick); err != nil {
+func (fs *FS) Capture() (manifest store.Hash, err error) {
+	err = retryIfFileGone(func() (err error) {
+		manifest, err = fs.capture()
+		return err
+	})
+	return manifest, err
+}
+
+// retryIfFileGone repeats what reads all files of a layered session, where a program can
+// delete or rename one after the fold.
+func retryIfFileGone(read func() error) error {
+	for try, began := 1, time.Now(); ; try++ {
+		if err := read(); !errors.Is(err, errFileGone) {
+			return err
+		}
+		if time.Since(began) > settleTime && try > 3 {
+			return ErrUnsettled
+		}
+	}
+}
+
+func (fs *FS) capture() (store.Hash, error) {
+	if _, err := fs.scan(Quick, foldAll); err != nil {
 		return store.Hash{}, err
 	}
 	if last := fs.reusableManifest(); !last.IsZero() && fs.config.Store.Has(last) {
@@ -106,13 +129,17 @@ func (t *tx) storeRemaining(jobs []hashJob) (map[*node]content, error) {
 		if n.backing != Disk || n.orphaned() || !n.hash.IsZero() {
 			continue
 		}
-		err := t.disk.WithFile(t.location(n), os.O_RDONLY, func(file *os.File) error {
-			hash, err := t.config.Store.PutFile(file)
-			if err == nil {
-				storedLate[n], err = t.storedContent(hash)
-			}
-			return err
-		})
+		file, err := t.openBackingFile(n, os.O_RDONLY)
+		if isGone(err) {
+			return nil, errFileGone
+		}
+		if err != nil {
+			return nil, err
+		}
+		hash, err := t.config.Store.PutFile(file)
+		if err = errors.Join(err, file.Close()); err == nil {
+			storedLate[n], err = t.storedContent(hash)
+		}
 		if err != nil {
 			return nil, nodeError(n, err)
 		}

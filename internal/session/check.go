@@ -23,6 +23,18 @@ func (fs *FS) checkFiles() (problems []string) {
 	defer fs.writing.Unlock()
 	fs.mu.RLock()
 	defer fs.mu.RUnlock()
+	if !fs.Layered() { // An upper layer is the truth, and always ahead of the tree.
+		problems = fs.checkDirectory()
+	}
+	for _, n := range fs.nodes {
+		if err := fs.checkGitBacking(n); err != nil {
+			problems = append(problems, err.Error())
+		}
+	}
+	return problems
+}
+
+func (fs *FS) checkDirectory() (problems []string) {
 	found, err := fs.disk.StatAll(disk.Files)
 	if err != nil {
 		return []string{err.Error()}
@@ -37,11 +49,6 @@ func (fs *FS) checkFiles() (problems []string) {
 	for path, info := range diff.added {
 		if info.Type() != syscall.S_IFDIR { // a tx that was rolled back may leave an empty directory
 			problems = append(problems, fmt.Sprintf("%q was put in the session directory, and not scanned", path))
-		}
-	}
-	for _, n := range fs.nodes {
-		if err := fs.checkGitBacking(n); err != nil {
-			problems = append(problems, err.Error())
 		}
 	}
 	return problems

@@ -32,6 +32,13 @@
 // last frame. [FS.Scan] then reconciles whatever else the journal and the session
 // directory disagree on, be it from a power loss or from another program.
 //
+// # Layering
+//
+// A session can hand its directory to the kernel, as the upper layer of an overlayfs on a
+// [Layer]. It is then layered: the overlay is the truth, and a fold brings the tree up to date
+// with it. Each upper file is a backing file where it lies. Clients can only read. Apply and
+// Restore change the tree as usual, and then have an [Overlay] write the same.
+//
 // # Errors
 //
 // Inside the package, a bare syscall.Errno is the answer to the caller, such as
@@ -40,7 +47,7 @@
 //
 // # Locks
 //
-// The order is FS.writing, FS.copying, rowWriter.flushing, FS.mu. FS.mu is
+// The order is FS.folding, FS.writing, FS.copying, rowWriter.flushing, FS.mu. FS.mu is
 // released while content is read or written, while Git is waited for, and while
 // a [Cache] is called.
 package session

@@ -19,6 +19,7 @@ var (
 	// longer as its caller saw it.
 	ErrChanged = errors.New("the session changed meanwhile")
 
+	errFileGone   = errors.New("a file is gone since the last fold")
 	errNotRegular = errors.New("its backing is no longer a regular file; run vibe scan")
 )
 
@@ -72,10 +73,14 @@ func isDots(name string) bool { return name == "." || name == ".." }
 
 // ignoreGone drops the error of a node that was deleted meanwhile.
 func ignoreGone(err error) error {
-	if err == syscall.ESTALE { //nolint:errorlint // a wrapped Errno is a lower layer's, not the answer
+	if isGone(err) {
 		return nil
 	}
 	return err
+}
+
+func isGone(err error) bool {
+	return err == syscall.ESTALE //nolint:errorlint // a wrapped Errno is a lower layer's, not the answer
 }
 
 // inodeError is nodeError for a caller that does not hold FS.mu, and so has no path.

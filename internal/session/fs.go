@@ -1,10 +1,12 @@
 package session
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"vibefs/internal/gitodb"
@@ -38,6 +40,16 @@ type Config struct {
 	// OnDamage, if set, is called when Open finds a part of the journal unreadable.
 	OnDamage func()
 	Log      *slog.Logger
+
+	// The rest is for a session that is layered.
+	Layers *Layers
+	// Objects is the directory of the Git objects that only Repo has.
+	Objects string
+	// SkipInFold, if set, returns a function that says whether a directory is of no concern to
+	// Git. A large one is then left as it was, until a fold that needs all. Both may read the FS.
+	SkipInFold func() func(dir string) bool
+
+	isLayer bool // It has no rows in the metastore.
 }
 
 func (c Config) journalPath() string { return filepath.Join(c.Meta, "log") }
@@ -45,9 +57,11 @@ func (c Config) journalPath() string { return filepath.Join(c.Meta, "log") }
 // Seed is the initial content of a session: Snapshot if it is set, and otherwise
 // Tree as a checkout under Umask would have it.
 type Seed struct {
-	Tree     gitodb.OID
-	Umask    uint32
-	Snapshot store.Hash
+	Tree     gitodb.OID `json:"tree,omitzero"`
+	Umask    uint32     `json:"umask,omitempty"`
+	Snapshot store.Hash `json:"snapshot,omitzero"`
+	// Time is that of Tree's files, in nanoseconds since 1970. If it is 0, they are new.
+	Time int64 `json:"time,omitempty"`
 }
 
 // FS is the file system of one session. It is safe for concurrent use.
@@ -56,6 +70,13 @@ type FS struct {
 	log      *slog.Logger
 	disk     *disk.Disk
 	readOnly bool // set for an opened snapshot, whose disk and journal are nil
+
+	// folding is held through each fold, each change that no client makes, and while the
+	// session becomes layered or ceases to be. It guards kernel.
+	folding sync.Mutex
+	kernel  Overlay
+	// layered is stored with all of folding, writing and mu held.
+	layered atomic.Pointer[layered]
 
 	// writing is read-locked by each write of content. Whoever must see all files at
 	// one instant, such as Capture, write-locks it.
@@ -132,19 +153,27 @@ func (fs *FS) buildInitialTree(seed Seed) ([][]byte, error) {
 		e.hash(seed.Snapshot)
 		return [][]byte{e.data}, fs.loadManifest(seed.Snapshot)
 	}
-	// Git may compare mtimes in whole seconds. Clean files are dated in an earlier
-	// second, so that even an immediate edit changes the mtime that Git sees.
-	spawnTime := time.Now().Truncate(time.Second).Add(-time.Second).UnixNano()
-	fs.header = header{spawnTime: spawnTime, umask: seed.Umask & 0o777}
-	root := fs.cleanState(&node{state: state{firstID: Root, cleanTime: spawnTime}}, &gitodb.Entry{Mode: gitodb.ModeTree}, 0)
-	root.place.Root = seed.Tree
-	fs.putNode(root)
+	if fs.putRoot(seed); fs.config.isLayer { // A layer is shared, and a .git is one session's.
+		return fs.dump(), nil
+	}
 	err := fs.update(Call{}, func(t *tx) error {
-		t.now = spawnTime
+		t.now = t.spawnTime
 		return t.addGitLink()
 	})
 	return fs.dump(), err
 }
+
+// putRoot makes the tree that of a seed with no snapshot.
+func (fs *FS) putRoot(seed Seed) {
+	fs.header = header{spawnTime: cmp.Or(seed.Time, presentCleanTime()), umask: seed.Umask & 0o777}
+	root := fs.cleanState(&node{state: state{firstID: Root, cleanTime: fs.spawnTime}}, &gitodb.Entry{Mode: gitodb.ModeTree}, 0)
+	root.place.Root = seed.Tree
+	fs.putNode(root)
+}
+
+// presentCleanTime dates clean files in an earlier second. Git may compare mtimes in whole
+// seconds, and even an immediate edit must change the mtime that it sees.
+func presentCleanTime() int64 { return time.Now().Truncate(time.Second).Add(-time.Second).UnixNano() }
 
 // Close journals the stat data that is only in memory, and flushes the metastore.
 // Later calls fail with ESTALE.

@@ -7,6 +7,9 @@ import "vibefs/internal/gitodb"
 // visited, which would cost a metastore row for every file. visit runs with the FS
 // locked, and must not call it.
 func (fs *FS) WalkGitFiles(visit func(path string, oid gitodb.OID, attr Attr)) error {
+	if lower := fs.Lower(); lower != nil { // An overlay shows the inode numbers of its lower layer.
+		return lower.Files.WalkGitFiles(visit)
+	}
 	return fs.WalkGitFilesBelow(Root, visit)
 }
 

@@ -22,7 +22,7 @@ func (t *tx) newGitLink(mtime int64) *node {
 // the name was free. It does nothing if another node has the name by now, or a
 // directory that is not empty.
 func (fs *FS) ResetGitLink(seen ID) error {
-	return fs.update(Call{}, func(t *tx) error {
+	return fs.updateThrough(foldOnce, func(t *tx) error {
 		t.whenFull = useReserve
 		root, err := t.directory(Root)
 		if err != nil {

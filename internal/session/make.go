@@ -48,7 +48,7 @@ func (spec Spec) state(mtime int64) state {
 
 // Make creates a node under a name that must be free.
 func (fs *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Errno) {
-	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
+	return fs.resultAttr(fs.updateForClient(call, func(t *tx) error {
 		if err := spec.check(); err != nil {
 			return err
 		}
@@ -77,7 +77,7 @@ func (fs *FS) Make(call Call, dir ID, name string, spec Spec) (Attr, syscall.Err
 
 // Link gives a node one more name.
 func (fs *FS) Link(call Call, id, dir ID, name string) (Attr, syscall.Errno) {
-	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
+	return fs.resultAttr(fs.updateForClient(call, func(t *tx) error {
 		parent, err := t.dirForNewName(dir, name)
 		if err != nil {
 			return err

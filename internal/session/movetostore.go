@@ -36,6 +36,9 @@ func (fs *FS) DirsWithBackingFiles(least int) (dirs []string) {
 func (fs *FS) MoveToStore(dir string) error {
 	// Each batch holds the lock, and syncs the journal once.
 	const batchSize = 2048
+	if fs.Layered() {
+		return nil
+	}
 	top, err := fs.Stat(dir)
 	if err != nil {
 		return err
@@ -52,7 +55,7 @@ func (fs *FS) MoveToStore(dir string) error {
 	}
 	return fs.update(Call{}, func(t *tx) error {
 		for _, dir := range slices.Backward(dirs) {
-			if !dir.orphaned() {
+			if !dir.orphaned() && !t.Layered() {
 				t.steps = append(t.steps, disk.Step{Action: disk.Prune, From: dir.links[0].location()})
 			}
 		}
@@ -86,7 +89,9 @@ func (fs *FS) hashedBelow(id ID) (jobs []hashJob, dirs []*node) {
 func (t *tx) moveToStore(jobs []hashJob) error {
 	// If a power loss kept the deletions and lost the frame, the next scan would take
 	// the files for deleted by another program.
-	t.syncFirst = true
+	if t.syncFirst = true; t.Layered() { // Only the overlay may change its upper layer.
+		return nil
+	}
 	for _, job := range jobs {
 		if !t.hashIsCurrent(job) {
 			continue

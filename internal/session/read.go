@@ -51,7 +51,8 @@ func (fs *FS) openSource(id ID) (src source, st state, err error) {
 			b.listing, b.index, err = fs.listingEntry(n)
 			src.ReaderAt = b
 		case n.backing == Disk: // opened under the lock, so that no rename comes between path and open
-			src.file, err = fs.disk.OpenFile(fs.location(n), os.O_RDONLY)
+			src.file, err = fs.openBackingFile(n, os.O_RDONLY)
+			return err
 		}
 		return nodeError(n, err)
 	})

@@ -103,8 +103,11 @@ func (fs *FS) repairDamage() error {
 }
 
 // sweepAndScan clears leftovers out of the staging and overflow areas, and then
-// scans the session directory.
+// scans the session directory. A layered session is left to its first fold.
 func (fs *FS) sweepAndScan(damaged bool) error {
+	if err := fs.resumeLayering(); err != nil || fs.Layered() {
+		return err
+	}
 	err := fs.update(Call{}, func(t *tx) error {
 		t.whenFull = deferIfFull
 		return errors.Join(t.sweepStaging(), t.sweepOverflow(damaged))

@@ -23,7 +23,7 @@ func (fs *FS) Rmdir(call Call, dir ID, name string) syscall.Errno {
 }
 
 func (fs *FS) removeName(call Call, dir ID, name string, wantDir bool) syscall.Errno {
-	return fs.errno(fs.update(call, func(t *tx) error {
+	_, err := fs.updateForClient(call, func(t *tx) error {
 		t.whenFull = useReserve
 		parent, err := t.liveDirectory(dir)
 		if err != nil {
@@ -37,7 +37,8 @@ func (fs *FS) removeName(call Call, dir ID, name string, wantDir bool) syscall.E
 			return err
 		}
 		return t.replaceEntry(parent, name, nil)
-	}))
+	})
+	return fs.errno(err)
 }
 
 func (t *tx) checkRemovable(n *node, wantDir bool) error {
@@ -59,6 +60,11 @@ func (t *tx) checkRemovable(n *node, wantDir bool) error {
 // replaceEntry is bind that also disposes of the node which had the name: its
 // subtree, and its files on disk. n may be nil.
 func (t *tx) replaceEntry(dir *node, name string, n *node) error {
+	if t.plan != nil {
+		if err := t.noteReplaced(link{dir, name}); err != nil {
+			return err
+		}
+	}
 	if e := dir.overlay.byName[name]; e != nil && e.node != nil && e.node.isDir() {
 		if err := t.clearDir(e.node); err != nil {
 			return err
@@ -101,9 +107,14 @@ func (t *tx) clearDir(dir *node) error {
 // afterUnlink queues the disk steps for a node that has just lost the name l. It
 // destroys an orphan at once if no kernel can have it open.
 func (t *tx) afterUnlink(l link, n *node) error {
-	if n.isDir() {
+	switch {
+	case t.Layered():
+		if t.afterLayeredUnlink(l, n) {
+			return nil
+		}
+	case n.isDir():
 		t.removeDirOnDisk(l)
-	} else {
+	default:
 		m, err := t.beginMoveFrom(l, n)
 		if err != nil {
 			return err

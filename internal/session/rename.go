@@ -21,7 +21,7 @@ func (fs *FS) Rename(call Call, dir ID, name string, newDir ID, newName string, 
 	if flags != 0 && flags != NoReplace && flags != Exchange {
 		return syscall.EINVAL
 	}
-	done, err := fs.updateWithResult(call, func(t *tx) error {
+	done, err := fs.updateForClient(call, func(t *tx) error {
 		from, to := link{name: name}, link{name: newName}
 		var err error
 		if from.dir, err = t.liveDirectory(dir); err != nil {

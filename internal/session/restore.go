@@ -21,14 +21,18 @@ func (fs *FS) Restore(manifest store.Hash, keep func(replaced store.Hash) error)
 	if err != nil {
 		return err
 	}
-	if _, err := fs.Scan(Quick); err != nil {
+	return retryIfFileGone(func() error { return fs.restore(snapshot, keep) })
+}
+
+func (fs *FS) restore(snapshot *FS, keep func(replaced store.Hash) error) error {
+	if _, err := fs.scan(Quick, foldAll); err != nil {
 		return err
 	}
 	jobs, err := fs.storeFiles()
 	if err != nil {
 		return err
 	}
-	return fs.updateExclusive(func(t *tx) error {
+	return fs.updateThrough(foldAll, func(t *tx) error {
 		if err := t.captureReplaced(jobs, keep); err != nil {
 			return err
 		}
@@ -160,6 +164,9 @@ func (r *restorer) restoreAttr(live *node, want *state) (*node, error) {
 	}
 	live = r.touch(live)
 	r.changeSet.modified(live)
+	if r.plan != nil {
+		r.plan.Attrs[live.path()] = true
+	}
 	return live, r.setAttr(live, AttrChange{Mode: &want.mode, UID: &want.uid, GID: &want.gid})
 }
 

@@ -41,6 +41,9 @@ type staleRows struct {
 func (r staleRows) empty() bool { return len(r.paths)+len(r.visited) == 0 }
 
 func (w *rowWriter) markChanges(set *changeSet) {
+	if w.fs.config.isLayer {
+		return
+	}
 	for _, change := range set.changes {
 		w.markPath(change.Path, change.Dir && change.Kind != Modified)
 	}
@@ -62,7 +65,7 @@ func (w *rowWriter) markAll() {
 }
 
 func (w *rowWriter) schedule(delay time.Duration) {
-	if w.timer != nil || w.stale.empty() {
+	if w.timer != nil || w.stale.empty() || w.fs.config.isLayer {
 		return
 	}
 	latest := time.Now().Add(maxFlushDelay)
@@ -115,7 +118,7 @@ func (w *rowWriter) flush() error {
 	fs := w.fs
 	fs.mu.Lock()
 	w.stop()
-	if fs.closed || fs.readOnly || (w.stale.empty() && w.version == fs.journal.Position()) {
+	if fs.closed || fs.readOnly || fs.config.isLayer || (w.stale.empty() && w.version == fs.journal.Position()) {
 		fs.mu.Unlock()
 		return nil
 	}

@@ -32,7 +32,27 @@ type ScanReport struct {
 type Move struct{ From, To string }
 
 // Scan brings into the tree what other programs changed in the session directory.
+// For a layered session that is a fold, whose changes are not reported. A quick one
+// leaves out what Config.SkipInFold picks.
 func (fs *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
+	if depth == Quick {
+		return fs.scan(depth, foldSettled)
+	}
+	return fs.scan(depth, foldAll)
+}
+
+func (fs *FS) scan(depth ScanDepth, fold foldDepth) (report ScanReport, err error) {
+	layered, err := fs.fold(fold)
+	if !layered {
+		return fs.scanDirectory(depth)
+	}
+	if err == nil && depth != Quick {
+		err = fs.rehash(depth == Deep, &report)
+	}
+	return report, err
+}
+
+func (fs *FS) scanDirectory(depth ScanDepth) (report ScanReport, err error) {
 	if fs.readOnly {
 		return report, nil
 	}
@@ -46,7 +66,9 @@ func (fs *FS) Scan(depth ScanDepth) (report ScanReport, err error) {
 	fs.mu.RUnlock()
 	if !diff.empty() {
 		err := fs.updateExclusive(func(t *tx) error {
-			report = ScanReport{}
+			if report = (ScanReport{}); t.Layered() { // It has just become so, and was scanned for that.
+				return nil
+			}
 			return t.reconcile(&report)
 		})
 		if err != nil {

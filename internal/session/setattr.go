@@ -27,7 +27,7 @@ func (fs *FS) SetAttr(call Call, id ID, change AttrChange) (Attr, syscall.Errno)
 			return Attr{}, fs.errno(err)
 		}
 	}
-	return fs.resultAttr(fs.updateWithResult(call, func(t *tx) error {
+	return fs.resultAttr(fs.updateForClient(call, func(t *tx) error {
 		if change.Size != nil {
 			t.whenFull = useReserve
 		}
@@ -65,7 +65,7 @@ func (t *tx) setAttr(n *node, change AttrChange) error {
 	if change.Mtime != nil {
 		n.mtime = nanoseconds(*change.Mtime)
 	}
-	if n.backing == Disk && (change.Mode != nil || change.Mtime != nil) {
+	if n.backing == Disk && !t.Layered() && (change.Mode != nil || change.Mtime != nil) {
 		return nodeError(n, t.mirrorAttr(n, change))
 	}
 	return nil

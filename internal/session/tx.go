@@ -44,6 +44,8 @@ type tx struct {
 	syncFirst bool
 	// leasing has the nodes that lose their last name leased.
 	leasing bool
+	// plan is set if the tx is to be written through an overlay.
+	plan *writePlan
 
 	edited     []*node
 	records    encoder // all of the frame's records but those of nodes, steps and the call
@@ -68,6 +70,16 @@ func (fs *FS) updateWithResult(call Call, op func(*tx) error) (*tx, error) {
 		t.afterUnlock(caches, call.From)
 	}
 	return t, err
+}
+
+// updateForClient is updateWithResult for a change that a client asks for.
+func (fs *FS) updateForClient(call Call, op func(*tx) error) (*tx, error) {
+	return fs.updateWithResult(call, func(t *tx) error {
+		if err := t.checkWritable(); err != nil {
+			return err
+		}
+		return op(t)
+	})
 }
 
 // updateExclusive is update while no write of content is under way. It is for the

@@ -44,6 +44,10 @@ func (fs *FS) Allocate(call Call, id ID, mode uint32, off, length int64) syscall
 // none yet, it gets one with the first keep bytes of its content.
 func (fs *FS) modify(call Call, id ID, keep int64, do func(*os.File) error) error {
 	fs.writing.RLock()
+	if err := fs.checkWritable(); err != nil {
+		fs.writing.RUnlock()
+		return err
+	}
 	if call.ByPath && fs.Unlinked(id) {
 		fs.writing.RUnlock()
 		return syscall.ESTALE
