@@ -33,6 +33,7 @@ type fileSystem struct {
 	files        *session.FS
 	capabilities uint64 // what the kernel offered in INIT
 	faults       kernelFaults
+	lower        bool   // see Options
 	salt         uint64 // see memoryHeader
 	cache        *kernelCache
 	filler       *cacheFiller
@@ -137,7 +138,7 @@ func (fs *fileSystem) modeWithoutSetID(id session.ID) *uint32 {
 // because the cacheFiller relies on this request: the kernel looks for file
 // capabilities before it lets the first write to a file into the page cache.
 func (fs *fileSystem) GetXAttr(_ <-chan struct{}, header *gofuse.InHeader, name string, _ []byte) (uint32, gofuse.Status) {
-	if fs.capabilities&capKillPriv == 0 {
+	if fs.lower || fs.capabilities&capKillPriv == 0 {
 		return 0, gofuse.ENOSYS // such a kernel would ask before every write
 	}
 	if name == "security.capability" {

@@ -23,6 +23,9 @@ type Options struct {
 	// Observe is called for every request that was answered. A file that was stored
 	// in the page cache counts as PUSH, and one that was prefetched as PRELOAD.
 	Observe func(op string, took time.Duration)
+	// Lower is for a read-only mount under overlays, which ask for an extended attribute
+	// of every file unless they are told once that there are none.
+	Lower bool
 }
 
 // A Server answers the requests of one mount from one session.
@@ -74,13 +77,14 @@ func (s *Server) start(files *session.FS, faults kernelFaults) (err error) {
 	if s.workers, err = newWorkerPool(s.device, s.answer, s.options.Log); err != nil {
 		return err
 	}
-	s.filler = newCacheFiller(files, s.device, s.memory, s.options.Observe, capabilities&capKillPriv != 0 && !faults.storesGarbage)
+	s.filler = newCacheFiller(files, s.device, s.memory, s.options.Observe, (s.options.Lower || capabilities&capKillPriv != 0) && !faults.storesGarbage)
 	s.cache = attachCache(files, s.device, s.filler)
 	s.protocol, _ = newProtocol(&fileSystem{
 		RawFileSystem: gofuse.NewDefaultRawFileSystem(),
 		files:         files,
 		capabilities:  capabilities,
 		faults:        faults,
+		lower:         s.options.Lower,
 		salt:          s.memory.salt,
 		cache:         s.cache,
 		filler:        s.filler,

@@ -12,4 +12,5 @@ type Options struct {
 	Source string
 	// AllowOther lets other users in, subject to the files' modes.
 	AllowOther bool
+	ReadOnly   bool
 }

@@ -78,10 +78,14 @@ func Mount(dir string, options Options) (*os.File, error) {
 // access returns the options that say who may do what. The kernel has to check
 // permissions, because the server is never told of an open.
 func (o Options) access() string {
+	access := "default_permissions"
 	if o.AllowOther {
-		return "default_permissions,allow_other"
+		access += ",allow_other"
 	}
-	return "default_permissions"
+	if o.ReadOnly {
+		access += ",ro"
+	}
+	return access
 }
 
 func mountDirectly(dir string, options Options) (int, error) {
@@ -91,7 +95,11 @@ func mountDirectly(dir string, options Options) (int, error) {
 	}
 	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,%s",
 		fd, unix.S_IFDIR, os.Geteuid(), os.Getegid(), options.access())
-	if err := unix.Mount(options.Source, dir, fsType, unix.MS_NOSUID|unix.MS_NODEV, data); err != nil {
+	flags := uintptr(unix.MS_NOSUID | unix.MS_NODEV)
+	if options.ReadOnly {
+		flags |= unix.MS_RDONLY
+	}
+	if err := unix.Mount(options.Source, dir, fsType, flags, data); err != nil {
 		_ = unix.Close(fd)
 		return -1, err
 	}
