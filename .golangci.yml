@@ -83,7 +83,7 @@ linters:
         session:
           list-mode: lax
           files: ["**/internal/session/**", "!**/sessiontest/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitodb, vibefs/internal/metastore, vibefs/internal/session/, vibefs/internal/statcache, vibefs/internal/store]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitodb, vibefs/internal/hardlink, vibefs/internal/metastore, vibefs/internal/session/, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
         gitstate:
           list-mode: lax
@@ -105,15 +105,20 @@ linters:
           files: ["**/internal/fuse/**", "**/internal/nfs/**", "!$test"]
           allow: [vibefs/internal/fuse/, vibefs/internal/inotify, vibefs/internal/nfs/, vibefs/internal/session, vibefs/internal/spin]
           deny: *vibefs
+        overlay:
+          list-mode: lax
+          files: ["**/internal/overlay/**", "!**/internal/overlay/kernel/**", "!$test"]
+          allow: [vibefs/internal/overlay/, vibefs/internal/session]
+          deny: *vibefs
         mount:
           list-mode: lax
           files: ["**/internal/mount/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/inotify, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/refusal, vibefs/internal/session]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/inotify, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/overlay, vibefs/internal/refusal, vibefs/internal/session]
           deny: *vibefs
         mount-kernel:
           list-mode: lax
-          files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "!$test"]
-          allow: [vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel]
+          files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "**/internal/overlay/kernel/**", "!$test"]
+          allow: [vibefs/internal/fsutil, vibefs/internal/overlay/kernel, vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel]
           deny: *vibefs
         ipc:
           list-mode: lax
@@ -123,7 +128,7 @@ linters:
         daemon:
           list-mode: lax
           files: ["**/internal/daemon/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/overlay$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         client:
           list-mode: lax

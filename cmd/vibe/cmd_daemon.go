@@ -18,7 +18,7 @@ no session for vibe.idleTimeout.`,
 		Example: "  vibe daemon status",
 	}
 	cmd.AddCommand(a.daemonStartCommand(), a.daemonRunCommand(), a.daemonStatusCommand(), a.daemonRestartCommand(),
-		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), serveCommand())
+		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), serveCommand())
 	return cmd
 }
 
@@ -134,4 +134,13 @@ func serveCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&foreground, "foreground", false, "copy the log to standard error, and do not exit when idle")
 	return cmd
+}
+
+func overlayCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:    "overlay",
+		Hidden: true,
+		Args:   cobra.NoArgs,
+		RunE:   func(*cobra.Command, []string) error { return daemon.HelpWithOverlay() },
+	}
 }

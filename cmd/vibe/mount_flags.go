@@ -19,7 +19,7 @@ type mountFlags struct {
 
 func (m *mountFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&m.transport, "mount", "", "mount it by `HOW`: auto, nfs, fuse or none (default: vibe.mount, or auto)")
+	flags.StringVar(&m.transport, "mount", "", "mount it by `HOW`: auto, nfs, fuse, overlay or none (default: vibe.mount, or auto)")
 	flags.StringVar(&m.point, "mount-point", "", "mount it on `DIR`, which must be empty or new")
 	flags.BoolVar(&m.allowOther, "allow-other", false, "let other local users into the mount")
 	completeFlag(cmd, "mount", cobra.FixedCompletions(kernel.Choices(), cobra.ShellCompDirectiveNoFileComp))
@@ -28,7 +28,7 @@ func (m *mountFlags) register(cmd *cobra.Command) {
 
 func (m *mountFlags) options() (ipc.MountOptions, error) {
 	if m.transport != "" && !slices.Contains(kernel.Choices(), m.transport) {
-		return ipc.MountOptions{}, refusal.Usagef("--mount cannot be %q; use auto, nfs, fuse or none", m.transport)
+		return ipc.MountOptions{}, refusal.Usagef("--mount cannot be %q; use auto, nfs, fuse, overlay or none", m.transport)
 	}
 	return ipc.MountOptions{Transport: ipc.Transport(m.transport), MountPoint: ipc.Path(m.point), AllowOther: m.allowOther}, nil
 }

@@ -7,9 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"vibefs/internal/ipc"
+	"vibefs/internal/mount/kernel"
 )
 
 // FSMonitor answers Git's fsmonitor hook, in a process that Git has started at the top
@@ -20,11 +19,9 @@ import (
 func (c *Client) FSMonitor(ctx context.Context, token string) ipc.Monitored {
 	// A worktree that was added from the session has its config, and a copy of the
 	// mount has its .git too. The session knows nothing of changes in either.
-	const mountRootInode = 1
-	var top unix.Stat_t
 	link, err := os.ReadFile(filepath.Join(c.dir, ".git"))
 	owner, id, ok := ownerOfGitDir(strings.TrimSuffix(strings.TrimPrefix(string(link), "gitdir: "), "\n"))
-	if err != nil || !ok || unix.Stat(c.dir, &top) != nil || top.Ino != mountRootInode {
+	if err != nil || !ok || !kernel.IsTop(c.dir) {
 		return everythingChanged("elsewhere")
 	}
 	const unknownTransport = ""

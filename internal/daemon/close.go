@@ -26,6 +26,9 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 	if err := d.mounts.Unmount(id, force); err != nil {
 		return reply, err
 	}
+	if err := d.mounts.LeaveOverlay(id); err != nil && !force {
+		return reply, err
+	}
 	d.exports.Remove(id)
 	defer d.sessions.LockExclusive(id)()
 	if !force {
@@ -43,6 +46,7 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 		reply.Abandoned = append(reply.Abandoned, ipc.AbandonedCommit{VibeID: id, Commit: c.Commit.String(), Subject: c.Subject})
 	}
 	d.mounts.ReleasePoint(id, mount.Spec(record.Mount))
+	d.mounts.Forget(id)
 	return reply, d.sessions.Remove(ctx, id)
 }
 
@@ -61,6 +65,7 @@ func (d *daemon) serveAgain(ctx context.Context, record lifecycle.Record, wasMou
 // left alone, as that may be what was wrong.
 func (d *daemon) discard(ctx context.Context, id string) error {
 	d.exports.Remove(id)
+	d.mounts.Forget(id)
 	defer d.sessions.LockExclusive(id)()
 	if err := d.sessions.Remove(ctx, id); !errors.Is(err, lifecycle.ErrNoSession) {
 		return err

@@ -27,6 +27,7 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 		options := lifecycle.SpawnOptions{
 			ID: q.VibeID, From: q.From, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
 			Dirty: q.Dirty, Umask: d.umask, Exported: true, Mount: want,
+			ShareLayer: want.Transport == string(ipc.TransportOverlay),
 		}
 		if q.Umask != nil {
 			options.Umask = *q.Umask & 0o777

@@ -8,6 +8,7 @@ import (
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
+	"vibefs/internal/overlay"
 	"vibefs/internal/session"
 )
 
@@ -42,7 +43,10 @@ func (h holder) Hold(held mount.Held) {
 }
 
 // mountedSessions is the manager as [mount.Sessions].
-type mountedSessions struct{ *lifecycle.Manager }
+type mountedSessions struct {
+	*lifecycle.Manager
+	mounts *mount.Set
+}
 
 func (m mountedSessions) Open(ctx context.Context, id string) (*session.FS, error) {
 	s, err := m.Get(ctx, id)
@@ -61,3 +65,15 @@ func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
 func (m mountedSessions) RemountFailed(id string, cause error) {
 	m.Notices().Addf("%s is not mounted: %v; when that is mended, run `%s`", id, cause, advice.Command("mount", id))
 }
+
+// OverlayGone makes the mount that the overlay stood in the way of, when the daemon started.
+func (m mountedSessions) OverlayGone(id string) {
+	if record, err := m.Record(id); err == nil && mount.Spec(record.Mount).WantsMount() {
+		if err := m.mounts.Mount(context.Background(), id, mount.Spec(record.Mount)); err != nil {
+			m.RemountFailed(id, err)
+		}
+	}
+}
+
+// HelpWithOverlay is the body of `vibe daemon overlay`, which the server runs.
+func HelpWithOverlay() error { return overlay.RunHelper() }

@@ -5,12 +5,13 @@ import (
 
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
+	"vibefs/internal/session"
 )
 
 // restoreService makes the exports and mounts agree with the records. A session
 // that cannot be served is reported, and does not hold up the others.
 func (d *daemon) restoreService(ctx context.Context) (err error) {
-	if d.exports, err = d.mounts.Start(mountedSessions{d.sessions}); err != nil {
+	if d.exports, err = d.mounts.Start(mountedSessions{d.sessions, d.mounts}); err != nil {
 		return err
 	}
 	d.restoreExports()
@@ -21,6 +22,10 @@ func (d *daemon) restoreService(ctx context.Context) (err error) {
 				d.sessions.Notices().Addf("%v", err)
 			}
 			d.mounts.Restore(ctx, record.ID, spec)
+		} else if session.WasLayered(d.sessions.Layout().Meta(record.ID)) { // Opening it has it folded until its overlay is gone.
+			if _, err := d.sessions.Get(ctx, record.ID); err != nil {
+				d.sessions.Notices().Addf("%v", err)
+			}
 		}
 	})
 	d.mounts.DetachUnrestored()

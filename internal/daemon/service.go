@@ -45,6 +45,9 @@ func (d *daemon) serveSession(ctx context.Context, id string, plan mount.Plan) (
 		warnings = append(warnings, "vibe.listen has changed since the daemon started; `vibe daemon restart` applies it")
 	}
 	if d.mounts.Get(id) == nil {
+		if err := d.mounts.LeaveOverlay(id); err != nil {
+			return ipc.Session{}, err
+		}
 		stale, err := d.sessions.Relocate(ctx, id)
 		if err != nil {
 			return ipc.Session{}, err

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 
 	"vibefs/internal/english"
 	"vibefs/internal/gitfilter"
@@ -82,6 +83,20 @@ func (s *State) IgnoreMatcher(ctx context.Context) (*stage.Matcher, error) {
 		return nil, err
 	}
 	return stage.NewMatcher(ctx, in)
+}
+
+// IgnoredDirs returns a function that reports whether a directory is surely ignored, with
+// nothing tracked in it. It reads nothing until it is called.
+func (s *State) IgnoredDirs() func(dir string) bool {
+	load := sync.OnceValues(func() (*stage.Matcher, error) { return s.IgnoreMatcher(s.ctx) })
+	return func(dir string) bool {
+		matcher, err := load()
+		if err != nil {
+			return false
+		}
+		ignored, _ := matcher.Ignored(dir, true)
+		return ignored
+	}
 }
 
 // HasOwnRuleSettings reports whether the session's own config may name a file of rules,

@@ -1,7 +1,6 @@
 package gitstate
 
 import (
-	"syscall"
 	"time"
 
 	"vibefs/internal/gitodb"
@@ -26,6 +25,8 @@ type Files interface {
 // changeTracker knows which paths have changed, and is told what Git makes of them.
 type changeTracker interface {
 	Scan(depth session.ScanDepth) (session.ScanReport, error)
+	Layered() bool
+	Fold() error
 	Changes(since session.Cursor) (changes []session.Change, next session.Cursor, ok bool)
 	Touched() []session.TouchedPath
 	MarkIgnored(paths []string) error
@@ -35,6 +36,6 @@ type changeTracker interface {
 // editor is how a rebase changes the files.
 type editor interface {
 	Apply(edits []session.Edit) error
-	Rename(call session.Call, dir session.ID, name string, newDir session.ID, newName string, flags session.RenameFlags) syscall.Errno
+	RenameWithin(path, newName string) error
 	SyncAll() error
 }

@@ -28,6 +28,9 @@ func (s *State) ChangedSince(token string) (paths []string, next string, err err
 	if _, err := s.excludes(); err != nil {
 		return nil, "", err
 	}
+	if err := s.files.Fold(); err != nil {
+		return nil, "", err
+	}
 	var since session.Cursor
 	if token != sinceSpawn && since.UnmarshalText([]byte(token)) != nil {
 		return []string{"/"}, sinceSpawn, nil
@@ -72,6 +75,8 @@ func (r *fsmonitorReply) addChanges(changes []session.Change) error {
 			r.paths[change.Path] = true
 		case change.Kind != session.Modified:
 			err = r.addSubtree(change.Path)
+		case r.state.files.Layered(): // A fold sees nothing else of a name that came and went.
+			err = r.addDeletedChildren(change.Path)
 		}
 		if err != nil {
 			return err

@@ -71,6 +71,9 @@ var errFilesChanged = refusal.Errorf("files that the rebase must change were wri
 
 // apply makes all edits of an update or none, durably. It is safe to repeat.
 func (s *State) apply(u *update) error {
+	if err := s.files.Fold(); err != nil { // It finishes an update that was half written through an overlay.
+		return err
+	}
 	if !s.applied(u) {
 		for _, a := range u.Asides {
 			if err := s.setAside(string(a.From), string(a.To)); err != nil {
@@ -121,14 +124,13 @@ func (s *State) setAside(from, to string) error {
 	if err := s.exclude([]string{to}); err != nil {
 		return err
 	}
-	dir, name := path.Split(from)
-	parent, err := s.files.Stat(dir[:max(len(dir)-1, 0)])
-	if err != nil {
+	dir, _ := path.Split(from)
+	if _, err := s.files.Stat(dir[:max(len(dir)-1, 0)]); err != nil {
 		return errFilesChanged
 	}
-	errno := s.files.Rename(session.Call{}, parent.ID, name, parent.ID, path.Base(to), session.NoReplace)
-	if errno != 0 && !errors.Is(errno, fs.ErrNotExist) && !errors.Is(errno, fs.ErrExist) {
-		return fmt.Errorf("rename %q to %q: %w", from, to, errno)
+	err := s.files.RenameWithin(from, path.Base(to))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("rename %q to %q: %w", from, to, err)
 	}
 	return nil
 }

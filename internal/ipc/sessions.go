@@ -5,10 +5,11 @@ type Transport string
 
 // The transports. Auto appears only in requests, and None means not mounted.
 const (
-	TransportAuto Transport = "auto"
-	TransportNFS  Transport = "nfs"
-	TransportFUSE Transport = "fuse"
-	TransportNone Transport = "none"
+	TransportAuto    Transport = "auto"
+	TransportNFS     Transport = "nfs"
+	TransportFUSE    Transport = "fuse"
+	TransportOverlay Transport = "overlay"
+	TransportNone    Transport = "none"
 )
 
 // MountOptions say how a session is to be mounted.

@@ -80,6 +80,9 @@ func (l Layout) Store() string { return l.in("store") }
 // Objects is the directory for borrowed Git objects and Git's scratch files.
 func (l Layout) Objects() string { return l.in("odb") }
 
+// Layers is the directory of the lower layers of overlays.
+func (l Layout) Layers() string { return l.in("layers") }
+
 // Queue is the directory of operations that have begun and not ended.
 func (l Layout) Queue() string { return l.in("queue") }
 
@@ -143,6 +146,9 @@ func (l Layout) MountsRoot() string { return filepath.Join(l.local, "mounts") }
 
 // MountPoint is where a session is mounted unless the user names a place.
 func (l Layout) MountPoint(id string) string { return filepath.Join(l.MountsRoot(), id) }
+
+// LayerMounts is the directory in which those layers are mounted.
+func (l Layout) LayerMounts() string { return filepath.Join(l.local, "layers") }
 
 // ArtifactsRoot is the parent of every Artifacts directory.
 func (l Layout) ArtifactsRoot() string { return filepath.Join(l.local, "artifacts") }

@@ -68,6 +68,7 @@ func (m *Manager) erase(id, kind string) error {
 	if err := e.closeSession(); err != nil {
 		m.log.Warn("a session that is being deleted did not close cleanly", "session", id, "error", err)
 	}
+	m.layers.Release(id)
 	// The record goes first and the files next: whatever fails later, no
 	// session is listed that lacks a part, and a full disk has room again.
 	for _, part := range []struct{ name, path string }{

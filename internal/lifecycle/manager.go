@@ -26,6 +26,9 @@ type Options struct {
 	// OnOpen, if set, is called when an existing session has been opened and
 	// before anything changes it, also during Open. It must not use the Manager.
 	OnOpen func(id string, files *session.FS)
+	// OnLayers, if set, is called during Open, before any session is opened. mounts is the
+	// directory to mount layers in, and notify tells the user of something.
+	OnLayers func(layers *session.Layers, mounts string, notify func(format string, args ...any))
 }
 
 // Manager is all of VibeFS's state for one repository. It is safe for
@@ -41,6 +44,7 @@ type Manager struct {
 	queue     *queue.Queue
 	pushes    *queue.Retrier
 	opener    *opener
+	layers    *session.Layers
 	rebuilt   bool // the metastore was made anew
 
 	// background is the work that no request waits for. Close ends it.
@@ -104,7 +108,12 @@ func (m *Manager) openStores(ctx context.Context) (err error) {
 }
 
 func (m *Manager) openSessions(ctx context.Context) (err error) {
+	m.layers = session.NewLayers(m.layout.Layers(), session.Config{Repo: m.repo, Metastore: m.metastore, Store: m.store, Log: m.log})
+	if m.options.OnLayers != nil {
+		m.options.OnLayers(m.layers, m.layout.LayerMounts(), m.notices.Addf)
+	}
 	m.opener = &opener{
+		layers: m.layers,
 		layout: m.layout, repo: m.repo, metastore: m.metastore, store: m.store,
 		executable: m.options.Executable, log: m.log, notices: &m.notices,
 	}
@@ -132,6 +141,9 @@ func (m *Manager) Close() error {
 	var errs []error
 	for _, e := range m.table.all() {
 		errs = append(errs, e.closeSession())
+	}
+	if m.layers != nil {
+		errs = append(errs, m.layers.Close())
 	}
 	if m.store != nil {
 		m.store.SaveCache()

@@ -29,6 +29,7 @@ type opener struct {
 	repo       *gitodb.Repo
 	metastore  *metastore.DB
 	store      *store.Store
+	layers     *session.Layers
 	executable string
 	log        *slog.Logger
 	notices    *Notices
@@ -98,6 +99,7 @@ func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place}
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
+	config.SkipInFold = func() func(string) bool { return s.Git.IgnoredDirs() }
 	return s, config
 }
 
@@ -107,6 +109,7 @@ func (o *opener) filesConfig(id string) session.Config {
 		Name: id, Files: o.layout.Files(id), Meta: o.layout.Meta(id),
 		Repo: o.repo.WithObjectDir(gitstate.ObjectsDir(o.layout.GitDir(id))), Metastore: o.metastore, Store: o.store,
 		GitLink: gitstate.GitLink(o.layout.GitDir(id)), Log: o.log,
+		Layers: o.layers, Objects: gitstate.ObjectsDir(o.layout.GitDir(id)),
 	}
 }
 

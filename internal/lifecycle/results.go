@@ -11,6 +11,7 @@ import (
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/metastore"
+	"vibefs/internal/session"
 	"vibefs/internal/statcache"
 	"vibefs/internal/version"
 )
@@ -46,6 +47,9 @@ var errRacy = errors.New("a file has only just changed")
 // answer may add. It reports false while a file is racy or cannot be looked at.
 func (c resultCache) fingerprint(id string) (statcache.Fingerprint, bool) {
 	digest, layout := xxhash.New(), c.m.layout
+	if session.WasLayered(layout.Meta(id)) { // It is open, and a fold need not walk ignored directories.
+		return 0, false
+	}
 	_, _ = digest.Write(c.settings)
 	objects := gitstate.ObjectsDir(layout.GitDir(id))
 	visit := func(path string, info fs.FileInfo, err error) error {

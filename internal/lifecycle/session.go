@@ -45,7 +45,9 @@ func (m *Manager) Get(ctx context.Context, id string) (*Session, error) {
 
 // mendDotGit fails no request, since only a git in the mount needs the file.
 func (m *Manager) mendDotGit(s *Session) {
-	if fault, err := s.Git.MendDotGit(); err != nil {
+	if err := s.Files.FoldGitLink(); err != nil {
+		m.log.Warn("cannot fold the overlay", "session", s.ID, "error", err)
+	} else if fault, err := s.Git.MendDotGit(); err != nil {
 		m.log.Warn("cannot mend .git", "session", s.ID, "error", err)
 	} else if fault != "" {
 		m.notices.Addf("the .git of %s %s, and has been put back", s.ID, fault)

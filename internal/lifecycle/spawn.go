@@ -25,6 +25,8 @@ type SpawnOptions struct {
 	GitDir, WorkTree string
 	// Dirty carries that checkout's uncommitted changes.
 	Dirty bool
+	// ShareLayer dates the clean files so that an overlay can share its lower layer with others.
+	ShareLayer bool
 
 	// The rest goes into the Record.
 	Umask    uint32
@@ -65,10 +67,14 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	if err != nil {
 		return spawned, err
 	}
+	seed := session.Seed{Tree: commit.Tree, Umask: options.Umask}
+	if options.ShareLayer {
+		seed.Time = m.layers.CleanTime(seed.Tree, seed.Umask)
+	}
 	spawned.Session, err = m.create(ctx, sessionSpec{
 		kind:   "spawn",
 		record: Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount},
-		files:  session.Seed{Tree: commit.Tree, Umask: options.Umask},
+		files:  seed,
 		git:    func(c gitstate.Config) (*gitstate.State, error) { return gitstate.Create(ctx, c, base) },
 		fill: func(s *Session) (err error) {
 			spawned.Warnings, err = m.importCheckout(ctx, s, options)

@@ -96,6 +96,7 @@ func (f *fixture) Layout() layout.Layout {
 func (f *fixture) HandleKey() (key [sha256.Size]byte)                { return key }
 func (f *fixture) Open(context.Context, string) (*session.FS, error) { return f.files, nil }
 func (f *fixture) Mounted(_ context.Context, _, point string)        { f.mounted <- point }
+func (f *fixture) OverlayGone(string)                                {}
 func (f *fixture) RemountFailed(_ string, cause error)               { f.failed <- cause }
 
 func (f *fixture) serviceLock(id string) *sync.Mutex {

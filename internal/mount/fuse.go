@@ -22,8 +22,7 @@ func (t fuseTransport) Mount(_ context.Context, m *Mount) (Connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	holdPart(t.options.Holder, m, partDevice, conn.Device)
-	holdPart(t.options.Holder, m, partMemory, conn.Memory)
+	holdConn(t.options.Holder, m, conn)
 	served, err := t.serve(m.ID, conn, m.Files)
 	if err != nil {
 		dropParts(t.options.Holder, m.ID)
@@ -33,13 +32,27 @@ func (t fuseTransport) Mount(_ context.Context, m *Mount) (Connection, error) {
 }
 
 func (t fuseTransport) Resume(id string, files *session.FS, held map[string]*os.File) (Connection, error) {
+	conn, ok := takeConn(held)
+	if !ok {
+		return nil, nil
+	}
+	return t.serve(id, conn, files)
+}
+
+func holdConn(holder Holder, m *Mount, conn fuse.Conn) {
+	holdPart(holder, m, partDevice, conn.Device)
+	holdPart(holder, m, partMemory, conn.Memory)
+}
+
+// takeConn removes from held what holdConn put there, if it has all of that.
+func takeConn(held map[string]*os.File) (fuse.Conn, bool) {
 	conn := fuse.Conn{Device: held[partDevice], Memory: held[partMemory]}
 	if conn.Device == nil || conn.Memory == nil {
-		return nil, nil
+		return conn, false
 	}
 	delete(held, partDevice)
 	delete(held, partMemory)
-	return t.serve(id, conn, files)
+	return conn, true
 }
 
 // Adopt has nothing to do, because a FUSE mount dies with its last descriptor.

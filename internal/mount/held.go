@@ -28,9 +28,10 @@ type Held struct {
 const (
 	heldMountPrefix = "mount/"
 
-	partDevice = "device"
-	partMemory = "memory"
-	partNFS    = "nfs"
+	partDevice  = "device"
+	partMemory  = "memory"
+	partNFS     = "nfs"
+	partOverlay = "overlay"
 
 	// heldNFSListener is the name of the socket that [Exports] listens on.
 	heldNFSListener = "nfs"
@@ -49,7 +50,7 @@ func holdPart(holder Holder, m *Mount, part string, file *os.File) {
 }
 
 func dropParts(holder Holder, id string) {
-	for _, part := range []string{partDevice, partMemory, partNFS} {
+	for _, part := range []string{partDevice, partMemory, partNFS, partOverlay} {
 		holder.Drop(heldName(id, part))
 	}
 }

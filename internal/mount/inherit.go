@@ -78,7 +78,11 @@ func (old *inheritedMount) closeHeld() {
 // session is opened, and before anything changes it, so that the kernel hears of the
 // changes which recovery makes.
 func (s *Set) Resume(id string, files *session.FS) {
-	if old := s.inherited.get(id); old != nil {
+	old := s.inherited.get(id)
+	if old == nil {
+		s.overlay.opened(id, files, "")
+	} else {
+		s.overlay.opened(id, files, old.point)
 		for _, t := range s.transports {
 			conn, err := t.Resume(id, files, old.held)
 			if err != nil {
@@ -129,8 +133,11 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 	return s.Mount(ctx, id, spec)
 }
 
-// DetachUnrestored ends the inherited mounts for which [Set.Restore] was not called.
+// DetachUnrestored ends the inherited mounts for which [Set.Restore] was not called, and
+// the lower layers that no open session is on.
 func (s *Set) DetachUnrestored() {
+	defer s.started.Store(true)
+	defer s.lower.sweep()
 	for _, id := range s.inherited.ids() {
 		if err := s.detachInherited(id, s.inherited.take(id)); err != nil {
 			s.log.Warn("cannot clear a mount that no session wants", "session", id, "error", err)

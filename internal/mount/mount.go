@@ -62,6 +62,9 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 	if err != nil {
 		return err
 	}
+	if err := s.overlay.leave(id); err != nil {
+		return err
+	}
 	m := &Mount{ID: id, Point: point, Spec: spec, Files: files, transport: s.transport(spec.Transport)}
 	if err := s.reserve(m); err != nil {
 		return err

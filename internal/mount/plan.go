@@ -57,7 +57,7 @@ func (s *Set) Plan(r Request) (Plan, error) {
 func (s *Set) chooseTransport(name string) (chosen Transport, fallbacks []Transport, err error) {
 	if name != kernel.Auto {
 		if chosen = s.transport(name); chosen.Name() != name {
-			return nil, nil, refusal.Usagef("%q is not a way to mount; use auto, nfs, fuse or none", name)
+			return nil, nil, refusal.Usagef("%q is not a way to mount; use auto, nfs, fuse, overlay or none", name)
 		}
 		return chosen, nil, chosen.Available()
 	}
@@ -82,7 +82,7 @@ func (s *Set) checkPoint(point string) error {
 		return refusal.Usagef("the mount point %q is not UTF-8, so the session's record cannot hold it; choose another", point)
 	}
 	paths := s.sessions.Layout()
-	for _, own := range []string{paths.CommonDir(), paths.ArtifactsRoot()} {
+	for _, own := range []string{paths.CommonDir(), paths.ArtifactsRoot(), paths.LayerMounts()} {
 		if fsutil.Within(point, own) {
 			return fmt.Errorf("cannot mount inside %s, which VibeFS itself works in; choose another mount point", own)
 		}

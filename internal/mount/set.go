@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"vibefs/internal/layout"
@@ -41,6 +42,9 @@ type Sessions interface {
 	// RemountFailed is called when a mount cannot be made again, after a restart or
 	// after its connection was aborted. No request is waiting to be told of that.
 	RemountFailed(id string, cause error)
+	// OverlayGone is called, with the service lock held, when the last user has left an overlay
+	// that was off its mount point. The session can be mounted again from then on.
+	OverlayGone(id string)
 
 	// LockService and TryLockService take a session's service lock, which orders
 	// the changes to whether and where it is served.
@@ -52,7 +56,11 @@ type Sessions interface {
 type Set struct {
 	log        *slog.Logger
 	holder     Holder
-	transports []Transport // in the order of kernel.Drivers
+	transports []Transport // those that auto chooses from, the preferred one first
+	overlay    *overlayTransport
+	lower      *lowerMounts
+	notify     func(format string, args ...any) // set by ResumeLayers
+	started    atomic.Bool                      // the sessions that want a mount have had their turn
 	exports    *Exports
 	inherited  *inheritedMounts
 	sessions   Sessions // set by Start
@@ -62,11 +70,11 @@ type Set struct {
 	points map[string]string // id by real path, from before it is mounted until it is cleaned up
 }
 
-// NewSet returns a set of which only [Set.Resume] can be used before [Set.Start].
+// NewSet returns a set of which only [Set.ResumeLayers] and [Set.Resume] can be used before [Set.Start].
 // The two steps let the owner of the sessions resume mounts while it recovers.
 func NewSet(options Options) *Set {
 	exports := &Exports{options: options}
-	return &Set{
+	s := &Set{
 		log:    options.Log,
 		holder: options.Holder,
 		transports: []Transport{
@@ -77,7 +85,10 @@ func NewSet(options Options) *Set {
 		inherited: inheritMounts(options.Inherited),
 		byID:      map[string]*Mount{},
 		points:    map[string]string{},
+		lower:     &lowerMounts{options: options, byKey: map[string]*lowerMount{}},
 	}
+	s.overlay = &overlayTransport{Driver: kernel.Lookup(kernel.Overlay), set: s, byID: map[string]*layeredSession{}}
+	return s
 }
 
 // Start gives the set its sessions, and opens the port of its exports.

@@ -42,6 +42,9 @@ type Connection interface {
 // transport returns the transport of that name. A record that names an unknown
 // one is served by the last, which needs the least from the machine.
 func (s *Set) transport(name string) Transport {
+	if name == kernel.Overlay {
+		return s.overlay
+	}
 	for _, t := range s.transports {
 		if t.Name() == name {
 			return t

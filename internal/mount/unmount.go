@@ -65,6 +65,9 @@ func (s *Set) Poll(id string) {
 
 // UnmountAll is for a daemon that stops. It unmounts even what is in use.
 func (s *Set) UnmountAll() error {
+	s.started.Store(false)
+	defer s.lower.unmountAll()
+	defer s.overlay.forgetAll()
 	return s.forEach(func(m *Mount) error {
 		// A request that has outlasted the shutdown may hold the lock for good.
 		if unlock, ok := s.sessions.TryLockService(m.ID); ok {
@@ -77,10 +80,12 @@ func (s *Set) UnmountAll() error {
 
 // Suspend stops serving the mounts, and leaves them for the next server.
 func (s *Set) Suspend() error {
-	return s.forEach(func(m *Mount) error {
+	s.started.Store(false)
+	s.overlay.forgetAll()
+	return errors.Join(s.lower.suspend(), s.forEach(func(m *Mount) error {
 		s.remove(m) // or awaitDisconnection would take the Close for an unmount
 		return m.conn.Close()
-	})
+	}))
 }
 
 // forEach returns the errors of all, since each may leave a mount behind.

@@ -53,7 +53,7 @@ func Parse(config *gitcmd.Config) (Settings, error) {
 	r := reader{config: config}
 	listen, _ := config.Get("vibe.listen")
 	settings := Settings{
-		Mount:         r.choice("vibe.mount", "auto", "nfs", "fuse", "none"),
+		Mount:         r.choice("vibe.mount", "auto", "nfs", "fuse", "overlay", "none"),
 		Listen:        listen,
 		CacheBytes:    r.size("vibe.cacheSize", defaultCacheBytes),
 		IdleTimeout:   r.duration("vibe.idleTimeout", defaultIdleTimeout),

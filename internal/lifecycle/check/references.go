@@ -38,6 +38,12 @@ func (st State) walkSession(ctx context.Context, id string, visit func(reference
 		heldBy("")(snapshot.Reference{Kind: snapshot.Listing, Object: s.Files.Manifest()})
 		err = snapshot.WalkFileReferences(s.Files, heldBy(""))
 	}
+	if err == nil {
+		if lower := s.Files.Lower(); lower != nil { // A program may have a file of it open that the session has deleted.
+			heldBy("")(snapshot.Reference{Kind: snapshot.Listing, Object: lower.Files.Manifest()})
+			err = snapshot.WalkFileReferences(lower.Files, heldBy(""))
+		}
+	}
 	if err != nil {
 		failures = append(failures, openError{err})
 	}

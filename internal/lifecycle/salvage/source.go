@@ -36,7 +36,7 @@ func SourceOf(st *store.Store, state snapshot.State) Source {
 // recoverFromSource gives a salvaged session the files of its Source, except where
 // its directory or its commits since have a later version. It can be repeated.
 func (s Session) recoverFromSource(files *session.FS, tree gitodb.OID) error {
-	if s.Source.Files.IsZero() {
+	if s.Source.Files.IsZero() || files.Layered() { // An overlay still shows them.
 		return nil
 	}
 	saved, err := session.OpenSnapshot(s.Config, s.Source.Files)

@@ -5,6 +5,7 @@ import (
 
 	"vibefs/internal/inotify"
 	nfskernel "vibefs/internal/nfs/kernel"
+	overlaykernel "vibefs/internal/overlay/kernel"
 )
 
 // The functions here go through a mount and wait for its server, so they belong
@@ -13,6 +14,9 @@ import (
 // Flush returns once the session has all that was written through its mount.
 // path is anywhere in the mount. An empty transport means that it is not known.
 func Flush(transport, path string) error {
+	if transport == Overlay || transport == "" && overlaykernel.IsTop(path) { // It holds nothing back, and would sync the whole disk.
+		return nil
+	}
 	if err := nfskernel.Flush(path); err != nil || transport == NFS {
 		return err
 	}

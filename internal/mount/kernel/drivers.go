@@ -3,8 +3,11 @@ package kernel
 import (
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	fusekernel "vibefs/internal/fuse/kernel"
 	nfskernel "vibefs/internal/nfs/kernel"
+	overlaykernel "vibefs/internal/overlay/kernel"
 )
 
 type fuseDriver struct{}
@@ -25,6 +28,21 @@ func (nfsDriver) Detach(point string) error  { return nfskernel.Detach(point) }
 func (nfsDriver) Mounted(point string) bool {
 	_, mounted := nfskernel.Mounted(point)
 	return mounted
+}
+
+type overlayDriver struct{}
+
+func (overlayDriver) Name() string               { return Overlay }
+func (overlayDriver) Available() error           { return overlaykernel.Available() }
+func (overlayDriver) Mounted(point string) bool  { return overlaykernel.Mounted(point) }
+func (overlayDriver) Unmount(point string) error { return overlaykernel.Unmount(point) }
+func (overlayDriver) Detach(point string) error  { return overlaykernel.Detach(point) }
+
+// IsTop reports whether dir is the top of a session's mount, rather than of a copy of it.
+func IsTop(dir string) bool {
+	const rootInode = 1
+	var top unix.Stat_t
+	return unix.Stat(dir, &top) == nil && top.Ino == rootInode || overlaykernel.IsTop(dir)
 }
 
 // DetachCommand returns the shell command, less the mount point, with which the

@@ -10,9 +10,10 @@ import "slices"
 
 // The names of the transports, and of the two other answers to `--mount`.
 const (
-	NFS  = "nfs"
-	FUSE = "fuse"
-	// Auto asks for the first of [Drivers] that is available.
+	NFS     = "nfs"
+	FUSE    = "fuse"
+	Overlay = "overlay"
+	// Auto asks for the first of NFS and FUSE that is available.
 	Auto = "auto"
 	// None asks for a session to be exported and not mounted.
 	None = "none"
@@ -37,8 +38,8 @@ type Driver interface {
 	Detach(point string) error
 }
 
-// Drivers lists the transports, the preferred one first.
-func Drivers() []Driver { return []Driver{nfsDriver{}, fuseDriver{}} }
+// Drivers lists the transports.
+func Drivers() []Driver { return []Driver{nfsDriver{}, fuseDriver{}, overlayDriver{}} }
 
 // Lookup returns the driver of a transport, or nil if there is no such transport.
 func Lookup(transport string) Driver {
