@@ -71,6 +71,7 @@ func (fs *fileSystem) awaitContent(header *gofuse.InHeader, id session.ID) gofus
 
 func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *gofuse.GetAttrIn, out *gofuse.AttrOut) gofuse.Status {
 	attr, errno := attrOf(fs.files, &in.InHeader, node(in.NodeId))
+	fs.files.AwaitConfig(&attr) // not in Lookup, during which the kernel has the directory locked
 	return replyAttr(out, &attr, errno)
 }
 
@@ -168,7 +169,7 @@ func (fs *fileSystem) StatFs(_ <-chan struct{}, _ *gofuse.InHeader, out *gofuse.
 
 func replyAttr(out *gofuse.AttrOut, attr *session.Attr, errno syscall.Errno) gofuse.Status {
 	if errno == 0 {
-		out.AttrValid = cacheSeconds
+		out.AttrValid = attrSeconds(attr)
 		encodeAttr(&out.Attr, attr)
 	}
 	return gofuse.Status(errno)
@@ -176,10 +177,19 @@ func replyAttr(out *gofuse.AttrOut, attr *session.Attr, errno syscall.Errno) gof
 
 func replyEntry(out *gofuse.EntryOut, attr *session.Attr, errno syscall.Errno) gofuse.Status {
 	if errno == 0 {
-		out.NodeId, out.EntryValid, out.AttrValid = uint64(attr.ID), cacheSeconds, cacheSeconds
+		out.NodeId, out.EntryValid, out.AttrValid = uint64(attr.ID), cacheSeconds, attrSeconds(attr)
 		encodeAttr(&out.Attr, attr)
 	}
 	return gofuse.Status(errno)
+}
+
+// attrSeconds has the kernel ask about the .git file at each use. Opening a file sends no
+// request, and [session.FS.AwaitConfig] needs one.
+func attrSeconds(attr *session.Attr) uint64 {
+	if attr.Backing == session.GitLink {
+		return 0
+	}
+	return cacheSeconds
 }
 
 func encodeAttr(out *gofuse.Attr, attr *session.Attr) {

@@ -17,7 +17,7 @@ var someFiles = map[string]string{"a": "one\n", "dir/b": "two\n", "link": gittes
 
 func TestWhatWasSeenIsNotAskedForAgain(t *testing.T) {
 	f := newFixture(t, someFiles)
-	look := `find . -printf '%p %s\n' | sort; cat a dir/b link`
+	look := `find . ! -name .git -printf '%p %s\n' | sort; cat a dir/b link`
 	if !f.faults.keepsNegativeEntries {
 		look += `; test ! -e absent`
 	}

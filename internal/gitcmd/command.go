@@ -17,6 +17,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -83,6 +84,23 @@ func (c *Command) Stdin(input io.Reader) *Command {
 func (c *Command) Env(pairs ...string) *Command {
 	c.cmd.Env = append(c.cmd.Env, pairs...)
 	return c
+}
+
+// Settings gives Git values that hold over those of its files. Unlike options, they are
+// hidden from the machine's other users. Call it once.
+func (c *Command) Settings(settings []Setting) *Command {
+	if len(settings) == 0 {
+		return c
+	}
+	count, _ := strconv.Atoi(os.Getenv("GIT_CONFIG_COUNT"))
+	for _, s := range settings {
+		if s.Bare {
+			s.Value = "true"
+		}
+		c.Env(fmt.Sprintf("GIT_CONFIG_KEY_%d=%s", count, s.Key), fmt.Sprintf("GIT_CONFIG_VALUE_%d=%s", count, s.Value))
+		count++
+	}
+	return c.Env("GIT_CONFIG_COUNT=" + strconv.Itoa(count))
 }
 
 // Dir sets the working directory, which must not be in a mount of this process.

@@ -11,52 +11,78 @@ import (
 	"strings"
 )
 
-// Config is Git's settings at one moment, from all of its files. Git reads
-// them, so includes and conditions are exactly its own.
+// Config is Git's settings at one moment, from all of its files. Git parses them.
 type Config struct {
-	values map[string][]configValue
+	values map[string][]entry
 	// sources are the files that were read, or would be if they existed.
 	sources []string
 	digest  [sha256.Size]byte
 	gitDir  string
 	git     Installation
 	rules   RuleSettings
+	// worktreeConfig is what Git read from config.worktree.
+	worktreeConfig WorktreeConfig
+
+	// Only a Config from a [ConfigCache], or from [Config.In], has what follows.
+
+	// top are the entries of the files that Git starts from, with what each would include.
+	top []entry
+	// conditional is set if any include has a condition.
+	conditional bool
+	// local and overrides are what the methods of those names return.
+	local, overrides []Setting
+	ownRules         bool
 }
 
-type configValue struct {
-	text string
-	// bare is a key with no "=", which is true as a boolean where "" is false.
-	bare bool
+// entry is a setting and where it comes from.
+type entry struct {
+	Setting
+	// scope is as git config --show-scope prints it. origin is empty unless it is a file.
+	scope, origin string
+	// included is the file that the setting names, if it is an include.
+	included *includedFile
 }
+
+func (e entry) inRepository() bool { return e.scope == "local" || e.scope == "worktree" }
 
 func readConfig(ctx context.Context, gitDir string) (*Config, error) {
 	installation := make(chan Installation, 1)
 	go func() { installation <- findInstallation(ctx, gitDir) }()
-	out, err := New(ctx, gitDir, "config", "--list", "--null", "--show-origin").Output()
+	entries, err := listConfig(ctx, gitDir, "--includes")
 	git := <-installation
 	if err != nil {
 		return nil, err
 	}
-	config := &Config{values: map[string][]configValue{}, sources: standardConfigFiles(gitDir), gitDir: gitDir, git: git}
-	config.digest = sha256.Sum256(append([]byte(git.Version+"\n"), out...))
-	fields := strings.Split(string(out), "\x00")
-	for i := 0; i+1 < len(fields); i += 2 {
-		key, text := config.add(fields[i+1])
-		if file, ok := strings.CutPrefix(fields[i], "file:"); ok {
-			config.noteSources(gitDir, file, key, text)
-		}
+	config := &Config{values: map[string][]entry{}, sources: standardConfigFiles(gitDir), gitDir: gitDir, git: git, top: entries}
+	config.addToDigest(git.Version, entries)
+	config.worktreeConfig = worktreeConfigOf(entries)
+	for _, e := range entries {
+		config.values[e.Key] = append(config.values[e.Key], e)
 	}
-	if err := config.readRuleSettings(ctx); err != nil {
+	if config.rules, err = config.readRuleSettings(ctx); err != nil {
 		return nil, err
 	}
 	return config, nil
 }
 
-// add takes in one entry of git config --list --null.
-func (c *Config) add(entry string) (key, text string) {
-	key, text, hasValue := strings.Cut(entry, "\n")
-	c.values[key] = append(c.values[key], configValue{text: text, bare: !hasValue})
-	return key, text
+func listConfig(ctx context.Context, gitDir string, options ...string) (entries []entry, err error) {
+	out, err := New(ctx, gitDir, append([]string{"config", "--list", "--null", "--show-scope", "--show-origin"}, options...)...).Output()
+	for fields := strings.Split(string(out), "\x00"); len(fields) >= 3; fields = fields[3:] {
+		e := entry{Setting: parseSetting(fields[2]), scope: fields[0]}
+		if file, ok := strings.CutPrefix(fields[1], "file:"); ok {
+			e.origin = AbsPath(gitDir, file)
+		}
+		entries = append(entries, e)
+	}
+	return entries, err
+}
+
+func (c *Config) addToDigest(label string, entries []entry) {
+	text := fmt.Appendf(nil, "%x%q", c.digest, label)
+	for _, e := range entries {
+		text = fmt.Appendf(text, "%q%q%q%t", e.origin, e.Key, e.Value, e.Bare)
+	}
+	c.digest = sha256.Sum256(text)
 }
 
 // Git returns the Git that read the settings.
@@ -75,10 +101,10 @@ func canonicalKey(key string) string {
 	return strings.ToLower(key[:first]) + key[first:last] + strings.ToLower(key[last:])
 }
 
-func (c *Config) last(key string) (configValue, bool) {
+func (c *Config) last(key string) (entry, bool) {
 	values := c.values[canonicalKey(key)]
 	if len(values) == 0 {
-		return configValue{}, false
+		return entry{}, false
 	}
 	return values[len(values)-1], true
 }
@@ -86,14 +112,14 @@ func (c *Config) last(key string) (configValue, bool) {
 // Get returns the value of a key, and whether it is set.
 func (c *Config) Get(key string) (string, bool) {
 	value, ok := c.last(key)
-	return value.text, ok
+	return value.Value, ok
 }
 
 // All returns every value of a key, in the order in which Git read them.
 func (c *Config) All(key string) []string {
 	var texts []string
 	for _, value := range c.values[canonicalKey(key)] {
-		texts = append(texts, value.text)
+		texts = append(texts, value.Value)
 	}
 	return texts
 }
@@ -111,15 +137,15 @@ func (c *Config) Bool(key string, fallback bool) (bool, error) {
 	if !ok {
 		return fallback, nil
 	}
-	switch strings.ToLower(value.text) {
+	switch strings.ToLower(value.Value) {
 	case "true", "yes", "on":
 		return true, nil
 	case "false", "no", "off", "":
-		return value.bare, nil
+		return value.Bare, nil
 	}
 	number, err := c.Int(key, 0)
 	if err != nil {
-		return fallback, fmt.Errorf("the setting %s is %q; set it to true or false", key, value.text)
+		return fallback, fmt.Errorf("the setting %s is %q; set it to true or false", key, value.Value)
 	}
 	return number != 0, nil
 }
@@ -175,10 +201,10 @@ func (c *Config) PromisorRemotes() []string {
 func (c *Config) Options(keys ...string) []string {
 	var options []string
 	for _, key := range keys {
-		if value, ok := c.last(key); ok && value.bare {
+		if value, ok := c.last(key); ok && value.Bare {
 			options = append(options, "-c", key)
 		} else if ok {
-			options = append(options, "-c", key+"="+value.text)
+			options = append(options, "-c", key+"="+value.Value)
 		}
 	}
 	return options

@@ -46,6 +46,9 @@ func (c *ConfigCache) Get(ctx context.Context) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := config.loadIncludes(ctx); err != nil {
+		return nil, err
+	}
 	c.config, c.seen = config, seen
 	return config, nil
 }
@@ -73,20 +76,9 @@ func standardConfigFiles(gitDir string) []string {
 	}
 }
 
-// noteSources records the files that one setting came from or refers to.
-func (c *Config) noteSources(gitDir, origin, key, value string) {
-	origin = AbsPath(gitDir, origin)
-	files := []string{origin}
-	if key == "include.path" || strings.HasPrefix(key, "includeif.") {
-		files = append(files, AbsPath(filepath.Dir(origin), expandHome(value)))
-	}
-	if strings.HasPrefix(key, "includeif.onbranch:") {
-		files = append(files, filepath.Join(gitDir, "HEAD"))
-	}
-	for _, file := range files {
-		if !slices.Contains(c.sources, file) {
-			c.sources = append(c.sources, file)
-		}
+func (c *Config) noteSource(file string) {
+	if !slices.Contains(c.sources, file) {
+		c.sources = append(c.sources, file)
 	}
 }
 

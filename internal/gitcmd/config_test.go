@@ -1,6 +1,8 @@
 package gitcmd_test
 
 import (
+	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -42,6 +44,26 @@ func TestPromisorRemotesAreThoseOfAPartialClone(t *testing.T) {
 		config := must.Get(gitcmd.NewConfigCache(clone.CommonDir()).Get(t.Context()))(t)
 		if got := strings.Join(config.PromisorRemotes(), " "); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestGitReadsBackEveryConfigValue(t *testing.T) {
+	values := []string{"", "#\r", "\r#", `a\`, "exec 'a b' fsmonitor", "a  b"}
+	for b := 1; b < 256; b++ {
+		c := string([]byte{byte(b)})
+		values = append(values, c+"a", "a"+c+"b", "a"+c)
+	}
+	var settings []gitcmd.Setting
+	for i, value := range values {
+		settings = append(settings, gitcmd.Setting{Key: fmt.Sprintf("test.key%d", i), Value: value})
+	}
+	r := gittest.New(t)
+	must.Succeed(t, os.WriteFile(r.Path("config"), gitcmd.EncodeConfig(settings), 0o644))
+	listed := strings.Split(r.Git("config", "--file=config", "--list", "-z"), "\x00")
+	for i, value := range values {
+		if want := fmt.Sprintf("test.key%d\n%s", i, value); listed[i] != want {
+			t.Errorf("Git read %q, want %q", listed[i], want)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package gitcmd
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"vibefs/internal/gitversion"
@@ -37,23 +38,43 @@ func (f UserFile) Read(read func(path string) ([]byte, error)) (content []byte, 
 // RuleSettings returns those of the repository's checkouts.
 func (c *Config) RuleSettings() RuleSettings { return c.rules }
 
-// OverrideRules changes settings by the values that another config has, such as one
-// from [Config.ParseFile].
-func (c *Config) OverrideRules(ctx context.Context, settings *RuleSettings, other *Config) (err error) {
-	// Git itself reports a value that is no boolean.
-	settings.IgnoreCase, _ = other.Bool("core.ignoreCase", settings.IgnoreCase)
-	if value, ok := other.Get("core.excludesFile"); ok {
-		settings.ExcludesFile, err = c.userFile(ctx, value, "ignore")
+// HasOwnRuleSettings reports whether a worktree's differ from the main checkout's.
+func (c *Config) HasOwnRuleSettings() bool { return c.ownRules }
+
+// UserRuleSettings returns those that would hold if the repository had no config.
+func (c *Config) UserRuleSettings(ctx context.Context) (RuleSettings, error) {
+	user := Config{values: map[string][]entry{}, gitDir: c.gitDir, git: c.git}
+	for _, key := range c.Keys("core.") {
+		user.values[key] = slices.DeleteFunc(slices.Clone(c.values[key]), entry.inRepository)
 	}
-	if value, ok := other.Get("core.attributesFile"); ok && err == nil {
-		settings.AttributesFile, err = c.userFile(ctx, value, "attributes")
+	return user.readRuleSettings(ctx)
+}
+
+// OverrideRules changes rules by some settings, such as those from [Config.Parse].
+func (c *Config) OverrideRules(ctx context.Context, rules *RuleSettings, settings []Setting) error {
+	other := Config{values: map[string][]entry{}, gitDir: c.gitDir, git: c.git}
+	for _, s := range settings {
+		other.values[s.Key] = []entry{{Setting: s}}
+	}
+	return other.applyToRules(ctx, rules)
+}
+
+func (c *Config) applyToRules(ctx context.Context, rules *RuleSettings) (err error) {
+	// Git itself reports a value that is no boolean.
+	rules.IgnoreCase, _ = c.Bool("core.ignoreCase", rules.IgnoreCase)
+	if value, ok := c.Get("core.excludesFile"); ok {
+		rules.ExcludesFile, err = c.userFile(ctx, value, "ignore")
+	}
+	if value, ok := c.Get("core.attributesFile"); ok && err == nil {
+		rules.AttributesFile, err = c.userFile(ctx, value, "attributes")
 	}
 	return err
 }
 
-func (c *Config) readRuleSettings(ctx context.Context) error {
-	c.rules = RuleSettings{ExcludesFile: UserFile{Path: userFile("ignore")}, AttributesFile: UserFile{Path: userFile("attributes")}}
-	return c.OverrideRules(ctx, &c.rules, c)
+func (c *Config) readRuleSettings(ctx context.Context) (RuleSettings, error) {
+	rules := RuleSettings{ExcludesFile: UserFile{Path: userFile("ignore")}, AttributesFile: UserFile{Path: userFile("attributes")}}
+	err := c.applyToRules(ctx, &rules)
+	return rules, err
 }
 
 func (c *Config) userFile(ctx context.Context, value, defaultName string) (file UserFile, err error) {

@@ -119,9 +119,13 @@ func (r *Repo) TreeRules(tree OID) gitfilter.RuleSource {
 }
 
 // currentSettings falls back on the last good settings, so that a config file
-// with a typo in it does not stop sessions from opening.
-func (r *repository) currentSettings() *gitfilter.Settings {
+// with a typo in it does not stop sessions from opening. They are those of a detached
+// HEAD, with which each session starts, so a restart changes no file.
+func (r *repository) currentSettings(detached gitcmd.Checkout) *gitfilter.Settings {
 	config, err := r.configs.Get(r.lifetime)
+	if err == nil {
+		config, err = config.In(r.lifetime, detached)
+	}
 	if err != nil {
 		r.log.Warn("cannot read Git's settings; using the last that could be read", "error", err)
 		return r.latestSettings.Load()

@@ -77,6 +77,8 @@ type Repo struct {
 	// under a session when the user changes a setting.
 	settings  *gitfilter.Settings
 	converter *gitfilter.Converter
+	// checkout is nil in a view that goes by the main checkout's config.
+	checkout *checkout
 }
 
 // repository is what all views of a repository share.
@@ -186,10 +188,19 @@ func (r *repository) storeOf(directories ...*objects.Directory) *objects.Store {
 // WithObjectDir returns a view for one session. It also sees the objects in
 // objectsDir, which need not exist yet, and writes there. It converts files by the
 // settings of this moment. A view needs no closing.
+//
+// Its config is the repository's as it holds in the Git directory above objectsDir, or in
+// that of r if r is a session's view.
 func (r *Repo) WithObjectDir(objectsDir string) *Repo {
+	return r.viewFor(cmp.Or(r.checkout, &checkout{fixed: gitcmd.Checkout{GitDir: filepath.Dir(objectsDir)}}), objectsDir)
+}
+
+func (r *repository) viewFor(session *checkout, objectsDir string) *Repo {
 	private := objects.NewDirectory(objectsDir, r.format)
 	store := r.newStore(func() []*objects.Directory { return append(slices.Clip(*r.directories.Load()), private) })
-	return r.newView(private, store, r.currentSettings())
+	view := r.newView(private, store, r.currentSettings(session.fixed))
+	view.checkout = session
+	return view
 }
 
 // Close stops any fetch or filter that is running, and frees the caches of the
@@ -222,7 +233,8 @@ func (r *Repo) TempDir() string { return r.tempDir }
 func (r *Repo) Format() Format { return Format(r.format) }
 
 // Git prepares a run of git on the repository. A session's view gives it the
-// session's objects and shallow commits too, and has it write objects there.
+// session's objects, shallow commits and conditional settings too, and has it write
+// objects there.
 func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	cmd := gitcmd.New(ctx, r.commonDir, args...)
 	if r.private == nil {
@@ -231,6 +243,9 @@ func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	// Git takes a missing object directory to mean that there is no repository,
 	// and says so if this fails.
 	_ = os.MkdirAll(r.private.Path, 0o777)
+	if config, err := r.Config(ctx); err == nil { // If that fails, so will Git.
+		cmd.Settings(config.Overrides())
+	}
 	return cmd.Env("GIT_OBJECT_DIRECTORY="+r.private.Path, r.alternatesVariable()).Env(r.shallowVariables()...)
 }
 
@@ -272,6 +287,3 @@ func (r *Repo) read(id OID, kind plumbing.ObjectType) ([]byte, error) {
 	}
 	return r.objects.Read(id, kind)
 }
-
-// Config returns the repository's current settings.
-func (r *Repo) Config(ctx context.Context) (*gitcmd.Config, error) { return r.configs.Get(ctx) }

@@ -99,9 +99,12 @@ func (s *State) IgnoredDirs() func(dir string) bool {
 	}
 }
 
-// HasOwnRuleSettings reports whether the session's own config may name a file of rules,
-// which can change while the session does not.
-func (s *State) HasOwnRuleSettings() bool { return stage.HasOwnRuleSettings(s.dir) }
+// HasOwnRuleSettings reports whether the session may go by another file of rules than the
+// main checkout. That file can change while the session does not.
+func (s *State) HasOwnRuleSettings() bool {
+	config, err := s.repo.Config(s.ctx)
+	return err != nil || config.HasOwnRuleSettings() || stage.HasOwnRuleSettings(s.dir)
+}
 
 // unconfirmedIgnored names the files that were left out as ignored, and that Git itself
 // does not ignore.

@@ -75,6 +75,7 @@ type State struct {
 	hadIndex atomic.Bool
 	// ownIndex is the fingerprint of the index that writeIndex last wrote.
 	ownIndex atomic.Uint64
+	config   configState
 
 	// The locks are taken in this order. The methods that a git in the mount waits
 	// for, WaitReady and ChangedSince, never take stageMu.
@@ -103,6 +104,7 @@ func newState(c Config) *State {
 		s.log = slog.New(slog.DiscardHandler)
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.repo.FollowCheckout(s.locate)
 	return s
 }
 
@@ -169,6 +171,9 @@ func (s *State) SetMountPoint(mountPoint string) {
 		mountPoint = filepath.Join(parent, filepath.Base(mountPoint))
 	}
 	s.mountPoint.Store(&mountPoint)
+	if err := s.dir.SetMountPoint(mountPoint); err != nil {
+		s.log.Warn("libgit2 will not find the session's files", "session", s.name, "error", err)
+	}
 	context.AfterFunc(s.ctx, stage.NoteMountPoint(s.dir, mountPoint))
 	s.inBackground("make the index", func() error {
 		if err := backgroundIndexing.Acquire(s.ctx, 1); err != nil {
@@ -202,6 +207,7 @@ func (s *State) inBackground(what string, work func() error) {
 
 // populate writes the parts of the private Git directory that are slow to make.
 func (s *State) populate(ctx context.Context) error {
+	s.RefreshConfig()
 	if err := s.copyRefs(ctx); err != nil {
 		return err
 	}
@@ -210,22 +216,29 @@ func (s *State) populate(ctx context.Context) error {
 
 // prepare writes or repairs the parts that populate does not.
 func (s *State) prepare(ctx context.Context) error {
-	main, err := mainRepoOf(ctx, s.repo)
+	s.config.current.Store(nil) // A restore has brought an older config back.
+	main, err := s.mainRepo(ctx)
 	if err != nil {
 		return err
 	}
 	if main.LFSAlternate, err = s.repo.PrepareLFSPool(ctx); err != nil { // A full disk must not keep a session from opening.
 		s.log.Warn("`git lfs prune` in one session may delete the files of another", "error", err)
 	}
-	if s.executable != "" {
-		// With exec, the hook's parent is the git that asks.
-		main.Monitor = "exec '" + strings.ReplaceAll(s.executable, "'", `'\''`) + "' fsmonitor"
-	}
 	if err := s.dir.Prepare(main, s.Base()); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
 	_, err = s.excludes()
 	return err
+}
+
+// mainRepo is mainRepoOf with the session's fsmonitor hook.
+func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
+	main, err := mainRepoOf(ctx, s.repo)
+	if s.executable != "" {
+		// With exec, the hook's parent is the git that asks.
+		main.Monitor = "exec '" + strings.ReplaceAll(s.executable, "'", `'\''`) + "' fsmonitor"
+	}
+	return main, err
 }
 
 func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error) {

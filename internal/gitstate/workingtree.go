@@ -34,6 +34,7 @@ func (s *State) stageAll(ctx context.Context, writeMode gitodb.WriteMode) (*work
 	if _, err := s.files.Scan(session.Quick); err != nil {
 		return nil, err
 	}
+	s.RefreshConfig()
 	if err := s.mendIndex(ctx); err != nil {
 		return nil, err
 	}

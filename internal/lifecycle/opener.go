@@ -96,7 +96,9 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	id := record.ID
 	config := o.filesConfig(id)
+	config.Repo = o.repo.ForSession(o.layout.GitDir(id), record.WorktreeConfig)
 	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place}
+	config.RefreshConfig = func() { s.Git.RefreshConfig() }
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
 	config.SkipInFold = func() func(string) bool { return s.Git.IgnoredDirs() }

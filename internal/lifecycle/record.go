@@ -13,6 +13,7 @@ import (
 
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
@@ -44,6 +45,9 @@ type Record struct {
 	Source salvage.Source `json:"source,omitzero"`
 	// Place is the one that paths in the session's state were last made to fit.
 	Place relocate.Place `json:"place,omitzero"`
+	// WorktreeConfig is that of the checkout which the session was spawned in. A session that
+	// has none recorded goes by the main checkout's.
+	WorktreeConfig gitcmd.WorktreeConfig `json:"worktree_config,omitempty"`
 }
 
 // Mount says how a session should be mounted whenever the daemon runs.

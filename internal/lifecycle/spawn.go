@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
@@ -71,9 +72,13 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	if options.ShareLayer {
 		seed.Time = m.layers.CleanTime(seed.Tree, seed.Umask)
 	}
+	record := Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount}
+	if record.WorktreeConfig, err = m.worktreeConfig(ctx, options.GitDir); err != nil {
+		return spawned, err
+	}
 	spawned.Session, err = m.create(ctx, sessionSpec{
 		kind:   "spawn",
-		record: Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount},
+		record: record,
 		files:  seed,
 		git:    func(c gitstate.Config) (*gitstate.State, error) { return gitstate.Create(ctx, c, base) },
 		fill: func(s *Session) (err error) {
@@ -82,6 +87,18 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 		},
 	})
 	return spawned, err
+}
+
+// worktreeConfig returns the config.worktree of the checkout that the caller stands in.
+func (m *Manager) worktreeConfig(ctx context.Context, gitDir string) (gitcmd.WorktreeConfig, error) {
+	config, err := m.repo.Config(ctx)
+	if from := refs.Checkout(m.repo, gitDir); err == nil && from.GitDir != from.CommonDir && config.Enabled("extensions.worktreeConfig") {
+		config, err = from.Config(ctx)
+	}
+	if err != nil {
+		return "", err
+	}
+	return config.WorktreeConfig(), nil
 }
 
 // importCheckout brings into a new session the files of the checkout that the caller

@@ -6,6 +6,7 @@ import (
 )
 
 func (r *request) getAttr() status {
+	r.fs.AwaitConfig(&r.node) // A client that opens a file sends GETATTR or LOOKUP.
 	r.putAttr(&r.node)
 	return statusOK
 }

@@ -18,6 +18,7 @@ func (r *request) lookup() status {
 	if errno != 0 {
 		return r.statusOf(errno)
 	}
+	r.fs.AwaitConfig(&found)
 	r.putHandle(found.ID)
 	r.putPostOpAttr(&found)
 	r.putPostOpAttr(&r.node)

@@ -18,6 +18,14 @@ func (fs *FS) AwaitAttr(id ID) {
 	}
 }
 
+// AwaitConfig waits, if attr is that of the .git file, until the Git directory has the
+// repository's present settings. Every client of Git looks at that file before it reads them.
+func (fs *FS) AwaitConfig(attr *Attr) {
+	if attr.Backing == GitLink && fs.config.RefreshConfig != nil {
+		fs.config.RefreshConfig()
+	}
+}
+
 // AwaitContent waits for any fetch or filter that copying a file up needs.
 func (fs *FS) AwaitContent(id ID) syscall.Errno {
 	b, err := fs.gitBlob(id)

@@ -35,6 +35,8 @@ type Config struct {
 	// AwaitGit, if set, is called before that file is read, and blocks until the Git
 	// directory that it names is ready.
 	AwaitGit func() error
+	// RefreshConfig, if set, is what [FS.AwaitConfig] calls.
+	RefreshConfig func()
 	// AwaitSubmodule is AwaitGit for the .git file of a submodule.
 	AwaitSubmodule func(link ID) error
 	// OnDamage, if set, is called when Open finds a part of the journal unreadable.

@@ -1,82 +1,145 @@
 package gitdir
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
+	"fmt"
+	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
-	"github.com/go-git/go-git/v5/plumbing/format/config"
-
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 )
 
-// SettingsFile is the part of the config that VibeFS keeps up to date. The file
-// named config is the session's own, and only starts by including it.
-const SettingsFile = "vibe.config"
+const (
+	// configFile starts as a copy of the repository's, because many clients follow no include,
+	// and Git changes and removes only what is in the file itself.
+	configFile         = "config"
+	worktreeConfigFile = "config.worktree"
+	// inheritedFile is what configFile would be if the session had changed nothing in it.
+	inheritedFile = "vibe.inherited"
+	// settingsFile has the settings that depend on where things are. configFile includes it.
+	settingsFile = "vibe.config"
+	// workTreeFile has core.worktree. settingsFile includes it.
+	workTreeFile = "vibe.worktree"
+)
 
-// ownConfig holds what Git reads without following includes. The include comes
-// first, so that whatever `git config` adds later wins over it.
-func (m MainRepo) ownConfig() string {
-	var c config.Config
-	set(&c, "include", "path", SettingsFile)
-	set(&c, "core", "repositoryFormatVersion", "0")
-	set(&c, "core", "bare", "false")
-	if m.Format != gitodb.SHA1 {
-		set(&c, "extensions", "objectFormat", m.Format.String())
-	}
-	// Those for a worktree's own config and for ref storage describe files of
-	// the repository that this directory does not have.
-	for _, name := range []string{"partialclone", "preciousobjects"} {
-		if value, ok := m.Config.Get("extensions." + name); ok {
-			set(&c, "extensions", name, value)
-		}
-	}
-	if c.HasSection("extensions") {
-		set(&c, "core", "repositoryFormatVersion", "1")
-	}
-	return encodeConfig(&c)
-}
+// ConfigFiles are those that Git reads, and that the session's tools write.
+var ConfigFiles = []string{configFile, worktreeConfigFile}
+
+// includeSettings has a condition that always holds. `git config include.path` would replace
+// a plain include, and GitPython 3.1.30 silently writes no file that has one.
+var includeSettings = gitcmd.Setting{Key: "includeif.gitdir:/.path", Value: settingsFile}
+
+// IncludesDerived reports whether a setting of the session's config is the include that VibeFS put there.
+func IncludesDerived(s gitcmd.Setting) bool { return s == includeSettings || s == formerInclude }
 
 // overrides are the settings that a session has whatever the repository says.
-var overrides = [][3]string{
+var overrides = []gitcmd.Setting{
 	// All clean files have one mtime. With "minimal", which also leaves out the
 	// ctime, Git would miss one being renamed over another of the same size.
-	{"core", "checkStat", "default"},
-	{"core", "trustCtime", "true"},
-	{"core", "ignoreStat", "false"},
-	{"core", "untrackedCache", "true"},
-	{"core", "fsmonitorHookVersion", "2"},
-	// Git 2.55, and any on macOS, takes FUSE and NFS for remote, and would not call the hook.
-	{"fsmonitor", "allowRemote", "true"},
-	{"core", "logAllRefUpdates", "true"},
+	{Key: "core.checkstat", Value: "default"},
+	{Key: "core.trustctime", Value: "true"},
+	{Key: "core.ignorestat", Value: "false"},
+	{Key: "core.untrackedcache", Value: "true"},
+	{Key: "core.fsmonitorhookversion", Value: "2"},
+	{Key: "core.logallrefupdates", Value: "true"},
 	// These describe the user's checkout and its disk, not the session.
-	{"core", "sparseCheckout", "false"},
-	{"core", "splitIndex", "false"},
-	{"core", "ignoreCase", "false"},
-	{"core", "symlinks", "true"},
-	{"index", "sparse", "false"},
+	{Key: "core.bare", Value: "false"},
+	{Key: "core.sparsecheckout", Value: "false"},
+	{Key: "core.splitindex", Value: "false"},
+	{Key: "core.ignorecase", Value: "false"},
+	{Key: "core.symlinks", Value: "true"},
+	{Key: "index.sparse", Value: "false"},
+	// Git 2.55, and any on macOS, takes FUSE and NFS for remote, and would not call the hook.
+	{Key: "fsmonitor.allowremote", Value: "true"},
 	// A collection in the background would have its working directory in the mount,
 	// and keep that from being unmounted.
-	{"gc", "auto", "0"},
-	{"maintenance", "auto", "false"},
+	{Key: "gc.auto", Value: "0"},
+	{Key: "maintenance.auto", Value: "false"},
 }
 
-func (m MainRepo) settings(lfsStorage string) string {
-	var c config.Config
-	set(&c, "include", "path", filepath.Join(m.CommonDir, "config"))
-	for _, setting := range overrides {
-		set(&c, setting[0], setting[1], setting[2])
+// inherited returns the config of a session that has changed none of it. What VibeFS sets
+// comes last, to win over included files. git config adds a key to the last section of
+// its name, so one that the session adds wins over settingsFile.
+func (m MainRepo) inherited() []gitcmd.Setting {
+	copied := slices.DeleteFunc(slices.Clone(m.Config.Local()), describesCheckout)
+	return slices.Concat(copied, []gitcmd.Setting{includeSettings}, m.format(), overrides)
+}
+
+// describesCheckout reports whether a setting is about the user's files, and so is not copied.
+func describesCheckout(s gitcmd.Setting) bool {
+	return strings.HasPrefix(s.Key, "extensions.") ||
+		slices.Contains([]string{"core.repositoryformatversion", "core.worktree", "core.fsmonitor", "lfs.storage"}, s.Key) ||
+		slices.ContainsFunc(overrides, func(override gitcmd.Setting) bool { return override.Key == s.Key })
+}
+
+// format leaves out the extensions for a worktree's own config and for ref storage. They
+// describe files of the repository that this directory does not have.
+func (m MainRepo) format() (settings []gitcmd.Setting) {
+	if m.Format != gitodb.SHA1 {
+		settings = append(settings, gitcmd.Setting{Key: "extensions.objectformat", Value: m.Format.String()})
 	}
-	set(&c, "core", "fsmonitor", cmp.Or(m.Monitor, "false"))
-	set(&c, "lfs", "storage", lfsStorage)
-	for _, url := range m.relativeURLs() {
-		// Git's syntax has no way to put a newline in the name of a subsection.
-		if absolute := m.CommandDir + "/" + url; !strings.Contains(absolute, "\n") {
-			c.SetOption("url", forceQuotes(absolute), "insteadOf", forceQuotes(url))
+	for _, key := range []string{"extensions.partialclone", "extensions.preciousobjects"} {
+		if value, ok := m.Config.Get(key); ok {
+			settings = append(settings, gitcmd.Setting{Key: key, Value: value})
 		}
 	}
-	return "# Written by VibeFS. Use `git config` in the session to override a setting.\n" + encodeConfig(&c)
+	version := "0"
+	if len(settings) > 0 {
+		version = "1"
+	}
+	return append(settings, gitcmd.Setting{Key: "core.repositoryformatversion", Value: version})
 }
+
+// prepareConfig leaves a config that is there to [Dir.UpdateConfig].
+func (d Dir) prepareConfig(main MainRepo) error {
+	old, err := d.Read(configFile)
+	if err == nil && len(old) == 0 {
+		file := File{Content: gitcmd.EncodeConfig(main.inherited()), NoSync: true}
+		err = errors.Join(d.Replace(inheritedFile, file), d.Replace(configFile, file))
+	}
+	// The last mount point stays, since its mount may have outlived the daemon. That of a
+	// directory which was moved or copied does not.
+	if named, _ := d.Read(workTreeFile); !bytes.HasPrefix(named, []byte(d.workTreeHeader())) {
+		err = errors.Join(err, d.SetMountPoint(noWorkTree))
+	}
+	return errors.Join(err, d.writeSettings(main))
+}
+
+func (d Dir) writeSettings(main MainRepo) error {
+	var settings []gitcmd.Setting
+	if d.NeedsMigration() {
+		settings = append([]gitcmd.Setting{{Key: "include.path", Value: filepath.Join(main.CommonDir, configFile)}}, overrides...)
+	}
+	settings = append(settings,
+		gitcmd.Setting{Key: "include.path", Value: workTreeFile},
+		gitcmd.Setting{Key: "core.fsmonitor", Value: cmp.Or(main.Monitor, "false")},
+		gitcmd.Setting{Key: "lfs.storage", Value: d.linkLFS(main.LFSStorage)},
+	)
+	for _, url := range main.relativeURLs() {
+		settings = append(settings, gitcmd.Setting{Key: "url." + main.CommandDir + "/" + url + ".insteadof", Value: url})
+	}
+	const header = "# Written by VibeFS. Use `git config` in the session to override a setting.\n"
+	return d.writeIfChanged(settingsFile, header+string(gitcmd.EncodeConfig(settings)))
+}
+
+// noWorkTree makes libgit2 refuse a session whose mount point is not known.
+const noWorkTree = os.DevNull + "/not-mounted-by-vibe"
+
+// SetMountPoint tells libgit2 where the session is mounted. Given only the Git directory,
+// as after its own search for one, it would take the directory above for the work tree.
+//
+// Git reads core.worktree from no included file. So it goes by where it found .git, and
+// also works where the mount is bound at another path.
+func (d Dir) SetMountPoint(mountPoint string) error {
+	return d.writeIfChanged(workTreeFile, d.workTreeHeader()+string(gitcmd.EncodeConfig([]gitcmd.Setting{{Key: "core.worktree", Value: mountPoint}})))
+}
+
+func (d Dir) workTreeHeader() string { return fmt.Sprintf("# Written by VibeFS for %q.\n", d) }
 
 // relativeURLs are those of remotes that would not be found from a mount.
 func (m MainRepo) relativeURLs() []string {
@@ -92,19 +155,4 @@ func (m MainRepo) relativeURLs() []string {
 		}
 	}
 	return urls
-}
-
-func set(c *config.Config, section, name, value string) {
-	c.SetOption(section, config.NoSubsection, name, forceQuotes(value))
-}
-
-// forceQuotes works around go-git, which does not quote a value for a carriage
-// return. Outside quotes, Git reads that as a space. go-git does quote for a "#",
-// which encodeConfig takes out again.
-func forceQuotes(value string) string { return strings.ReplaceAll(value, "\r", "#\r") }
-
-func encodeConfig(c *config.Config) string {
-	var text strings.Builder
-	_ = config.NewEncoder(&text).Encode(c) // A Builder cannot fail.
-	return strings.ReplaceAll(text.String(), "#\r", "\r")
 }

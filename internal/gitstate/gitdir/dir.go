@@ -2,7 +2,8 @@
 //
 // The directory is an ordinary one that stock Git works in: it has a HEAD, an
 // index, refs and objects of its own, borrows the repository's objects through
-// an alternate, and includes the repository's config.
+// an alternate, and has a copy of the repository's config that follows its changes.
+// Other clients read it as files, so those are in the forms that a clone has.
 //
 // An agent can write all of it, config and hooks too. So the daemon never runs
 // git there. It reads and writes the files itself, takes the locks that Git

@@ -24,6 +24,7 @@ type MainRepo struct {
 	LFSStorage, LFSAlternate string
 
 	Format gitodb.Format
+	// Config is the repository's, as it holds for this Git directory.
 	Config *gitcmd.Config
 	// Monitor is the shell command of the fsmonitor hook, or empty for none.
 	Monitor string
@@ -38,7 +39,7 @@ const alternatesFile = "objects/info/alternates"
 // Derived reports whether a file is one that Prepare keeps up to date, or one that
 // lasts only while something is written. Neither is part of the session's state.
 func Derived(name string) bool {
-	return name == alternatesFile || name == SettingsFile || strings.HasSuffix(name, ".lock") ||
+	return name == alternatesFile || name == settingsFile || name == workTreeFile || strings.HasSuffix(name, ".lock") ||
 		strings.HasPrefix(name, "objects/") && strings.Contains(name, "tmp")
 }
 
@@ -51,26 +52,31 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 		return err
 	}
 	err := errors.Join(
-		d.mkdir("refs"),
+		// Git makes these when it needs them, and other clients do not.
+		d.mkdir("refs/heads"), d.mkdir("refs/tags"), d.mkdir("objects/pack"),
 		d.mkdir("info"),
 		d.writeIfChanged(alternatesFile, main.alternates()),
-		d.writeIfChanged(SettingsFile, main.settings(d.linkLFS(main.LFSStorage))),
-		d.writeIfEmpty("config", main.ownConfig()),
+		d.prepareConfig(main),
 	)
 	for _, name := range shared {
 		err = errors.Join(err, d.link(name, filepath.Join(main.CommonDir, name)))
 	}
-	for _, name := range gitdriver.InGitDir(main.Config, main.CommonDir, main.CommandDir) {
-		if d.mkdir(filepath.Dir(name)) == nil { // If the session has something else there, the driver says what it lacks.
-			_ = d.link(name, filepath.Join(main.CommonDir, name))
-		}
-	}
+	d.linkDrivers(main)
 	if old, _ := d.Read("HEAD"); err == nil && len(old) == 0 { // If reading fails, writeIfEmpty reports that.
 		err = errors.Join(d.CopyShallow(main.CommonDir), d.writeIfEmpty("HEAD", head.String()+"\n"))
 	}
 	d.breakLock("index.lock")
 	d.breakLock("HEAD.lock")
 	return err
+}
+
+// linkDrivers shares what filters and merge drivers keep in the repository's Git directory.
+func (d Dir) linkDrivers(main MainRepo) {
+	for _, name := range gitdriver.InGitDir(main.Config, main.CommonDir, main.CommandDir) {
+		if d.mkdir(filepath.Dir(name)) == nil { // If the session has something else there, the driver says what it lacks.
+			_ = d.link(name, filepath.Join(main.CommonDir, name))
+		}
+	}
 }
 
 // alternates has absolute paths, as in a clone: Git LFS and gitdb follow no relative one.

@@ -2,8 +2,10 @@ package gitdir
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path"
+	"strings"
 	"time"
 
 	"vibefs/internal/durable"
@@ -55,13 +57,24 @@ func (d Dir) Rename(from, to string) error {
 
 // createTemp makes the file's directory only after a failure, since it is rarely missing.
 func createTemp(root *os.Root, name string) (*durable.TempFile, error) {
-	if temp, err := durable.CreateNamedTemp(root, name, 0o644); err == nil {
+	perm := permissions(strings.TrimSuffix(name, TempSuffix))
+	if temp, err := durable.CreateNamedTemp(root, name, perm); err == nil {
 		return temp, nil
 	}
 	if err := root.MkdirAll(path.Dir(name), 0o755); err != nil {
 		return nil, err
 	}
-	return durable.CreateNamedTemp(root, name, 0o644)
+	return durable.CreateNamedTemp(root, name, perm)
+}
+
+// permissions keeps config files private, since the repository's may be so for the sake of
+// a token or a password. Git keeps the mode when it changes one.
+func permissions(name string) fs.FileMode {
+	switch path.Base(name) {
+	case configFile, worktreeConfigFile, inheritedFile, settingsFile:
+		return 0o600
+	}
+	return 0o644
 }
 
 // mkdir makes a directory and those above it.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
-	"strings"
+	"slices"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
@@ -27,7 +27,7 @@ func (in Input) workTree(ctx context.Context, rules *rules) (gitfilter.WorkTree,
 		}
 		tree.Head = head.Commit
 	}
-	own := ownConfig{dir: in.GitDir, repository: config, read: tree.UserFiles}
+	own := ownConfig{dir: in.GitDir, repository: config, checkout: in.Repo.Checkout(), read: tree.UserFiles}
 	if err := own.override(ctx, &tree.RuleSettings); err != nil {
 		return tree, fmt.Errorf("read the session's Git config: %w", err)
 	}
@@ -43,15 +43,18 @@ func ExcludesFile(ctx context.Context, in Input) ([]byte, error) {
 	return tree.ExcludesFile.Read(tree.UserFiles)
 }
 
-// HasOwnRuleSettings reports whether a session's own config may have a say in its ignore
-// rules and attributes.
+// ruleSettingLines matches more than it must, but spares most sessions a run of Git.
+var ruleSettingLines = regexp.MustCompile(`(?im)^.*(excludesfile|attributesfile|ignorecase|includeif|\bpath\s*=).*$`)
+
+// HasOwnRuleSettings reports whether a session may have set, changed or removed a setting
+// that bears on its ignore rules and attributes.
 func HasOwnRuleSettings(dir gitdir.Dir) bool {
-	for _, name := range ownConfigFiles {
-		if text, _ := dir.Read(name); mayHaveRuleSettings(text) {
-			return true
-		}
+	var own []string
+	for _, name := range gitdir.ConfigFiles {
+		text, _ := dir.Read(name)
+		own = append(own, ruleSettingLines.FindAllString(string(text), -1)...)
 	}
-	return false
+	return !slices.Equal(own, ruleSettingLines.FindAllString(dir.InheritedConfig(), -1))
 }
 
 // ownConfig is the config that an agent can write. Only [gitcmd.RuleSettings] are taken
@@ -59,6 +62,7 @@ func HasOwnRuleSettings(dir gitdir.Dir) bool {
 type ownConfig struct {
 	dir        gitdir.Dir
 	repository *gitcmd.Config
+	checkout   gitcmd.Checkout
 	read       gitfilter.RuleSource
 	// includes counts the files that it has included.
 	includes int
@@ -67,50 +71,66 @@ type ownConfig struct {
 // maxIncludes ends a file that includes itself.
 const maxIncludes = 32
 
-var (
-	ownConfigFiles = []string{"config", "config.worktree"}
-	// ruleSettingKeys matches more than it must, but spares most sessions a run of Git.
-	ruleSettingKeys = regexp.MustCompile(`(?i)excludesfile|attributesfile|ignorecase|\bpath\s*=`)
-)
-
-func mayHaveRuleSettings(text []byte) bool {
-	return ruleSettingKeys.MatchString(strings.Replace(string(text), "path = "+gitdir.SettingsFile, "", 1))
-}
-
-func (o *ownConfig) override(ctx context.Context, settings *gitcmd.RuleSettings) error {
-	for _, name := range ownConfigFiles {
+func (o *ownConfig) override(ctx context.Context, rules *gitcmd.RuleSettings) (err error) {
+	if !HasOwnRuleSettings(o.dir) {
+		return nil
+	}
+	if !o.dir.NeedsMigration() { // The file has all of the repository's settings that the session still wants.
+		if *rules, err = o.repository.UserRuleSettings(ctx); err != nil {
+			return err
+		}
+	}
+	for _, name := range gitdir.ConfigFiles {
 		text, err := o.dir.Read(name)
 		if err != nil {
 			return err
 		}
-		parsed, err := o.parse(ctx, filepath.Join(string(o.dir), name), text)
-		if parsed != nil {
-			err = o.repository.OverrideRules(ctx, settings, parsed)
-		}
+		settings, err := o.parse(ctx, filepath.Join(string(o.dir), name), text)
 		if err != nil {
+			return err
+		}
+		if err := o.repository.OverrideRules(ctx, rules, settings); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// parse returns nil for a file that has nothing to say about rules.
-func (o *ownConfig) parse(ctx context.Context, file string, text []byte) (*gitcmd.Config, error) {
-	if !mayHaveRuleSettings(text) {
+// parse returns a file's settings with those that it includes, unless it has nothing to
+// say about rules.
+func (o *ownConfig) parse(ctx context.Context, file string, text []byte) (all []gitcmd.Setting, err error) {
+	if !ruleSettingLines.Match(text) {
 		return nil, nil
 	}
-	return o.repository.ParseFile(ctx, text, func(value string) (*gitcmd.Config, error) {
-		path, err := o.repository.ExpandPath(ctx, value)
-		if path = gitcmd.AbsPath(filepath.Dir(file), path); err != nil || path == filepath.Join(string(o.dir), gitdir.SettingsFile) {
-			return nil, err
+	settings, err := o.repository.Parse(ctx, text)
+	if err != nil {
+		return nil, err
+	}
+	for _, setting := range settings {
+		if all = append(all, setting); !o.repository.Includes(setting, file, o.checkout) || gitdir.IncludesDerived(setting) {
+			continue
 		}
-		if o.includes++; o.includes > maxIncludes {
-			return nil, fmt.Errorf("it includes more than %d files, or %q includes itself", maxIncludes, path)
-		}
-		included, err := o.read(path)
+		included, err := o.include(ctx, file, setting.Value)
 		if err != nil {
 			return nil, err
 		}
-		return o.parse(ctx, path, included)
-	})
+		all = append(all, included...)
+	}
+	return all, nil
+}
+
+func (o *ownConfig) include(ctx context.Context, from, value string) ([]gitcmd.Setting, error) {
+	path, err := o.repository.ExpandPath(ctx, value)
+	if err != nil {
+		return nil, err
+	}
+	path = gitcmd.AbsPath(filepath.Dir(from), path)
+	if o.includes++; o.includes > maxIncludes {
+		return nil, fmt.Errorf("it includes more than %d files, or %q includes itself", maxIncludes, path)
+	}
+	text, err := o.read(path)
+	if err != nil {
+		return nil, err
+	}
+	return o.parse(ctx, path, text)
 }

@@ -3,6 +3,8 @@ package rules
 import (
 	"iter"
 	"strings"
+
+	"vibefs/internal/wildmatch"
 )
 
 const (
@@ -61,7 +63,7 @@ func (ix *index) rarestKey(p *pattern) (best uint64, length int) {
 // keyOf folds case, so that one index serves both ways of matching.
 func keyOf(text string) (key uint64) {
 	for i := range len(text) {
-		key = key<<8 | uint64(lower(text[i]))
+		key = key<<8 | uint64(wildmatch.Lower(text[i]))
 	}
 	return key
 }
@@ -116,11 +118,11 @@ func mergeBackward(lists [][]int32, yield func(int) bool) {
 // literalRuns yields stretches of the pattern that any path which it matches contains.
 func (p *pattern) literalRuns() iter.Seq[string] {
 	return func(yield func(string) bool) {
-		run, text, at := p.literal, p.rest.pattern, 0
+		run, text, at := p.literal, p.rest.Pattern, 0
 		for yield(run) && at < len(text) {
 			switch text[at] {
 			case '[':
-				if at, _ = p.rest.matchSet(at+1, 0); at == 0 {
+				if at = p.rest.SetEnd(at); at == 0 {
 					return
 				}
 			case '\\':

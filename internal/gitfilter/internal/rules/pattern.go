@@ -13,6 +13,8 @@ package rules
 import (
 	"iter"
 	"strings"
+
+	"vibefs/internal/wildmatch"
 )
 
 const (
@@ -25,7 +27,7 @@ type pattern struct {
 	// literal is the part before the first wildcard. Git compares it apart from
 	// the rest, so in older releases the "**" of "a**/b" counts as a component.
 	literal string
-	rest    glob
+	rest    wildmatch.Glob
 	// anchored patterns match the path below their file; others, only a name.
 	anchored bool
 	dirOnly  bool
@@ -45,7 +47,7 @@ func parsePattern(text string, dialect Dialect) pattern {
 	if p.anchored && split > 0 && text[split-1] != '/' && strings.HasPrefix(text[split:], "**") && dialect.changes().PlainStarsAfterText {
 		split--
 	}
-	p.literal, p.rest = text[:split], glob{pattern: text[split:], foldCase: dialect.FoldCase}
+	p.literal, p.rest = text[:split], wildmatch.Glob{Pattern: text[split:], FoldCase: dialect.FoldCase}
 	p.suffix = !p.anchored && !dialect.FoldCase && strings.HasPrefix(text, "*") && !strings.ContainsAny(text[1:], wildcards)
 	return p
 }
@@ -73,14 +75,14 @@ func (p *pattern) matches(s subject) bool {
 	case p.dirOnly && !s.isDir || len(text) < len(p.literal):
 		return false
 	case p.suffix:
-		return strings.HasSuffix(text, p.rest.pattern[1:])
+		return strings.HasSuffix(text, p.rest.Pattern[1:])
 	}
 	for i := range len(p.literal) {
-		if p.rest.fold(text[i]) != p.rest.fold(p.literal[i]) {
+		if p.rest.Fold(text[i]) != p.rest.Fold(p.literal[i]) {
 			return false
 		}
 	}
-	return p.rest.matches(text[len(p.literal):])
+	return p.rest.Matches(text[len(p.literal):])
 }
 
 // lines splits a file as Git does, also one that a Windows editor saved. With each line

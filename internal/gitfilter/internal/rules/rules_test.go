@@ -176,22 +176,6 @@ func asGitPrints(values map[string]Value) map[string]string {
 	return printed
 }
 
-func TestManyStarsDoNotBacktrack(t *testing.T) {
-	for _, star := range []string{"*a", "**/a/"} {
-		// With naive backtracking, this would not end.
-		if (glob{pattern: strings.Repeat(star, 40) + "b"}).matches(strings.Repeat(strings.TrimLeft(star, "*/"), 100)) {
-			t.Errorf("%s matched", star)
-		}
-	}
-}
-
-func TestALongSetIsReadOnce(t *testing.T) {
-	// In quadratic time, this would not end.
-	if (glob{pattern: "[" + strings.Repeat("[:", 4<<20) + "a]"}).matches("b") {
-		t.Error("it matched")
-	}
-}
-
 func TestALongFileLeavesFewRulesToTry(t *testing.T) {
 	for _, form := range []string{"%d.tmp", "*.e%d", "/some/long/common/start/%d/and/a/common/end", "**/gen%d/**", "*%d*", "[Bb]in%d/"} {
 		var file []byte

@@ -1,4 +1,6 @@
-package rules
+// Package wildmatch matches Git's globs: those of ignore rules, of attributes, and of the
+// conditions of includes in its config.
+package wildmatch
 
 import "strings"
 
@@ -14,24 +16,32 @@ const (
 	stuckAtSlash // only a "**" can help
 )
 
-// glob is a pattern of gitignore(5), in which only "**" matches a slash.
-type glob struct {
-	pattern  string
-	foldCase bool
+// Glob is a pattern of gitignore(5), in which only "**" matches a slash.
+type Glob struct {
+	Pattern  string
+	FoldCase bool
 }
 
-func (g glob) matches(text string) bool { return g.match(0, text) == matched }
+// Matches reports whether the pattern matches all of text.
+func (g Glob) Matches(text string) bool { return g.match(0, text) == matched }
+
+// SetEnd returns where the bracket expression that opens at position at ends, or 0 if
+// it is malformed.
+func (g Glob) SetEnd(at int) int {
+	end, _ := g.matchSet(at+1, 0)
+	return end
+}
 
 // match compares the pattern from position at with text.
-func (g glob) match(at int, text string) matchResult {
-	for ; at < len(g.pattern); text = text[1:] {
-		if g.pattern[at] == '*' {
+func (g Glob) match(at int, text string) matchResult {
+	for ; at < len(g.Pattern); text = text[1:] {
+		if g.Pattern[at] == '*' {
 			return g.matchStars(at, text)
 		}
 		if text == "" {
 			return outOfText
 		}
-		next, ok := g.matchByte(at, g.fold(text[0]))
+		next, ok := g.matchByte(at, g.Fold(text[0]))
 		if !ok {
 			return mismatched
 		}
@@ -44,25 +54,25 @@ func (g glob) match(at int, text string) matchResult {
 }
 
 // matchByte compares one element of the pattern, and returns where it ends.
-func (g glob) matchByte(at int, b byte) (next int, ok bool) {
-	switch g.pattern[at] {
+func (g Glob) matchByte(at int, b byte) (next int, ok bool) {
+	switch g.Pattern[at] {
 	case '?':
 		return at + 1, b != '/'
 	case '[':
 		next, ok = g.matchSet(at+1, b)
 		return next, ok && b != '/'
 	case '\\':
-		return at + 2, at+1 < len(g.pattern) && g.pattern[at+1] == b
+		return at + 2, at+1 < len(g.Pattern) && g.Pattern[at+1] == b
 	default:
-		return at + 1, g.fold(g.pattern[at]) == b
+		return at + 1, g.Fold(g.Pattern[at]) == b
 	}
 }
 
-func (g glob) matchStars(at int, text string) matchResult {
-	rest := strings.TrimLeft(g.pattern[at:], "*")
-	end := len(g.pattern) - len(rest)
+func (g Glob) matchStars(at int, text string) matchResult {
+	rest := strings.TrimLeft(g.Pattern[at:], "*")
+	end := len(g.Pattern) - len(rest)
 	// Two stars are special only as a whole component of the path.
-	deep := end-at > 1 && (at == 0 || g.pattern[at-1] == '/') &&
+	deep := end-at > 1 && (at == 0 || g.Pattern[at-1] == '/') &&
 		(rest == "" || rest[0] == '/' || strings.HasPrefix(rest, `\/`))
 	if deep && strings.HasPrefix(rest, "/") {
 		return g.matchAtAnyDepth(end+1, text)
@@ -82,7 +92,7 @@ func (g glob) matchStars(at int, text string) matchResult {
 
 // matchAtAnyDepth matches what follows "**/", which stands for any number of
 // directories, or none.
-func (g glob) matchAtAnyDepth(at int, text string) matchResult {
+func (g Glob) matchAtAnyDepth(at int, text string) matchResult {
 	for more := true; more; _, text, more = strings.Cut(text, "/") {
 		if result := g.match(at, text); result == matched || result == outOfText {
 			return result
@@ -93,8 +103,8 @@ func (g glob) matchAtAnyDepth(at int, text string) matchResult {
 
 // matchSet compares b with the bracket expression whose content starts at at.
 // A malformed one matches nothing.
-func (g glob) matchSet(at int, b byte) (next int, ok bool) {
-	set := g.pattern[at:]
+func (g Glob) matchSet(at int, b byte) (next int, ok bool) {
+	set := g.Pattern[at:]
 	negated := set != "" && (set[0] == '!' || set[0] == '^')
 	if negated {
 		set = set[1:]
@@ -117,11 +127,11 @@ func (g glob) matchSet(at int, b byte) (next int, ok bool) {
 		}
 		found = found || member
 	}
-	return len(g.pattern) - len(set) + 1, found != negated
+	return len(g.Pattern) - len(set) + 1, found != negated
 }
 
 // matchMember consumes a class, a range or a single byte of a set, whose next "]" is at end.
-func (g glob) matchMember(set string, end int, b byte) (rest string, member, valid bool) {
+func (g Glob) matchMember(set string, end int, b byte) (rest string, member, valid bool) {
 	if body, rest := set[:end], set[end+1:]; len(body) > 2 && strings.HasPrefix(body, "[:") && strings.HasSuffix(body, ":") {
 		ranges, known := classes[body[2:len(body)-1]]
 		return rest, g.inRanges(ranges, b), known
@@ -149,9 +159,9 @@ var classes = map[string]string{
 	"space": "  \t\n\r\r", "upper": "AZ", "xdigit": "09AFaf",
 }
 
-func (g glob) inRanges(ranges string, b byte) bool {
+func (g Glob) inRanges(ranges string, b byte) bool {
 	other := b
-	if g.foldCase && 'a' <= b && b <= 'z' {
+	if g.FoldCase && 'a' <= b && b <= 'z' {
 		other = b - 'a' + 'A'
 	}
 	for ; len(ranges) >= 2; ranges = ranges[2:] {
@@ -162,14 +172,16 @@ func (g glob) inRanges(ranges string, b byte) bool {
 	return false
 }
 
-func (g glob) fold(b byte) byte {
-	if g.foldCase {
-		return lower(b)
+// Fold returns a byte as the pattern compares it.
+func (g Glob) Fold(b byte) byte {
+	if g.FoldCase {
+		return Lower(b)
 	}
 	return b
 }
 
-func lower(b byte) byte {
+// Lower lowers an ASCII letter. Git folds no other.
+func Lower(b byte) byte {
 	if 'A' <= b && b <= 'Z' {
 		return b - 'A' + 'a'
 	}
