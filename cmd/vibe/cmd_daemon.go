@@ -18,7 +18,7 @@ no session for vibe.idleTimeout.`,
 		Example: "  vibe daemon status",
 	}
 	cmd.AddCommand(a.daemonStartCommand(), a.daemonRunCommand(), a.daemonStatusCommand(), a.daemonRestartCommand(),
-		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), serveCommand())
+		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), a.enterCommand(), serveCommand())
 	return cmd
 }
 

@@ -13,7 +13,10 @@ func (a *app) execCommand() *cobra.Command {
 		Long: `Runs CMD at the top of the session's mount, or where you stand if that is inside
 it, with VIBE_ID set. CMD takes the place of vibe, so the terminal, signals and
 exit status are its own. As in a shell, the status is 127 if there is no such
-command, and 126 if it cannot be run.`,
+command, and 126 if it cannot be run.
+
+Without root, a session on --mount overlay can be written only from exec and sh.
+They give CMD a private view, in which sudo and other setuid programs do not work.`,
 		Example: `  vibe exec fix-login -- make test
   vibe exec fix-login -- sh -c 'git log -3 | cat'`,
 		SuggestFor:        []string{"run"},
@@ -25,7 +28,7 @@ command, and 126 if it cannot be run.`,
 			if err != nil {
 				return err
 			}
-			return a.runInSession(s, argv)
+			return a.runInSession(cmd.Context(), s, argv)
 		},
 	}
 }

@@ -25,7 +25,7 @@ the session, and passes the shell's exit status on.`,
 			if s.Mounted() && a.errOut.IsTerminal() {
 				a.hint("this shell is in %s; `exit` leaves it, and keeps your work", s.VibeID)
 			}
-			return a.runInSession(s, []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")})
+			return a.runInSession(cmd.Context(), s, []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")})
 		},
 	}
 }

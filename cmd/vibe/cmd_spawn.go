@@ -90,17 +90,19 @@ func (a *app) spawn(ctx context.Context, request ipc.Spawn, runHooks bool, argv 
 		return a.reportSession(s)
 	}
 	// Standard output is the command's.
+	s.Warnings = append(s.Warnings, viewWarnings(s)...)
 	a.warn(s.Warnings...)
 	a.hint("running in the session %s; afterwards, commit with `%s`", s.VibeID, advice.Command("promote", s.VibeID))
 	if err := a.report(s, func() {}); err != nil {
 		return err
 	}
-	return a.runInSession(s, argv)
+	return a.runInSession(ctx, s, argv)
 }
 
 // reportSession prints how to reach a session: its path alone, for $(...), or
 // the command that mounts it.
 func (a *app) reportSession(s ipc.Session) error {
+	s.Warnings = append(s.Warnings, viewWarnings(s)...)
 	a.warn(s.Warnings...)
 	return a.report(s, func() {
 		switch {
@@ -112,6 +114,14 @@ func (a *app) reportSession(s ipc.Session) error {
 			fmt.Fprintln(a.out, s.MountPoint) // a script needs the very bytes
 		}
 	})
+}
+
+func viewWarnings(s ipc.Session) []string {
+	if !s.View {
+		return nil
+	}
+	return []string{fmt.Sprintf("the path is read-only outside `%s` and `vibe exec`: without root, the overlay is only in their private view",
+		advice.Command("sh", s.VibeID))}
 }
 
 // hintWorkIn names the step after making a session.

@@ -29,14 +29,24 @@ func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.
 	}
 	noCommit := strings.Repeat("0", len(s.Base))
 	for _, hook := range hooks {
-		cmd := exec.CommandContext(ctx, hook.Argv[0], slices.Concat(hook.Argv[1:], []string{noCommit, s.Base, "1"})...)
-		cmd.Dir, cmd.Stdout, cmd.Stderr = string(s.MountPoint), output, output
-		cmd.Env = append(SessionEnvironment(s, cmd.Dir, hook.Argv), gitEnv...)
-		if err := cmd.Run(); err != nil {
+		if err := c.runHook(ctx, s, slices.Concat(hook.Argv, []string{noCommit, s.Base, "1"}), gitEnv, output); err != nil {
 			warnings = append(warnings, fmt.Sprintf("the %s hook %s failed: %v; %s is ready, with what the hook left", postCheckout, hook.Name, err, s.VibeID))
 		}
 	}
 	return warnings
+}
+
+func (c *Client) runHook(ctx context.Context, s ipc.Session, argv, gitEnv []string, output *os.File) error {
+	dir := string(s.MountPoint)
+	env := append(SessionEnvironment(s, dir, argv), gitEnv...)
+	if inView, err := c.CommandInView(ctx, s, dir, argv); err != nil {
+		return err
+	} else if inView != nil {
+		argv, dir = inView, "/"
+	}
+	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = dir, env, output, output
+	return cmd.Run()
 }
 
 // findHooks starts Git only if there may be a hook. From a mount it goes by the main

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"vibefs/internal/client"
+	"vibefs/internal/mount/kernel"
 )
 
 // timeout is how long a daemon or a mount may take before it counts as hung.
@@ -41,6 +42,14 @@ func (r Report) HasFault() bool {
 	return slices.ContainsFunc(r.Checks, func(f Finding) bool { return f.Status == Fault })
 }
 
+// checkUpperLayer corrects the finding that overlays can be mounted, if the repository's disk forbids it.
+func checkUpperLayer(findings []Finding, dir string) {
+	at := slices.IndexFunc(findings, func(f Finding) bool { return f.Name == kernel.Overlay && f.Status == OK })
+	if err := kernel.CheckUpper(dir); err != nil && at >= 0 {
+		findings[at] = Finding{kernel.Overlay, Note, err.Error()}
+	}
+}
+
 // Run checks the machine and, if c is in one, the repository.
 func Run(ctx context.Context, c *client.Client) Report {
 	installed := checkGit()
@@ -48,6 +57,7 @@ func Run(ctx context.Context, c *client.Client) Report {
 	if repo, err := c.Repository(); err != nil {
 		findings = append(findings, Finding{"repository", Note, err.Error()})
 	} else {
+		checkUpperLayer(findings, repo.Layout.CommonDir())
 		findings = append(findings, checkIdentity(repo.Layout), checkDaemon(ctx, c, repo.Layout), checkDisk(repo.Layout.CommonDir()))
 	}
 	mounts, live := checkMounts()

@@ -29,7 +29,9 @@ type Session struct {
 	// where it would be.
 	MountPoint Path      `json:"mount_point"`
 	Transport  Transport `json:"transport"`
-	NFSPort    int       `json:"nfs_port"`
+	// View says that MountPoint is read-only, except in a private view: see [OpenView].
+	View    bool `json:"view,omitempty"`
+	NFSPort int  `json:"nfs_port"`
 	// NFSExport is the secret path to mount. It is given when Transport is none.
 	NFSExport string `json:"nfs_export,omitempty"`
 	// MountCommand is the shell command that mounts NFSExport on DIR.
@@ -109,6 +111,19 @@ type AbandonedCommit struct {
 type GetSession struct {
 	Returns[Session]
 	VibeID string `json:"vibe_id"`
+}
+
+// OpenView readies a session's private view, which a command must then enter within some seconds.
+type OpenView struct {
+	Returns[ViewOpened]
+	VibeID string `json:"vibe_id"`
+}
+
+// ViewOpened answers [OpenView].
+type ViewOpened struct {
+	// Socket is that of the process which holds the overlay.
+	Socket     Path `json:"socket"`
+	MountPoint Path `json:"mount_point"`
 }
 
 // ExportSession serves a session over NFS, and first creates it from HEAD if it

@@ -16,6 +16,7 @@ import (
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/statedir"
+	"vibefs/internal/view"
 )
 
 // ErrLocked means that another daemon is starting, running or stopping.
@@ -29,6 +30,9 @@ type Claim struct{ Lock, Socket *os.File }
 
 // Acquire takes the claim, or returns [ErrLocked].
 func Acquire(paths layout.Layout) (Claim, error) {
+	if view.Inside() { // It could not mount, and would keep the view's overlay for good.
+		return Claim{}, errors.New("no daemon can be started in a session's private view; run `vibe daemon start` outside it")
+	}
 	// A newer version's state is to be left untouched, even by a socket or a log.
 	if err := statedir.CheckFormat(paths); err != nil {
 		return Claim{}, err

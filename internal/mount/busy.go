@@ -26,8 +26,8 @@ func (s *Set) Busy() []BusyMount {
 	byPoint := findProcesses(points...)
 	var busy []BusyMount
 	for _, m := range mounts {
-		if len(byPoint[m.Point]) > 0 {
-			busy = append(busy, BusyMount{m, describeProcesses(byPoint[m.Point])})
+		if users := append(byPoint[m.Point], m.viewUsers()...); len(users) > 0 {
+			busy = append(busy, BusyMount{m, describeProcesses(users)})
 		}
 	}
 	slices.SortFunc(busy, func(a, b BusyMount) int { return strings.Compare(a.ID, b.ID) })

@@ -25,12 +25,16 @@ func findProcesses(points ...string) map[string][]process {
 		}
 		for _, point := range points {
 			if slices.Contains(used, point) || slices.ContainsFunc(paths, func(path string) bool { return fsutil.Within(path, point) }) {
-				name, _ := os.ReadFile(procPath(pid, "comm"))
-				byPoint[point] = append(byPoint[point], process{pid: pid, name: strings.TrimSpace(string(name))})
+				byPoint[point] = append(byPoint[point], processOf(pid))
 			}
 		}
 	}
 	return byPoint
+}
+
+func processOf(pid int) process {
+	name, _ := os.ReadFile(procPath(pid, "comm"))
+	return process{pid: pid, name: strings.TrimSpace(string(name))}
 }
 
 // usedThroughOtherMount reports whether a process that could reach the file system on

@@ -18,7 +18,7 @@ type fuseTransport struct {
 }
 
 func (t fuseTransport) Mount(_ context.Context, m *Mount) (Connection, error) {
-	conn, err := fuse.Mount(m.Point, fuse.MountOptions{Source: m.ID, AllowOther: m.Spec.AllowOther})
+	conn, err := fuse.Mount(m.Point, fuse.MountOptions{Source: m.ID, AllowOther: m.Spec.AllowOther, ReadOnly: m.InView()})
 	if err != nil {
 		return nil, err
 	}

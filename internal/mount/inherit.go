@@ -111,7 +111,10 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 	defer old.closeHeld()
 	m := &Mount{ID: id, Spec: spec, Files: files, transport: s.transport(spec.Transport)}
 	var err error
-	if old != nil && old.conn != nil {
+	if t, inView := m.transport.(viewTransport); inView && old != nil && old.conn != nil {
+		m.Point = old.point
+		m.conn = t.connect(m, old.conn)
+	} else if old != nil && old.conn != nil {
 		m.Point, m.transport, m.conn = old.point, old.transport, old.conn
 	} else if m.Point, err = s.resolvePoint(id, spec); err == nil {
 		m.conn, err = m.transport.Adopt(m)

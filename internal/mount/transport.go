@@ -6,6 +6,7 @@ import (
 
 	"vibefs/internal/mount/kernel"
 	"vibefs/internal/session"
+	"vibefs/internal/view"
 )
 
 // A Transport is one way to make a session's files appear at a mount point.
@@ -42,6 +43,9 @@ type Connection interface {
 // transport returns the transport of that name. A record that names an unknown
 // one is served by the last, which needs the least from the machine.
 func (s *Set) transport(name string) Transport {
+	if name == kernel.Overlay && view.Needed() {
+		return viewTransport{s.transport(kernel.FUSE).(fuseTransport), s}
+	}
 	if name == kernel.Overlay {
 		return s.overlay
 	}

@@ -112,14 +112,14 @@ func (m *Mount) inMountTable() bool { return m.transport.Mounted(m.Point) }
 func (m *Mount) unmountUnlessBusy() error {
 	for try := 1; ; try++ {
 		// The kernel would unmount from under the users of a bind mount.
-		if !usedThroughOtherMount(m.Point) {
+		if !usedThroughOtherMount(m.Point) && len(m.viewUsers()) == 0 {
 			if err := m.transport.Unmount(m.Point); !errors.Is(err, syscall.EBUSY) {
 				return err
 			}
 		}
 		if try == busyTries {
 			return refusal.Errorf("%s is in use by %s; cd out of %s, or any bind mount of it, and end what runs there, or pass --force",
-				m.ID, describeProcesses(findProcesses(m.Point)[m.Point]), m.Point)
+				m.ID, describeProcesses(append(findProcesses(m.Point)[m.Point], m.viewUsers()...)), m.Point)
 		}
 		time.Sleep(busyPause)
 	}

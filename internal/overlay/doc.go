@@ -6,4 +6,7 @@
 // the daemon. [Mounter] has a helper process do all that does: mounting, writing what a
 // restore or rebase has changed, and finding out whether an overlay is gone. [RunHelper] is
 // that process. It is always the daemon's own program, so their protocol has no versions.
+//
+// For an ordinary user, each helper has a user namespace of its own, and the one that
+// mounts stays as the overlay's holder: see package view.
 package overlay

@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"vibefs/internal/overlay/kernel"
+	"vibefs/internal/view"
 )
 
 // RunHelper answers one request on standard input. It finishes a batch that it has all of,
@@ -34,21 +36,48 @@ func RunHelper() error {
 	top, err := q.openOverlay()
 	if err == nil {
 		defer top.Close()
+	}
+	if err == nil && q.Operation != opHold {
 		answer.Kept, err = write(top, &q, in)
 	}
 	if err != nil {
 		_ = os.Stdin.Close() // or the daemon would wait to send the rest
 	}
 	answer.setError(err)
-	if sendErr := out.Encode(answer); sendErr != nil || err != nil || q.Operation != opMount {
+	if sendErr := out.Encode(answer); sendErr != nil || err != nil || q.Operation == opWrite {
 		return nil
 	}
 	if _, err := in.ReadByte(); err != nil {
 		return nil //nolint:nilerr // The daemon has thought better of it.
 	}
 	answer = reply{}
-	answer.setError(kernel.Attach(top, q.Point))
-	return out.Encode(answer)
+	var holder *view.Holder
+	if err = kernel.Attach(top, q.Point); err == nil && q.Holder != "" {
+		holder, err = view.View{Socket: q.Holder, Point: q.Point}.Hold(top)
+	}
+	answer.setError(err)
+	if err := out.Encode(answer); err != nil || holder == nil {
+		return err
+	}
+	if err := leaveDaemon(); err != nil {
+		return err
+	}
+	holder.Serve(q.Lower)
+	return nil
+}
+
+// leaveDaemon lets go of the daemon's pipes, of the session's lock, and of the batch's memory.
+func leaveDaemon() error {
+	const lockFD = 3
+	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	for fd := range lockFD + 1 {
+		err = errors.Join(err, unix.Dup3(int(null.Fd()), fd, 0))
+	}
+	debug.FreeOSMemory()
+	return errors.Join(err, null.Close())
 }
 
 func (q *request) layers() kernel.Layers {
@@ -58,6 +87,9 @@ func (q *request) layers() kernel.Layers {
 func (q *request) openOverlay() (*os.File, error) {
 	if q.Lower != "" {
 		return kernel.Mount(q.layers())
+	}
+	if q.Holder != "" {
+		return view.Open(q.Holder)
 	}
 	top, err := os.OpenFile(q.Point, unix.O_PATH|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"vibefs/internal/overlay/kernel"
 	"vibefs/internal/session"
+	"vibefs/internal/view"
 )
 
 // A Mounter is the [session.Overlay] of one session.
@@ -32,8 +33,9 @@ type Mounter struct {
 func (m *Mounter) SetPoint(point string) { m.point.Store(&point) }
 
 // mountedAt returns "" unless the overlay can be reached.
-func (m *Mounter) mountedAt() string {
-	if point := m.point.Load(); point != nil && *point != "" && kernel.Mounted(*point) {
+func (m *Mounter) mountedAt(upper session.Upper) string {
+	point, holder := m.point.Load(), holderSocket(upper)
+	if point != nil && *point != "" && (kernel.Mounted(*point) || holder != "" && view.Held(holder)) {
 		return *point
 	}
 	return ""
@@ -41,7 +43,11 @@ func (m *Mounter) mountedAt() string {
 
 // Mount implements [session.Overlay].
 func (m *Mounter) Mount(upper session.Upper, batch session.Batch, commit func() error) error {
-	h, err := m.start(opMount, *m.point.Load(), upper, batch)
+	return m.mount(opMount, upper, batch, commit)
+}
+
+func (m *Mounter) mount(op operation, upper session.Upper, batch session.Batch, commit func() error) error {
+	h, err := m.start(op, *m.point.Load(), upper, batch)
 	if err != nil {
 		return err
 	}
@@ -56,12 +62,13 @@ func (m *Mounter) Mount(upper session.Upper, batch session.Batch, commit func() 
 		return err
 	}
 	_, err = h.receive()
+	h.holds = err == nil && h.request.Holder != ""
 	return err
 }
 
 // Reachable implements [session.Overlay].
 func (m *Mounter) Reachable(upper session.Upper) error {
-	if m.mountedAt() != "" {
+	if m.mountedAt(upper) != "" {
 		return nil
 	}
 	gone, err := m.Gone(upper)
@@ -79,7 +86,7 @@ func InUseError(id string) error {
 
 // Write implements [session.Overlay].
 func (m *Mounter) Write(upper session.Upper, batch session.Batch) error {
-	h, err := m.start(opWrite, m.mountedAt(), upper, batch)
+	h, err := m.start(opWrite, m.mountedAt(upper), upper, batch)
 	if err != nil {
 		return fmt.Errorf("%w: %w", session.ErrInterrupted, err)
 	}
@@ -93,7 +100,7 @@ func (m *Mounter) Write(upper session.Upper, batch session.Batch) error {
 
 // Gone implements [session.Overlay].
 func (m *Mounter) Gone(upper session.Upper) (bool, error) {
-	if m.mountedAt() != "" {
+	if m.mountedAt(upper) != "" {
 		return false, nil
 	}
 	h, err := m.start(opProbe, "", upper, session.Batch{})
@@ -111,20 +118,25 @@ type helper struct {
 	process *exec.Cmd
 	in      io.WriteCloser
 	out     *gob.Decoder
+	// holds says that the process goes on, as the overlay's holder.
+	holds bool
 }
 
 func (m *Mounter) start(op operation, point string, upper session.Upper, batch session.Batch) (h *helper, err error) {
 	h = &helper{request: request{
 		Operation: op, Name: m.Name, Upper: upper.Dir, Work: upper.Work, Point: point, UserXattr: upper.UserXattr,
-		Staging: batch.Staging, Replay: batch.Replay, Writes: batch.Writes,
+		Staging: batch.Staging, Replay: batch.Replay, Writes: batch.Writes, Holder: holderSocket(upper),
 	}}
-	if op == opMount || op == opWrite && point == "" {
+	if op == opMount || op == opHold || op == opWrite && point == "" {
 		if h.request.Lower, err = m.ServeLower(upper.Lower); err != nil {
 			return nil, err
 		}
 	}
 	h.process = exec.Command("/proc/self/exe", HelperArgs...) // The program's path may name a newer one by now.
 	h.process.Args[0], h.process.ExtraFiles, h.process.Stderr = os.Args[0], []*os.File{upper.Lock}, os.Stderr
+	if view.Needed() {
+		h.process.SysProcAttr = view.Namespaces()
+	}
 	var out io.Reader
 	if h.in, err = h.process.StdinPipe(); err == nil {
 		out, err = h.process.StdoutPipe()
@@ -170,5 +182,9 @@ func (h *helper) receive() (answer reply, err error) {
 // wait returns once the helper has ended, and with it any overlay that only it had.
 func (h *helper) wait() {
 	_ = h.in.Close()
+	if h.holds {
+		go h.process.Wait() //nolint:errcheck // only to leave no zombie
+		return
+	}
 	_ = h.process.Wait() // Its replies say how it went.
 }

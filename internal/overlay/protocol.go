@@ -20,6 +20,8 @@ const (
 	opWrite
 	// opProbe finds out whether the upper layer is in use.
 	opProbe
+	// opHold is opMount without writes, for a session that is layered already.
+	opHold
 )
 
 // A request is in gob on the helper's standard input. The content of each file that it
@@ -30,6 +32,9 @@ type request struct {
 	Upper, Work, Lower string
 	Point              string
 	UserXattr          bool
+	// Holder is a socket, if the overlay is in a private view. A helper that has attached an
+	// overlay stays to be its holder, and one that writes gets the overlay from there.
+	Holder string
 
 	Staging string
 	Replay  bool

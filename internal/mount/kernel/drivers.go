@@ -8,6 +8,7 @@ import (
 	fusekernel "vibefs/internal/fuse/kernel"
 	nfskernel "vibefs/internal/nfs/kernel"
 	overlaykernel "vibefs/internal/overlay/kernel"
+	"vibefs/internal/view"
 )
 
 type fuseDriver struct{}
@@ -33,10 +34,19 @@ func (nfsDriver) Mounted(point string) bool {
 type overlayDriver struct{}
 
 func (overlayDriver) Name() string               { return Overlay }
-func (overlayDriver) Available() error           { return overlaykernel.Available() }
 func (overlayDriver) Mounted(point string) bool  { return overlaykernel.Mounted(point) }
 func (overlayDriver) Unmount(point string) error { return overlaykernel.Unmount(point) }
 func (overlayDriver) Detach(point string) error  { return overlaykernel.Detach(point) }
+
+func (overlayDriver) Available() error {
+	if err := overlaykernel.Available(); err != nil || !view.Needed() {
+		return err
+	}
+	return view.Available()
+}
+
+// CheckUpper fails if a repository in dir cannot have overlays, because of its disk.
+func CheckUpper(dir string) error { return overlaykernel.CheckUpper(dir) }
 
 // IsTop reports whether dir is the top of a session's mount, rather than of a copy of it.
 func IsTop(dir string) bool {

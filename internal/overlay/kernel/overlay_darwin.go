@@ -5,6 +5,9 @@ import "errors"
 // Available says that macOS has no overlayfs.
 func Available() error { return errors.New("overlayfs is only in Linux; use --mount nfs") }
 
+// CheckUpper finds nothing, since [Available] has said it all.
+func CheckUpper(string) error { return nil }
+
 // Mounted reports false.
 func Mounted(string) bool { return false }
 

@@ -21,6 +21,8 @@ const (
 	sourcePrefix = "vibefs:"
 )
 
+var errNoOverlayfs = errors.New("this kernel has no overlayfs: load it with `modprobe overlay`")
+
 // Available returns nil if an overlay can be mounted, and otherwise says what is missing
 // and how to get it.
 func Available() error {
@@ -32,11 +34,13 @@ func Available() error {
 	case err == nil:
 		return unix.Close(fd)
 	case errors.Is(err, unix.ENODEV):
-		return errors.New("this kernel has no overlayfs: load it with `modprobe overlay`")
+		return errNoOverlayfs
 	case errors.Is(err, unix.ENOSYS):
 		return errors.New("an overlay needs Linux 5.2 or later, and a container that allows fsopen(2); use --mount fuse")
+	case errors.Is(err, unix.EPERM) && os.Geteuid() != 0: // It takes a user namespace.
+		return nil
 	case errors.Is(err, unix.EPERM):
-		return errors.New("only root can mount an overlay; use --mount fuse")
+		return errors.New("an overlay needs fsopen(2), which is forbidden here: allow it in the container's seccomp profile, or use --mount fuse")
 	}
 	return os.NewSyscallError("fsopen", err)
 }
@@ -118,15 +122,28 @@ func create(l Layers, options ...string) (_ *os.File, err error) {
 	return context, unix.FsconfigCreate(fd)
 }
 
-// explain names the usual cause of a mount that failed, since the kernel only logs it.
-func explain(upper string, cause error) error {
+// CheckUpper fails if dir is on a kind of disk that cannot be an upper layer.
+func CheckUpper(dir string) error {
 	var disk unix.Statfs_t
-	_ = unix.Statfs(upper, &disk)
+	_ = unix.Statfs(dir, &disk)
 	kind := map[int64]string{unix.OVERLAYFS_SUPER_MAGIC: "another overlay", unix.NFS_SUPER_MAGIC: "NFS", unix.FUSE_SUPER_MAGIC: "FUSE", unix.V9FS_MAGIC: "9p"}[int64(disk.Type)] //nolint:unconvert // narrower on some machines
-	switch {
-	case kind != "":
+	if kind != "" {
 		return fmt.Errorf("cannot mount an overlay: the repository is on %s, which cannot be an upper layer; "+
 			"move it to ext4, XFS, Btrfs or tmpfs (in a container, a volume), or use --mount fuse", kind)
+	}
+	return nil
+}
+
+// explain names the usual cause of a mount that failed, since the kernel only logs it.
+func explain(upper string, cause error) error {
+	if err := CheckUpper(upper); err != nil {
+		return err
+	}
+	var disk unix.Statfs_t
+	_ = unix.Statfs(upper, &disk)
+	switch {
+	case errors.Is(cause, unix.ENODEV):
+		return errNoOverlayfs
 	case disk.Blocks > 0 && disk.Bavail == 0:
 		return fmt.Errorf("cannot mount an overlay: %w", unix.ENOSPC)
 	}

@@ -1,0 +1,26 @@
+package client
+
+import (
+	"context"
+	"fmt"
+
+	"vibefs/internal/ipc"
+	"vibefs/internal/mount/kernel"
+	"vibefs/internal/view"
+)
+
+// CommandInView returns the command that runs argv in dir, in the session's private view. It
+// returns nil if this process can work in the session as it is, at the mount point.
+func (c *Client) CommandInView(ctx context.Context, s ipc.Session, dir string, argv []string) ([]string, error) {
+	if !s.View && !view.Inside() || kernel.Lookup(string(s.Transport)).Mounted(string(s.MountPoint)) {
+		return nil, nil
+	}
+	if !s.View { // Unless the machine's mounts are shared, a new one reaches no other namespace.
+		return nil, fmt.Errorf("%s was mounted after this private view was made, and does not show in it; run the command outside", s.VibeID)
+	}
+	opened, err := call(ctx, c, "Mounting the overlay", ipc.OpenView{VibeID: s.VibeID})
+	if err != nil {
+		return nil, err
+	}
+	return view.View{Socket: string(opened.Socket), Point: string(opened.MountPoint)}.Command(dir, argv)
+}

@@ -1,0 +1,159 @@
+package mount
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"vibefs/internal/advice"
+	"vibefs/internal/mount/kernel"
+	"vibefs/internal/session"
+	"vibefs/internal/view"
+)
+
+// holderLinger is how long a holder is kept without a command, so that the next one is quick.
+const holderLinger = 20 * time.Second
+
+// viewTransport is the overlay transport of an ordinary user. The overlay shows only in private
+// views, and the mount point has a read-only FUSE mount of the session for everyone else.
+//
+// The session is layered for as long as it is mounted, whether or not it has a holder just
+// then. So no file that is open outside ever stops being writable.
+type viewTransport struct {
+	fuseTransport
+	set *Set
+}
+
+func (viewTransport) Name() string     { return kernel.Overlay }
+func (viewTransport) Available() error { return kernel.Lookup(kernel.Overlay).Available() }
+
+func (t viewTransport) Mount(ctx context.Context, m *Mount) (Connection, error) {
+	t.set.overlay.follow(m.ID, m.Files).mounter.SetPoint(m.Point)
+	err := m.Files.Layer(session.LayerOptions{UserXattr: true})
+	if err == nil {
+		// The .git file is on the disk, and so cannot make a git wait as it does over FUSE.
+		t.set.sessions.Mounted(ctx, m.ID, m.Point)
+		err = m.Files.AwaitGit()
+	}
+	var outside Connection
+	if err == nil {
+		outside, err = t.fuseTransport.Mount(ctx, m)
+	}
+	if err != nil {
+		view.Release(t.set.viewSocket(m.ID))
+		return nil, errors.Join(err, t.set.overlay.leave(m.ID))
+	}
+	return t.connect(m, outside), nil
+}
+
+// Adopt ends the holder of a daemon that was killed whole, and whose lower layer died with it.
+func (t viewTransport) Adopt(m *Mount) (Connection, error) {
+	view.Release(t.set.viewSocket(m.ID))
+	return nil, nil
+}
+
+func (t viewTransport) connect(m *Mount, outside Connection) Connection {
+	c := &viewConnection{Connection: outside, set: t.set, mount: m}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.linger = time.AfterFunc(holderLinger, c.releaseIfIdle)
+	return c
+}
+
+func (s *Set) viewSocket(id string) string { return view.Socket(s.sessions.Layout().Meta(id)) }
+
+type viewConnection struct {
+	Connection // of the FUSE mount
+	set        *Set
+	mount      *Mount
+
+	mu      sync.Mutex // guards the fields below, and is held while a holder starts or ends
+	linger  *time.Timer
+	entered time.Time
+	closed  bool
+}
+
+func (c *viewConnection) Close() error {
+	c.mu.Lock()
+	c.closed = true
+	c.linger.Stop()
+	c.mu.Unlock()
+	return c.Connection.Close()
+}
+
+func (c *viewConnection) Release() {
+	c.Connection.Release()
+	view.Release(c.set.viewSocket(c.mount.ID))
+	keepPoint(c.mount.Point, c.mount.Spec) // Removing a directory takes the mounts off it in every view.
+	overlayConnection{c.set.overlay, c.mount.ID}.Release()
+}
+
+// open starts a holder, unless there is one.
+func (c *viewConnection) open() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	m := c.mount
+	if c.closed {
+		return errNoView(m.ID)
+	}
+	c.entered = time.Now()
+	c.linger.Reset(holderLinger)
+	if view.Held(c.set.viewSocket(m.ID)) {
+		return nil
+	}
+	mounter := c.set.overlay.follow(m.ID, m.Files).mounter
+	mounter.SetPoint(m.Point)
+	err := m.Files.WithUpper(mounter.Hold)
+	if errors.Is(err, session.ErrOverlayInUse) {
+		return fmt.Errorf("the process that held the overlay of %s has ended, so no command can join %s; end that, and try again",
+			m.ID, describeProcesses(findInViews(m.Point, false)))
+	}
+	return err
+}
+
+func (c *viewConnection) releaseIfIdle() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	socket := c.set.viewSocket(c.mount.ID)
+	switch {
+	case c.closed || !view.Held(socket):
+	case time.Since(c.entered) < holderLinger || len(findInViews(c.mount.Point, false)) > 0:
+		c.linger.Reset(holderLinger)
+	default:
+		_ = c.mount.Files.WithUpper(func(session.Upper) error { // If this fails, the holder stays until the unmount.
+			view.Release(socket)
+			return nil
+		})
+	}
+}
+
+// InView reports whether the session can be written only in a private view.
+func (m *Mount) InView() bool {
+	_, inView := m.transport.(viewTransport)
+	return inView
+}
+
+// viewUsers lists the processes that would keep a session's overlay after an unmount. Where the
+// mount point is then removed, those that are merely in a view lose it.
+func (m *Mount) viewUsers() []process {
+	if !m.InView() {
+		return nil
+	}
+	return findInViews(m.Point, m.Spec.Point == "" || m.Spec.Made)
+}
+
+// OpenView makes sure that a session's overlay has a holder for a while, and says how to enter it.
+func (s *Set) OpenView(id string) (view.View, error) {
+	if m := s.Get(id); m != nil {
+		if c, ok := m.conn.(*viewConnection); ok {
+			return view.View{Socket: s.viewSocket(id), Point: m.Point}, c.open()
+		}
+	}
+	return view.View{}, errNoView(id)
+}
+
+func errNoView(id string) error {
+	return fmt.Errorf("%s has no private view; run `%s` first", id, advice.Command("mount", id))
+}

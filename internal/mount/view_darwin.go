@@ -1,0 +1,3 @@
+package mount
+
+func findInViews(string, bool) []process { return nil }

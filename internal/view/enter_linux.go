@@ -1,0 +1,113 @@
+package view
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"vibefs/internal/overlay/kernel"
+)
+
+// markVariable names the user namespace of a view. It still tells a view when its overlay has
+// been taken off it, and means nothing if it is carried outside, as tmux may do.
+const markVariable = "VIBE_VIEW"
+
+func userNamespace() string {
+	name, _ := os.Readlink("/proc/self/ns/user") // Without /proc there is no view.
+	return name
+}
+
+// Inside reports whether this process is in a view.
+func Inside() bool {
+	if !Needed() {
+		return false
+	}
+	mark := os.Getenv(markVariable)
+	return mark != "" && mark == userNamespace() || slices.ContainsFunc(kernel.MountsOf(os.Getpid()), func(m kernel.Mounting) bool { return m.UserXattr })
+}
+
+// Namespaces makes a child start in a user and a mount namespace of its own, under the user's
+// ids. It can mount there, and can read and write the user's files whatever their modes.
+func Namespaces() *syscall.SysProcAttr {
+	return &syscall.SysProcAttr{
+		Cloneflags:  unix.CLONE_NEWUSER | unix.CLONE_NEWNS,
+		UidMappings: []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{ContainerID: os.Getegid(), HostID: os.Getegid(), Size: 1}},
+		// overlayfs works on its layers with those of the process that mounted it.
+		AmbientCaps: []uintptr{
+			unix.CAP_SYS_ADMIN, unix.CAP_DAC_OVERRIDE, unix.CAP_DAC_READ_SEARCH, unix.CAP_FOWNER, unix.CAP_FSETID, unix.CAP_CHOWN, unix.CAP_MKNOD,
+		},
+		Setsid: true,
+	}
+}
+
+// unshareCommand moves a process into new namespaces, and runs in its place the command that
+// follows. A Go program cannot do that for itself: the kernel refuses one that has threads.
+func unshareCommand() ([]string, error) {
+	for _, name := range []string{"/usr/bin/unshare", "unshare"} {
+		if path, err := exec.LookPath(name); err == nil {
+			return []string{path, "--user", "--map-current-user", "--keep-caps", "--mount", "--propagation=slave", "--"}, nil
+		}
+	}
+	return nil, errNoUnshare
+}
+
+// Command returns a command that runs argv in dir, in the view. It is one process throughout.
+func (v View) Command(dir string, argv []string) ([]string, error) {
+	unshare, err := unshareCommand()
+	if err != nil {
+		return nil, err
+	}
+	program, err := os.Executable()
+	return slices.Concat(unshare, []string{program}, EnterArgs, []string{v.Socket, v.Point, dir}, argv), err
+}
+
+// Enter attaches the overlay, in a process that [View.Command] has started. It leaves the
+// calling goroutine on a thread that has no capabilities, from which to run the command.
+func (v View) Enter() error {
+	runtime.LockOSThread()
+	attach := v.attach
+	if Inside() {
+		attach = v.replaceRoot
+	}
+	if err := attach(); err != nil {
+		return fmt.Errorf("cannot enter the private view: %w", err)
+	}
+	var none [2]unix.CapUserData // The ambient set goes with the permitted one.
+	if err := unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0]); err != nil {
+		return os.NewSyscallError("capset", err)
+	}
+	return os.Setenv(markVariable, userNamespace())
+}
+
+func (v View) attach() error {
+	top, err := Open(v.Socket)
+	if err != nil {
+		return err
+	}
+	return errors.Join(kernel.Attach(top, v.Point), top.Close())
+}
+
+// replaceRoot is for a command that starts in the view of another session, whose overlay it
+// must not keep alive. A mount that a user namespace has inherited cannot be unmounted, except
+// with all the others.
+func (v View) replaceRoot() error {
+	root, err := ask(v.Socket, askRoot)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	if err := errors.Join(kernel.Attach(root, "/"), root.Chdir()); err != nil {
+		return err
+	}
+	if err := unix.PivotRoot(".", "."); err != nil { // The old root then lies on top of the new.
+		return os.NewSyscallError("pivot_root", err)
+	}
+	return os.NewSyscallError("umount", unix.Unmount(".", unix.MNT_DETACH))
+}

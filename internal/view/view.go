@@ -1,0 +1,32 @@
+// Package view gives an ordinary user a session's overlay, in a private view: a user and a
+// mount namespace in which the overlay covers the session's mount point.
+//
+// Only root can mount an overlay where everyone sees it. For anyone else a holder process
+// mounts it in namespaces of its own, and listens on a socket. Each command makes its own
+// namespaces, asks the holder for a descriptor of the overlay, and attaches that. It cannot
+// join the holder's, since setns(2) refuses a sibling user namespace.
+//
+// A holder outlives the daemon's restarts and upgrades, so its protocol must never change.
+package view
+
+import (
+	"os"
+	"path/filepath"
+)
+
+// Needed reports whether this user can have an overlay only in a view.
+func Needed() bool { return os.Geteuid() != 0 }
+
+// Socket is where the holder listens, given the session's meta directory.
+func Socket(meta string) string { return filepath.Join(meta, "view.sock") }
+
+// A View is the way into one session's overlay.
+type View struct {
+	Socket string
+	// Point is the session's mount point.
+	Point string
+}
+
+// EnterArgs are the arguments with which the program runs [View.Enter]. Socket, Point, a
+// directory and a command follow them.
+var EnterArgs = []string{"daemon", "enter", "--"}
