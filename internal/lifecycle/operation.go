@@ -91,6 +91,9 @@ func hasPlan(op operation) bool {
 // tried again.
 func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operation) error {
 	err := op.finish(context.WithoutCancel(ctx), m, queued.Session)
+	if hasPlan(op) {
+		m.awaitGitInOverlay(ctx, queued.Session)
+	}
 	if err == nil || errors.As(err, new(abandonedError)) {
 		removeErr := m.queue.Remove(queued)
 		if removeErr == nil {
@@ -100,6 +103,15 @@ func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operat
 	}
 	m.queue.SetFailure(queued, err)
 	return fmt.Errorf("the %s of %s is unfinished: %w; once that is mended, `vibe check --repair` finishes it", queued.Kind, queued.Session, err)
+}
+
+// awaitGitInOverlay is for after an operation, which may have brought a submodule.
+func (m *Manager) awaitGitInOverlay(ctx context.Context, id string) {
+	if s, err := m.open(ctx, id); err == nil && s.Files.Layered() {
+		if err := s.Files.AwaitGit(); err != nil {
+			m.notices.Addf("Git may not work in all of %s: %v", id, err)
+		}
+	}
 }
 
 // finishQueued finishes a session's queued operations, in order, or gives them up.

@@ -42,11 +42,10 @@ type layeredSession struct {
 
 func (t *overlayTransport) Mount(ctx context.Context, m *Mount) (Connection, error) {
 	t.follow(m.ID, m.Files).mounter.SetPoint(m.Point)
+	t.set.sessions.Mounted(ctx, m.ID, m.Point) // Git's directories are made for this path, some of them while mounting.
 	// A mount point of the user's own may be anywhere, and overlayfs has no option to keep others out.
 	err := m.Files.Layer(session.LayerOptions{Private: m.Spec.Point != "" && !m.Spec.AllowOther})
 	if err == nil {
-		// The .git file is on the disk, and so cannot make a git wait as it does over FUSE.
-		t.set.sessions.Mounted(ctx, m.ID, m.Point)
 		err = m.Files.AwaitGit()
 	}
 	if err != nil {

@@ -7,15 +7,20 @@ import "vibefs/internal/gitodb"
 // visited, which would cost a metastore row for every file. visit runs with the FS
 // locked, and must not call it.
 func (fs *FS) WalkGitFiles(visit func(path string, oid gitodb.OID, attr Attr)) error {
-	if lower := fs.Lower(); lower != nil { // An overlay shows the inode numbers of its lower layer.
-		return lower.Files.WalkGitFiles(visit)
-	}
 	return fs.WalkGitFilesBelow(Root, visit)
 }
 
 // WalkGitFilesBelow is WalkGitFiles for one directory, which may be a submodule. The
 // paths still start at the root.
 func (fs *FS) WalkGitFilesBelow(top ID, visit func(path string, oid gitodb.OID, attr Attr)) error {
+	if lower := fs.Lower(); lower != nil { // An overlay shows the inode numbers of its lower layer.
+		path, _ := fs.Path(top)
+		dir, err := lower.Files.snapshotAt(path)
+		if dir == nil || !dir.isDir() {
+			return err
+		}
+		return lower.Files.WalkGitFilesBelow(dir.id, visit)
+	}
 	for pending := []ID{top}; len(pending) > 0; {
 		id := pending[len(pending)-1]
 		pending = pending[:len(pending)-1]

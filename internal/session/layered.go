@@ -114,9 +114,6 @@ func (fs *FS) SetOverlay(o Overlay) {
 	fs.kernel = o
 }
 
-// AwaitGit returns when the Git directory that .git names is ready.
-func (fs *FS) AwaitGit() error { return fs.awaitGit(&state{}) }
-
 func (fs *FS) checkWritable() error {
 	if fs.Layered() {
 		return syscall.EROFS
@@ -159,6 +156,9 @@ func (fs *FS) Layer(options LayerOptions) error {
 
 func (fs *FS) mountOverlay(l *layered) error {
 	if err := fs.checkLayerable(); err != nil {
+		return err
+	}
+	if err := fs.awaitSubmodules(); err != nil {
 		return err
 	}
 	writes, err := fs.writesOver(l.lower.Files, noLimit)

@@ -34,7 +34,7 @@ func submoduleLinkOf(n *node) SubmoduleLink {
 
 // linkSubmodule gives a visited directory its .git file, once, if it is a submodule.
 func (t *tx) linkSubmodule(dir *node) error {
-	if dir.backing != Git || dir.has(linkChecked) {
+	if dir.backing != Git || dir.has(linkChecked) || t.config.isLayer { // A layer is shared, and a .git is one session's.
 		return nil
 	}
 	submodule, err := t.config.Repo.SubmoduleAt(dir.place)
