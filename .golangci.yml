@@ -83,7 +83,7 @@ linters:
         session:
           list-mode: lax
           files: ["**/internal/session/**", "!**/sessiontest/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitodb, vibefs/internal/hardlink, vibefs/internal/metastore, vibefs/internal/session/, vibefs/internal/statcache, vibefs/internal/store]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitodb, vibefs/internal/hardlink, vibefs/internal/metastore, vibefs/internal/session/, vibefs/internal/statcache, vibefs/internal/store]
           deny: *vibefs
         gitstate:
           list-mode: lax

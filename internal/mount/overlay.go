@@ -145,6 +145,7 @@ func (t *overlayTransport) foldUntilDone(ctx context.Context, id string, files *
 			return
 		case <-time.After(pause):
 		}
+		files.RefreshConfig()
 		began := time.Now()
 		err := files.Fold()
 		if err != nil && !failing {

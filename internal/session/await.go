@@ -21,7 +21,14 @@ func (fs *FS) AwaitAttr(id ID) {
 // AwaitConfig waits, if attr is that of the .git file, until the Git directory has the
 // repository's present settings. Every client of Git looks at that file before it reads them.
 func (fs *FS) AwaitConfig(attr *Attr) {
-	if attr.Backing == GitLink && fs.config.RefreshConfig != nil {
+	if attr.Backing == GitLink {
+		fs.RefreshConfig()
+	}
+}
+
+// RefreshConfig is AwaitConfig for an overlay, where no look at .git reaches the FS.
+func (fs *FS) RefreshConfig() {
+	if fs.config.RefreshConfig != nil {
 		fs.config.RefreshConfig()
 	}
 }

@@ -16,6 +16,7 @@ import (
 
 	"vibefs/internal/durable"
 	"vibefs/internal/fsutil"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/hardlink"
 )
@@ -32,6 +33,14 @@ type layerSpec struct {
 func (s layerSpec) key() string {
 	sum := sha256.Sum256(fmt.Append(nil, s.Tree, s.Umask, s.Snapshot, s.Time, s.Checkout))
 	return hex.EncodeToString(sum[:8])
+}
+
+// A layerRecord is the content of layerSpecFile.
+type layerRecord struct {
+	layerSpec
+	// GitDir and WorktreeConfig are those of the first user, whose config converts the files.
+	GitDir         string                `json:"git_dir"`
+	WorktreeConfig gitcmd.WorktreeConfig `json:"worktree_config,omitempty"`
 }
 
 // A Layer is a tree or a snapshot as a file system that nothing writes. It is the lower
@@ -66,10 +75,11 @@ func NewLayers(dir string, config Config) *Layers {
 	return &Layers{dir: dir, config: config, byKey: map[string]*Layer{}, offered: map[Seed]time.Time{}}
 }
 
-func (ls *Layers) configOf(key string) Config {
+func (ls *Layers) configOf(record layerRecord) Config {
+	key := record.key()
 	config, dir := ls.config, filepath.Join(ls.dir, key)
 	config.Name, config.Meta, config.Files, config.isLayer = "layer "+key, dir, filepath.Join(dir, "files"), true
-	config.Repo = config.Repo.WithObjectDir(filepath.Join(dir, "objects"))
+	config.Repo = config.Repo.ForSession(record.GitDir, record.WorktreeConfig).WithObjectDir(filepath.Join(dir, "objects"))
 	return config
 }
 
@@ -84,14 +94,18 @@ func (ls *Layers) open(key string) (*Layer, error) {
 	if l := ls.byKey[key]; l != nil {
 		return l, nil
 	}
-	l := &Layer{Key: key, users: map[string]bool{}}
+	var record layerRecord
 	data, err := os.ReadFile(filepath.Join(ls.dir, key, layerSpecFile))
 	if err == nil {
-		err = json.Unmarshal(data, &l.spec)
+		err = json.Unmarshal(data, &record)
 	}
-	config, damaged := ls.configOf(key), false
-	config.OnDamage = func() { damaged = true }
+	l, damaged := &Layer{Key: key, spec: record.layerSpec, users: map[string]bool{}}, false
+	if err == nil && record.key() != key {
+		err = errMalformed
+	}
 	if err == nil {
+		config := ls.configOf(record)
+		config.OnDamage = func() { damaged = true }
 		l.Files, err = Open(config)
 	}
 	if err == nil && damaged {
@@ -120,7 +134,9 @@ func (ls *Layers) acquire(spec layerSpec, user Config) (*Layer, error) {
 
 func (ls *Layers) create(spec layerSpec, user Config) (*Layer, error) {
 	l := &Layer{Key: spec.key(), spec: spec, users: map[string]bool{}}
-	config := ls.configOf(l.Key)
+	checkout := user.Repo.Checkout()
+	record := layerRecord{spec, checkout.GitDir, checkout.WorktreeConfig}
+	config := ls.configOf(record)
 	err := fsutil.RemoveAll(config.Meta)
 	if err == nil && !spec.Snapshot.IsZero() { // After a rebase, files can be of trees that only the session has.
 		err = linkTree(user.Objects, filepath.Join(config.Meta, "objects"))
@@ -131,7 +147,7 @@ func (ls *Layers) create(spec layerSpec, user Config) (*Layer, error) {
 	if err != nil {
 		return nil, err
 	}
-	data, err := json.Marshal(spec)
+	data, err := json.Marshal(record)
 	if err == nil { // This needs no sync: without it the layer is made again.
 		err = os.WriteFile(filepath.Join(config.Meta, layerSpecFile), data, 0o600)
 	}
