@@ -142,7 +142,9 @@ func TestASnapshotMissesNoFileThatIsBeingMoved(t *testing.T) {
 
 func TestAFoldLeavesOutALargeDirectoryOnlyWhileItMay(t *testing.T) {
 	f, ignored := newFixture(t), true
-	f.config.SkipInFold = func() func(string) bool { return func(dir string) bool { return ignored && strings.HasPrefix(dir, "build") } }
+	f.config.SkipInFold = func() func(string) bool {
+		return func(dir string) bool { return ignored && strings.HasPrefix(dir, "build") }
+	}
 	f.reopen()
 	for i := range 1100 {
 		f.write("build/"+strconv.Itoa(i%7)+"/"+strconv.Itoa(i), "")

@@ -147,19 +147,47 @@ func (f *folder) fromLower(l link, live *node, lowerDir *state) error {
 	if err := f.remove(l, live); err != nil { // What stayed would keep its times.
 		return err
 	}
-	return f.entry(l, *want)
+	if !want.isDir() {
+		return f.entry(l, *want)
+	}
+	return f.dirFromLower(l, &want.state)
+}
+
+func (f *folder) dirFromLower(l link, want *state) error {
+	dir, err := f.putDir(l, state{mode: want.mode, uid: want.uid, gid: want.gid}, want)
+	var names []string
+	if err == nil && !want.pristine() {
+		if dir, err = f.visitDir(dir); err == nil {
+			names, err = f.namesToFold(dir, &disk.UpperEntry{}, nil, want)
+		}
+	}
+	for i := 0; i < len(names) && err == nil; i++ {
+		err = f.name(link{dir, names[i]}, nil, nil, want)
+	}
+	if err == nil {
+		dir.mtime = want.mtime
+	}
+	return err
+}
+
+// putDir makes a directory. Over a tree of Git's it has that tree, whose clean files then cost nothing.
+func (f *folder) putDir(l link, st state, lower *state) (*node, error) {
+	if lower != nil && lower.backing == Git {
+		st.content, st.mtime = lower.content, lower.cleanTime
+	}
+	return f.putNew(l, nodePlan{state: st})
 }
 
 // sameAsLower spares a large tree that has not changed from being visited.
 func (f *folder) sameAsLower(live *node, want *snapshotNode) (same bool, err error) {
-	if live == nil || live.mode != want.mode || live.uid != want.uid || live.gid != want.gid {
+	if live == nil || live.mode != want.mode || live.uid != want.uid || live.gid != want.gid || live.mtime != want.mtime {
 		return false, nil
 	}
 	st := live.state
 	st.place = live.gitPlace()
 	switch {
 	case !st.isDir():
-		return st.backing != Disk && st.mtime == want.mtime && f.sameContent(&st, &want.state), nil
+		return st.backing != Disk && f.sameContent(&st, &want.state), nil
 	case st.pristine() && want.pristine() && f.sameGitContent(st.place, want.place):
 		return st.cleanTime == want.cleanTime, nil
 	case !st.has(idsAssigned):
@@ -187,11 +215,7 @@ func (f *folder) subdir(l link, live *node, upper, last *disk.UpperEntry, lowerD
 		return err
 	}
 	if live == nil || !live.isDir() {
-		st := state{mode: upper.Mode, uid: upper.UID, gid: upper.GID, mtime: upper.Mtime}
-		if lower != nil && lower.backing == Git { // Its clean files then cost nothing.
-			st.content, st.mtime = lower.content, lower.cleanTime
-		}
-		if live, err = f.putNew(l, nodePlan{state: st}); err != nil {
+		if live, err = f.putDir(l, state{mode: upper.Mode, uid: upper.UID, gid: upper.GID, mtime: upper.Mtime}, lower); err != nil {
 			return err
 		}
 		last = nil
