@@ -52,12 +52,14 @@ func (d Dir) Prepare(main MainRepo, head gitodb.OID) error {
 		return err
 	}
 	err := errors.Join(
-		// Git makes these when it needs them, and other clients do not.
-		d.mkdir("refs/heads"), d.mkdir("refs/tags"), d.mkdir("objects/pack"),
+		d.mkdir("refs"),
 		d.mkdir("info"),
 		d.writeIfChanged(alternatesFile, main.alternates()),
 		d.prepareConfig(main),
 	)
+	for _, name := range []string{"refs/heads", "refs/tags", "objects/pack"} {
+		_ = d.mkdir(name) // Only other clients need these, so a session opens without them.
+	}
 	for _, name := range shared {
 		err = errors.Join(err, d.link(name, filepath.Join(main.CommonDir, name)))
 	}
