@@ -59,8 +59,16 @@ func (s *State) readRoots() (roots []gitdir.Root, g given, err error) {
 // lastingHistory is what the repository's refs and stash reach, and what the session has
 // seen on a remote.
 func (s *State) lastingHistory(roots []gitdir.Root) (reach.History, error) {
-	stashes, err := gitdir.ReadStash(gitdir.Dir(s.repo.CommonDir()))
+	stashes, err := s.repositoryStash()
 	return reach.Of(s.repo, "--all").With(append(stashes, remoteIDs(roots)...)...), err
+}
+
+func (s *State) repositoryStash() ([]gitodb.OID, error) {
+	dir, err := gitdir.WithRefFiles(gitdir.Dir(s.repo.CommonDir()))
+	if err != nil {
+		return nil, err
+	}
+	return gitdir.ReadStash(dir)
 }
 
 func rootIDs(roots []gitdir.Root) []gitodb.OID {

@@ -21,11 +21,17 @@ type Head struct {
 // ErrNoHead means that a directory has no usable HEAD, and so is not Git's.
 var ErrNoHead = errors.New("HEAD names neither a commit nor a branch")
 
+// reftableHead is what Git leaves in the file HEAD when the real one is in a reftable.
+const reftableHead = "refs/heads/.invalid"
+
 // Head returns what d has checked out.
 func (d Dir) Head() (Head, error) {
 	head, err := ReadHead(d.Read)
 	if err != nil {
 		return Head{}, fmt.Errorf("%s: %w; write a commit's id to the file HEAD there", d, err)
+	}
+	if head.Ref == reftableHead {
+		return Head{}, fmt.Errorf("%s keeps its refs in a reftable, and a session must have them in files; run `git refs migrate --ref-format=files` in it", d)
 	}
 	return head, nil
 }
