@@ -26,8 +26,10 @@ A-Z a-z 0-9 . _ - and must be valid in a Git ref. One that starts with - gets
 a warning, since commands then take it only after --.
 
 --mount auto uses NFS where you can mount it without a prompt, and FUSE
-otherwise. --mount none only exports the session, and prints the command that
-mounts it, for a container, a virtual machine or another host.
+otherwise. --mount overlay works at the speed of the disk, and shares clean files
+with other sessions; unless you are root, only exec and sh can write to it.
+--mount none only exports the session, and prints the command that mounts it, for
+a container, a virtual machine or another host.
 
 The post-checkout hook runs in the new mount, as for git worktree add. What it
 prints goes to standard error, and its failure is only a warning.
