@@ -19,8 +19,9 @@ const (
 	None Transport = "none"
 )
 
-// Soak reports whether this is the long run, that of `make soak`.
-func Soak() bool { return os.Getenv("VIBE_SOAK") != "" }
+// Soak reports whether this is the long run, that of `make soak`. The guest kernel then runs
+// every test, but at its usual length: emulated, one long property test takes over an hour.
+func Soak() bool { return os.Getenv("VIBE_SOAK") != "" && !inGuest() }
 
 // EachTransport is [EachTransportAlways], except that the NFS half is left to the
 // long run where it would take the guest kernel. That is emulated, and several
