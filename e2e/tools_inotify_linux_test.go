@@ -148,6 +148,21 @@ src: MODIFY there`
 	})
 }
 
+func TestWatchersHearOfARestore(t *testing.T) {
+	harness.EachTransport(t, func(t *testing.T, m harness.Transport) {
+		w := m.New(t, watchedFiles)
+		s := w.Spawn("s")
+		w.In(s.Dir).Sh(`vibe snapshot first; cd src; echo 2 | tee edited >new; rm same`)
+		events := watchPaths(t, s.Dir, "src")
+		w.Vibe("restore", "s", "first")
+		want := "CREATE edited\nsrc: CREATE same\nsrc: DELETE edited\nsrc: DELETE new"
+		if m == harness.NFS {
+			want = "MODIFY"
+		}
+		expect(t, "the events", events(), "src: CLOSE_WRITE edited\nsrc: CLOSE_WRITE same\nsrc: "+want+"\nsrc: MODIFY edited\nsrc: MODIFY same")
+	})
+}
+
 func TestWatchersHearOfMoreChangesThanTheRingHolds(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, map[string]string{"first/a": "1", "last/a": "1"})

@@ -30,7 +30,9 @@ func TestMain(m *testing.M) {
 	if os.Getenv(clientVariable) == "" {
 		os.Exit(m.Run())
 	}
-	roles := map[string]func(path string) error{"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan, "stat": statOnce, "inject": inotify.Inject}
+	roles := map[string]func(path string) error{
+		"map": holdDirtyPages, "flush": flushMount, "race": raceWithScan, "stat": statOnce, "inject": inotify.Inject, "watch": holdWatch,
+	}
 	if err := roles[os.Args[1]](os.Args[2]); err != nil {
 		fmt.Println(err)
 		os.Exit(1)
@@ -60,6 +62,19 @@ func holdDirtyPages(path string) error {
 	fmt.Println("ready")
 	_, err = bufio.NewReader(os.Stdin).ReadString('\n')
 	fmt.Println(bytes.Count(mapped, []byte("!")))
+	return err
+}
+
+// holdWatch has an inotify watch on a path, and waits for a line.
+func holdWatch(path string) error {
+	fd, err := unix.InotifyInit()
+	if err == nil {
+		_, err = unix.InotifyAddWatch(fd, path, unix.IN_DELETE)
+	}
+	if err == nil {
+		fmt.Println("ready")
+		_, err = bufio.NewReader(os.Stdin).ReadString('\n')
+	}
 	return err
 }
 

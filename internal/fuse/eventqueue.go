@@ -23,6 +23,8 @@ type eventQueue struct {
 	dirs map[session.ID]*dirEvents
 	// order has the directories that have yet to be offered to the injector.
 	order []session.ID
+	// grown says that changes have come since the last rewind.
+	grown bool
 }
 
 type dirEvents struct {
@@ -45,14 +47,28 @@ func (q *eventQueue) add(changes []session.EntryChange) {
 	for _, c := range changes {
 		if q.inKernel(c.Dir) || q.mayBeWatched(c.Old) {
 			q.put(c.Dir, c.Name, c.Old)
+			q.grown = true
 		}
 	}
 }
 
-func (q *eventQueue) empty() bool {
+func (q *eventQueue) size() (changes int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return len(q.dirs) == 0
+	for _, events := range q.dirs {
+		changes += len(events.names)
+	}
+	return changes
+}
+
+// discard empties the queue, for an injector that has found no watcher. It does nothing if
+// changes have come since the last rewind: those may be newer than a watch that it missed.
+func (q *eventQueue) discard() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if !q.grown {
+		q.dirs, q.order = map[session.ID]*dirEvents{}, nil
+	}
 }
 
 // put keeps the first old node of a name, which is the one that watchers know.
@@ -80,11 +96,11 @@ func (q *eventQueue) mayBeWatched(node session.Ref) bool {
 	return events != nil && slices.ContainsFunc(events.names, func(name string) bool { return q.mayBeWatched(events.old[name]) })
 }
 
-// rewind has nextDir start again, for an injector that follows one which died.
+// rewind has nextDir start again, for a new injector: the last one may have died.
 func (q *eventQueue) rewind() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.order = nil
+	q.order, q.grown = nil, false
 	for _, events := range q.dirs {
 		events.offered = false
 	}

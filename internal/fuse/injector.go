@@ -57,12 +57,14 @@ func (fs *fileSystem) Ioctl(_ <-chan struct{}, in *gofuse.IoctlIn, _ []byte, _ *
 	var step inotify.Step
 	var status gofuse.Status
 	switch {
-	case in.Cmd != inotify.NextDirectory && in.Cmd != inotify.NextChange:
+	case in.Cmd < inotify.NextDirectory || in.Cmd > inotify.Discard:
 		return gofuse.ENOSYS
 	case in.Uid != 0 && int(in.Uid) != os.Geteuid():
 		return gofuse.EPERM
 	case in.Cmd == inotify.NextDirectory:
 		step, status = fs.injector.nextDirectory(in.Pid)
+	case in.Cmd == inotify.Discard:
+		status = fs.injector.discard(in.Pid)
 	default:
 		step, status = fs.injector.nextChange(in.Pid, node(in.NodeId))
 	}
@@ -73,9 +75,10 @@ func (fs *fileSystem) Ioctl(_ <-chan struct{}, in *gofuse.IoctlIn, _ []byte, _ *
 func (j *injector) nextDirectory(threadID uint32) (inotify.Step, gofuse.Status) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.state.thread == (thread{}) && j.queue.empty() {
+	if j.state.thread == (thread{}) && j.queue.size() == 0 {
 		return inotify.Step{}, gofuse.OK
 	}
+	before := j.state.thread
 	if status := j.claim(threadID); !status.Ok() {
 		return inotify.Step{}, status
 	}
@@ -84,6 +87,9 @@ func (j *injector) nextDirectory(threadID uint32) (inotify.Step, gofuse.Status) 
 		// A directory that was removed is entered from the one that it was in.
 		if path, linked := j.files.Path(dir); linked {
 			if step, fits := inotify.NewStep(inotify.Enter, cmp.Or(path, ".")); fits {
+				if j.state.thread != before {
+					step.Changes, step.Thread = uint32(j.queue.size()), threadID
+				}
 				return step, gofuse.OK
 			}
 		}
@@ -110,6 +116,20 @@ func (j *injector) claim(threadID uint32) gofuse.Status {
 	return gofuse.OK
 }
 
+func (j *injector) discard(threadID uint32) gofuse.Status {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if !j.state.isBy(threadID) {
+		return gofuse.EPERM
+	}
+	j.queue.discard()
+	return gofuse.OK
+}
+
+func (s *injection) isBy(threadID uint32) bool {
+	return threadID != 0 && threadID == s.thread.id && !s.thread.replaced()
+}
+
 func (j *injector) nextChange(threadID uint32, dir session.ID) (inotify.Step, gofuse.Status) {
 	action, name, status := j.beginStep(threadID, dir)
 	if action&^inotify.Modify != 0 {
@@ -125,7 +145,7 @@ func (j *injector) beginStep(threadID uint32, dir session.ID) (inotify.Action, s
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	s := j.state
-	if threadID == 0 || threadID != s.thread.id || s.thread.replaced() {
+	if !s.isBy(threadID) {
 		return inotify.Done, "", gofuse.EPERM
 	}
 	s.dir.Store(0)

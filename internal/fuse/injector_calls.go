@@ -64,7 +64,7 @@ func (j *injector) intercept(header *gofuse.InHeader, name string, answer func(s
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if header.Pid != s.thread.id || !s.names(dir, name) || s.thread.replaced() {
+	if !s.names(dir, name) || !s.isBy(header.Pid) {
 		return gofuse.OK, false
 	}
 	return answer(s), true

@@ -82,3 +82,28 @@ func TestNothingIsInjectedWhereNobodyCanBeWatching(t *testing.T) {
 		t.Errorf("the injector caused %v, want one RMDIR and nothing for files", counts)
 	}
 }
+
+func TestManyChangesAreInjectedOnlyIfAProcessMayBeWatching(t *testing.T) {
+	const many = 300
+	files := map[string]string{}
+	for i := range many {
+		files[fmt.Sprint(i)] = "old"
+	}
+	f := newFixture(t, files)
+	unlinks := func() int {
+		for name := range files {
+			f.put(name, "new")
+		}
+		f.takeCounts()
+		f.sh(`$client inject .`)
+		return f.takeCounts()["UNLINK"]
+	}
+	finish := f.begin(`$client watch .`)
+	if got := unlinks(); got != many {
+		t.Errorf("with a watcher, %d files were unlinked, want %d", got, many)
+	}
+	finish()
+	if got := unlinks(); got != 0 {
+		t.Errorf("with no watcher, %d files were unlinked", got)
+	}
+}

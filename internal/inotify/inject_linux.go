@@ -11,6 +11,9 @@ import (
 
 const openDirectory = unix.O_RDONLY | unix.O_DIRECTORY | unix.O_NOFOLLOW | unix.O_CLOEXEC
 
+// manyChanges take longer to inject than it takes to find out whether anyone watches.
+const manyChanges = 256
+
 // Inject raises the events that the server of a FUSE mount has queued.
 func Inject(mountPoint string) error {
 	// The server tells the injector's calls from all others by their thread.
@@ -21,6 +24,12 @@ func Inject(mountPoint string) error {
 			step, err := ask(root, NextDirectory)
 			if err != nil || step.Action == Done {
 				return err
+			}
+			// From a pid namespace of its own, this process would not see every watcher.
+			if step.Changes >= manyChanges && int(step.Thread) == unix.Gettid() && !mayBeWatched(root) {
+				if _, err := ask(root, Discard); err != nil {
+					return err
+				}
 			}
 			injectBelow(root, step.Name())
 		}

@@ -13,6 +13,8 @@ const (
 	// NextChange takes one of the changes of the directory that it is called on. Until its
 	// next ioctl, nothing that the injector does to that name reaches the session.
 	NextChange = NextDirectory + 1
+	// Discard drops the changes, unless more have come since the thread became the injector.
+	Discard = NextDirectory + 2
 
 	stepSize = uint32(unsafe.Sizeof(Step{}))
 )
@@ -38,6 +40,10 @@ const (
 // A Step answers an ioctl.
 type Step struct {
 	Action Action
+	// Changes and Thread are given by the NextDirectory that makes a thread the injector. They
+	// are the number of changes, and that thread's id in the server's pid namespace.
+	Changes, Thread uint32
+
 	length uint32
 	name   [4096]byte
 }
