@@ -10,9 +10,9 @@ import (
 )
 
 // newPnpmWorld has a project in dir that depends on one.tgz, and has two.tgz beside it.
-func newPnpmWorld(t *testing.T, m harness.Transport, dir string) *harness.World {
+func newPnpmWorld(t *testing.T, dir string) *harness.World {
 	facility.Need(t, facility.Program("pnpm"))
-	w := m.New(t, map[string]string{
+	w := harness.New(t, map[string]string{
 		".gitignore":                   "node_modules\n",
 		path.Join(dir, "package.json"): `{"name": "app", "dependencies": {"one": "file:one.tgz"}}`,
 		path.Join(dir, ".npmrc"):       "offline=true\nupdate-notifier=false\nfrozen-lockfile=false\n",
@@ -25,24 +25,23 @@ func newPnpmWorld(t *testing.T, m harness.Transport, dir string) *harness.World 
 }
 
 func TestPnpmAddsAPackageInAFork(t *testing.T) {
-	harness.EachTransport(t, func(t *testing.T, m harness.Transport) {
-		w := newPnpmWorld(t, m, ".")
-		w.Sh(`pnpm install; git add -A; git commit -qm Lock`)
-		base := w.Spawn("base")
-		w.Vibe("exec", "base", "--", "pnpm", "install")
-		fork := w.Mounted("fork", "base", "fork")
-		expect(t, "the fork's warnings", strings.Join(fork.Info.Warnings, "\n"), "")
-		w.With("SHELL", "/bin/sh").Sh(`echo 'pnpm add ./two.tgz' | vibe sh fork`)
-		w.Sh(`pnpm add ./two.tgz`)
-		const state = `ls -A . node_modules | grep -vx .vibe; git status --porcelain; cat pnpm-lock.yaml; grep storeDir node_modules/.modules.yaml`
-		expect(t, "the fork", w.In(fork.Dir).Sh(state), w.Sh(state))
-		expect(t, "its parent's packages", w.In(base.Dir).Sh(`ls node_modules`), "one")
-	})
+	t.Parallel()
+	w := newPnpmWorld(t, ".")
+	w.Sh(`pnpm install; git add -A; git commit -qm Lock`)
+	base := w.Spawn("base")
+	w.Vibe("exec", "base", "--", "pnpm", "install")
+	fork := w.Mounted("fork", "base", "fork")
+	expect(t, "the fork's warnings", strings.Join(fork.Info.Warnings, "\n"), "")
+	w.With("SHELL", "/bin/sh").Sh(`echo 'pnpm add ./two.tgz' | vibe sh fork`)
+	w.Sh(`pnpm add ./two.tgz`)
+	const state = `ls -A . node_modules | grep -vx .vibe; git status --porcelain; cat pnpm-lock.yaml; grep storeDir node_modules/.modules.yaml`
+	expect(t, "the fork", w.In(fork.Dir).Sh(state), w.Sh(state))
+	expect(t, "its parent's packages", w.In(base.Dir).Sh(`ls node_modules`), "one")
 }
 
 func TestPnpmHasTheStoreThatItHasInTheCheckout(t *testing.T) {
 	t.Parallel()
-	w := newPnpmWorld(t, harness.FUSE, "web")
+	w := newPnpmWorld(t, "web")
 	w.Repo.Commit(map[string]string{"web/pnpm-lock.yaml": "", "store-path": "cd web; pnpm store path"})
 	s := w.Spawn("s")
 	for _, setUp := range []string{
@@ -59,7 +58,7 @@ func TestPnpmHasTheStoreThatItHasInTheCheckout(t *testing.T) {
 
 func TestPnpmKeepsTheStoreThatASessionWasInstalledFrom(t *testing.T) {
 	t.Parallel()
-	w := newPnpmWorld(t, harness.FUSE, ".")
+	w := newPnpmWorld(t, ".")
 	s := w.In(w.Spawn("s").Dir)
 	s.Sh(`pnpm install; test -d .pnpm-store; vibe exec -- pnpm add ./two.tgz`)
 	expect(t, "the packages", s.Sh(`ls node_modules | xargs`), "one two")
