@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"vibefs/internal/fsutil"
@@ -31,7 +32,7 @@ func findRepository(dir string) (Repository, error) {
 	location, err := gitcmd.Discover(dir)
 	switch {
 	case err == nil && (!inMount || mounted.mayHold(location)):
-		return repositoryAt(location), nil
+		return repositoryAt(outsideSubmodule(location)), nil
 	case inMount:
 		// The session's .git is gone or names something else. Or the session was
 		// mounted again, and the working directory is still in the old mount.
@@ -47,6 +48,21 @@ func findRepository(dir string) (Repository, error) {
 func (r Repository) mayHold(location gitcmd.Location) bool {
 	_, _, belowTop := layout.OwnerOfMount(filepath.Dir(cmp.Or(location.WorkTree, location.GitDir)))
 	return location.GitDir == r.Location.GitDir || belowTop || os.Getenv("GIT_DIR") != ""
+}
+
+// outsideSubmodule returns the session's location for one in a submodule of a session. The
+// submodule is part of that session, and no repository in which to make others.
+func outsideSubmodule(location gitcmd.Location) gitcmd.Location {
+	if !strings.Contains(location.GitDir, "/modules/") {
+		return location
+	}
+	for top := location.WorkTree; top != filepath.Dir(top) && top != ""; top = filepath.Dir(top) {
+		gitDir := gitcmd.CommonDirOf(top)
+		if _, _, ok := ownerOfGitDir(gitDir); ok && strings.HasPrefix(location.GitDir, gitDir+"/modules/") {
+			return gitcmd.Location{CommonDir: gitDir, GitDir: gitDir, WorkTree: top}
+		}
+	}
+	return location
 }
 
 func repositoryAt(location gitcmd.Location) Repository {

@@ -2,7 +2,6 @@ package gitstate
 
 import (
 	"context"
-	"errors"
 	"path"
 	"slices"
 	"strings"
@@ -187,15 +186,19 @@ func (l *RestoreLock) Restore(ctx context.Context, from store.Hash) (newer []str
 	if err := writes.Wait(); err != nil {
 		return nil, err
 	}
-	// A kernel that has cached the file .git would not make Git wait for the index,
-	// or for the Git directory of a submodule.
+	// A kernel that has cached the file .git would not make Git wait for the index.
 	if l.unlockState(); s.mountPoint.Load() != nil {
-		if err := errors.Join(s.makeIndex(ctx), s.initSubmodules(ctx, s.files.UsedSubmodules())); err != nil {
+		if err := s.makeIndex(ctx); err != nil {
 			return nil, err
 		}
 	}
 	l.Unlock()
 	l.removeLockDirs()
+	if s.mountPoint.Load() != nil { // Nor would it for the Git directory of a submodule.
+		if err := s.initSubmodules(ctx, s.files.UsedSubmodules()); err != nil {
+			return nil, err
+		}
+	}
 	return slices.DeleteFunc(newer, func(name string) bool { return !strings.HasPrefix(name, "refs/") }), s.prepare(ctx)
 }
 
