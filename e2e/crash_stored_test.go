@@ -83,6 +83,7 @@ func storeSessions(t *testing.T, archive string) {
 		rm -rf hooks/* logs vibe/metadata.db vibe/vibed.log vibe/daemon.lock vibe/nfs.port vibe/last-check
 		sed -i '/_dir"/d; s/,$//' vibe/format.json
 		grep -rlZF "$TMPDIR" vibe/git | xargs -0 rm
+		sed -i "s|$TMPDIR|/moved|" vibe/meta/*/session.json vibe/meta/*/snapshots/*.json
 		if grep -rF "$TMPDIR" ..; then exit 1; fi
 		test ! -e "$1"; mkdir -p "$(dirname "$1")"
 		tar -czf "$1" -C .. --sort=name --owner=0 --group=0 --numeric-owner .git description`, archive, describeStored)

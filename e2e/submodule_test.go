@@ -1,10 +1,13 @@
 package e2e
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"vibefs/e2e/harness"
+	"vibefs/internal/facility"
+	"vibefs/internal/gittest"
 	"vibefs/internal/ipc"
 )
 
@@ -51,7 +54,7 @@ func TestSubmodulesAnswerAsInAWorktree(t *testing.T) {
 			`git -c submodule.recurse=true checkout -q HEAD~; git -c submodule.recurse=true grep two`,
 			`git -C deps/lib checkout -q v1 2>/dev/null; git submodule -q update --recursive`,
 			`git mv deps/lib moved; git -C moved log -1 --format=%s; git mv moved deps/lib`,
-			`git submodule -q deinit -f deps/lib; ls -A deps/lib; git submodule -q update --init --recursive`,
+			`git submodule -q deinit -f deps/lib; git submodule update; ls -A deps/lib; git submodule -q update --init --recursive`,
 		} {
 			script = "exec 2>&1; " + script + describeSubmodules
 			expect(t, script, w.In(s.Dir).Sh(script), w.In(w.Home+"/oracle").Sh(script))
@@ -116,7 +119,7 @@ func TestCommitsInSubmodulesArePromoted(t *testing.T) {
 
 const editSubmodules = `echo top >>top; echo lib >>deps/lib/f; rm deps/lib/src/g; echo new >deps/lib/inner/new; chmod +x deps/lib/inner/f; touch deps/lib/x.o`
 
-func TestPromoteRecursesAsGitWould(t *testing.T) {
+func TestPromoteCommitsInSubmodulesAsGitWould(t *testing.T) {
 	t.Parallel()
 	w := fixedDates(newSubmoduleWorld(t))
 	w.Sh(`git worktree add -q --detach ~/oracle; git -C ~/oracle submodule -q update --init --recursive`)
@@ -125,13 +128,13 @@ func TestPromoteRecursesAsGitWould(t *testing.T) {
 		w.In(s.Dir).Sh(script)
 		oracle.Sh(script + `; for d in deps/lib/inner deps/lib .; do git -C $d add --all; git -C $d commit -qm Work; done`)
 		w.Fails(3, "--recurse-submodules", "promote", "s")
-		w.Vibe("promote", "s", "--recurse-submodules", "-m", "Work")
+		w.In(s.Path("deps/lib/inner")).Vibe("promote", "--recurse-submodules", "-m", "Work")
 		expect(t, "the session", w.In(s.Dir).Sh(describeSubmodules), oracle.Sh(describeSubmodules))
 		expect(t, "the promoted tree", w.Repo.Git("rev-parse", "vibes/s^{tree}"), oracle.Sh(`git rev-parse HEAD^{tree}`))
 	}
 	expect(t, "the branch", s.Git("-C", "deps/lib/inner", "rev-parse", "topic"), w.Repo.Git("-C", "deps/lib/inner", "rev-parse", "vibes/s"))
 
-	w.In(s.Path("deps/lib")).Sh(`echo stopped >f; git commit -qam Stopped; git revert --no-edit HEAD~ >/dev/null 2>&1 || true`)
+	w.In(s.Path("deps/lib")).Sh(`echo stopped >f; git commit -qam Stopped; git revert --no-edit HEAD~2 >/dev/null 2>&1 || true`)
 	w.Fails(3, `in the submodule "deps/lib": the session is in the middle of a git revert`, "promote", "s", "--recurse-submodules")
 	w.Vibe("close", "s", "--force")
 	expect(t, "the files", expectKept(w, "vibes/s", `cat deps/lib/inner/new deps/lib/inner/source/g`), "new\ninner")
@@ -275,4 +278,36 @@ func TestSubmodulesThatKeepTheirRefsInTables(t *testing.T) {
 	w.Vibe("close", "s")
 	w.Sh(`git submodule -q update --init --recursive`)
 	expect(t, "the work", expectKept(w, "vibes/s", `cat deps/lib/inner/f; git -C deps/lib/inner show $(git -C deps/lib/inner branch --list 'stash-*'):f`), "edited\nstashed")
+}
+
+func TestLargeFilesOfASubmoduleAreServedAndPromoted(t *testing.T) {
+	t.Parallel()
+	facility.Need(t, facility.Program("git-lfs"))
+	w := newSubmoduleWorld(t)
+	w.Sh(`git lfs install --skip-repo >/dev/null; cd deps/lib; git lfs track '*.bin' >/dev/null; echo first >old.bin; git add .; git commit -qm Large
+		echo second >old.bin; git commit -qam Again; git -C ../.. commit -qam Bump`)
+	in := w.In(w.Spawn("s").Path("deps/lib"))
+	expect(t, "the versions", in.Sh(`cat old.bin; git checkout -q HEAD~; cat old.bin; git checkout -q -; git status --porcelain`), "second\nfirst")
+	in.Sh(`echo committed >a.bin; git add a.bin; git commit -qm A; echo edited >b.bin; vibe promote --recurse-submodules`)
+	expect(t, "the session", in.Sh(`rm b.bin; git checkout -q b.bin; cat b.bin; git status --porcelain`), "edited")
+	w.Vibe("close", "s")
+	expect(t, "the checkout", expectKept(w, "vibes/s", `cat deps/lib/a.bin deps/lib/b.bin`), "committed\nedited")
+}
+
+// The archive has a checkout with the submodule lib, and two sessions from a release that served
+// submodules without a .git. In edited, lib/f was changed after the snapshot read was taken.
+func TestSubmodulesOfStoredSessionsBecomeRepositories(t *testing.T) {
+	t.Parallel()
+	w := harness.FUSE.Around(t, gittest.At(t, t.TempDir()))
+	w.Sh(`tar -xpzf "$1" --no-same-owner`, filepath.Join(harness.Checkout(), "e2e", "testdata", "submodules-format-1.tar.gz"))
+	read, edited := w.Mounted("mount", "read", "--mount", "fuse"), w.Mounted("mount", "edited", "--mount", "fuse")
+	for _, s := range []*harness.Session{read, w.Mounted("fork", "edited", "early", "--snapshot", "read")} {
+		expectOwnGit(t, w, s, "lib")
+		expect(t, "the status", w.In(s.Dir).Sh(`git submodule update --init; git status --porcelain`), "")
+		w.Vibe("close", s.ID)
+	}
+	expect(t, "the status", edited.Git("-C", "lib", "diff", "--name-only"), "f")
+	w.Vibe("promote", "edited", "--recurse-submodules")
+	w.Vibe("close", "edited")
+	expect(t, "the edit", expectKept(w, "vibes/edited", `cat lib/f`), "edited")
 }
