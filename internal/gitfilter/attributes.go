@@ -43,6 +43,16 @@ func (a *Attributes) Converts(path string) (bool, error) {
 	return c.changesOut() || c.changesIn(), err
 }
 
+// UndefinedFilter returns the filter that the attributes give a path, if the settings have
+// no command with which it could clean the file.
+func (a *Attributes) UndefinedFilter(path string) (string, error) {
+	c, err := a.conversion(path)
+	if c.cleans {
+		return "", err
+	}
+	return c.filter, err
+}
+
 func (a *Attributes) conversion(path string) (conversion, error) {
 	inForce, err := a.rulesIn(parentDir(path))
 	if err != nil {

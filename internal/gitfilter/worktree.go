@@ -31,6 +31,8 @@ type WorkTree struct {
 	UserFiles RuleSource
 	// Head is the commit that is checked out, or zero.
 	Head gitoid.OID
+	// RequiredFilters are the names of the filters that its own config marks as required.
+	RequiredFilters map[string]bool
 }
 
 // OnDisk returns the work tree whose top is a real directory.

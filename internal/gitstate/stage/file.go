@@ -52,6 +52,9 @@ func (w *walker) file(path string, e *session.Entry, old tracked) (n *node, err 
 		n.OID, err = w.link(path, e.ID)
 		return n, err
 	}
+	if n, done, err := w.withoutFilter(path, e, n, old); err != nil || done {
+		return n, err
+	}
 	key, err := w.keyOf(path, e, old)
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
@@ -28,7 +29,7 @@ func (in Input) workTree(ctx context.Context, rules *rules) (gitfilter.WorkTree,
 		tree.Head = head.Commit
 	}
 	own := ownConfig{dir: in.GitDir, repository: config, checkout: in.Repo.Checkout(), read: tree.UserFiles}
-	if err := own.override(ctx, &tree.RuleSettings); err != nil {
+	if err := own.override(ctx, &tree); err != nil {
 		return tree, fmt.Errorf("read the session's Git config: %w", err)
 	}
 	return tree, nil
@@ -44,7 +45,7 @@ func ExcludesFile(ctx context.Context, in Input) ([]byte, error) {
 }
 
 // ruleSettingLines matches more than it must, but spares most sessions a run of Git.
-var ruleSettingLines = regexp.MustCompile(`(?im)^.*(excludesfile|attributesfile|ignorecase|includeif|\bpath\s*=).*$`)
+var ruleSettingLines = regexp.MustCompile(`(?im)^.*(excludesfile|attributesfile|ignorecase|required|includeif|\bpath\s*=).*$`)
 
 // HasOwnRuleSettings reports whether a session may have set, changed or removed a setting
 // that bears on its ignore rules and attributes.
@@ -57,8 +58,8 @@ func HasOwnRuleSettings(dir gitdir.Dir) bool {
 	return !slices.Equal(own, ruleSettingLines.FindAllString(dir.InheritedConfig(), -1))
 }
 
-// ownConfig is the config that an agent can write. Only [gitcmd.RuleSettings] are taken
-// from it, which name no program.
+// ownConfig is the config that an agent can write. Only [gitcmd.RuleSettings] and the
+// names of required filters are taken from it, and so no program.
 type ownConfig struct {
 	dir        gitdir.Dir
 	repository *gitcmd.Config
@@ -71,10 +72,12 @@ type ownConfig struct {
 // maxIncludes ends a file that includes itself.
 const maxIncludes = 32
 
-func (o *ownConfig) override(ctx context.Context, rules *gitcmd.RuleSettings) (err error) {
+func (o *ownConfig) override(ctx context.Context, tree *gitfilter.WorkTree) (err error) {
 	if !HasOwnRuleSettings(o.dir) {
 		return nil
 	}
+	rules := &tree.RuleSettings
+	tree.RequiredFilters = map[string]bool{}
 	if !o.dir.NeedsMigration() { // The file has all of the repository's settings that the session still wants.
 		if *rules, err = o.repository.UserRuleSettings(ctx); err != nil {
 			return err
@@ -91,6 +94,11 @@ func (o *ownConfig) override(ctx context.Context, rules *gitcmd.RuleSettings) (e
 		}
 		if err := o.repository.OverrideRules(ctx, rules, settings); err != nil {
 			return err
+		}
+		for _, s := range settings {
+			if name, ok := strings.CutSuffix(s.Key, ".required"); ok && strings.HasPrefix(name, "filter.") {
+				tree.RequiredFilters[strings.TrimPrefix(name, "filter.")] = s.Bare || !slices.Contains([]string{"", "0", "false", "no", "off"}, strings.ToLower(s.Value))
+			}
 		}
 	}
 	return nil

@@ -20,6 +20,9 @@ type Staged struct {
 	// blobs has, by path, the entries whose stat data Git took from a written file.
 	// Clean files need none. They are recognized by their mtimes, which are whole seconds.
 	blobs map[string]cachedBlob
+	// recent has such entries from the second in which the index was written. They go by
+	// nanoseconds, and so count only for a file that the daemon cannot convert itself.
+	recent map[string]cachedBlob
 	// sparseRules has the .gitignore and .gitattributes files that are marked skip-worktree.
 	sparseRules map[string]gitodb.OID
 	// Unmerged are the paths that a git command left in conflict.
@@ -51,14 +54,18 @@ func FromTree(tree gitodb.OID) *Staged {
 // FromIndex returns the state of an index file that was written at a given time.
 func FromIndex(ix *index.Index, written time.Time) *Staged {
 	s := &Staged{blobs: map[string]cachedBlob{}, sparseRules: map[string]gitodb.OID{}, root: trackedDir(0, "", ix.Entries, ix.Root)}
+	s.recent = map[string]cachedBlob{}
 	for i := range ix.Entries {
 		switch e := &ix.Entries[i]; {
 		case e.Unmerged():
 			s.Unmerged = append(s.Unmerged, strings.Clone(e.Path))
 		case e.SkipWorktree() && (path.Base(e.Path) == ".gitignore" || path.Base(e.Path) == ".gitattributes"):
 			s.sparseRules[strings.Clone(e.Path)] = e.OID
-		case e.Stat.Mtime.Nsec != 0 && !e.Placeholder() && !e.Stat.Racy(written):
+		case e.Stat.Mtime.Nsec == 0 || e.Placeholder():
+		case !e.Stat.Racy(written):
 			s.blobs[strings.Clone(e.Path)] = cachedBlob{e.OID, e.Stat}
+		case time.Unix(int64(e.Stat.Mtime.Sec), int64(e.Stat.Mtime.Nsec)).Before(written):
+			s.recent[strings.Clone(e.Path)] = cachedBlob{e.OID, e.Stat}
 		}
 	}
 	s.Unmerged = slices.Compact(s.Unmerged)
