@@ -45,7 +45,7 @@ func TestGitCryptWorksInASessionAsInTheCheckout(t *testing.T) {
 func TestFiltersFindTheirFilesInTheGitDirectory(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, map[string]string{
-		".gitattributes": "*.a filter=a\n*.b filter=b\n*.c filter=c\n",
+		".gitattributes": "*.a filter=a\n*.b filter=b\n*.c filter=c\n*.d filter=d\n",
 		"tools/b":        gittest.Executable("#!/bin/sh\nsed -f \"$(git rev-parse --git-common-dir)/swap.key\"\n"),
 	})
 	w.Sh(`mkdir .git/scripts .git/unrelated; echo y/ab/ba/ >.git/swap.key; printf '#!/bin/sh\ntr ab ba\n' >.git/scripts/a
@@ -54,10 +54,11 @@ func TestFiltersFindTheirFilesInTheGitDirectory(t *testing.T) {
 			git config filter.a.$way '"$(git rev-parse --git-dir)"/scripts/a'
 			git config filter.b.$way tools/b
 			git config filter.c.$way '"$(git rev-parse --git-path info/swap)"'
+			git config filter.d.$way ".git/scripts/a | sed -f '.git/swap.key' | sh -c './.git/scripts/a' | \"\$(git rev-parse --show-toplevel)/.git/scripts/a\" | \".git/scripts/a\""
 		done
-		for x in a b c; do git config filter.$x.required true; echo abc >file.$x; done; git add .; git commit -qm Files`)
+		for x in a b c d; do git config filter.$x.required true; echo abc >file.$x; done; git add .; git commit -qm Files`)
 	s := w.In(w.Spawn("s").Dir)
-	const work = `for x in a b c; do echo aab >>file.$x; done; git diff; git stash -q; cat file.*; git stash pop -q; git add file.a; git status -s`
+	const work = `for x in a b c d; do echo aab >>file.$x; done; git diff; git stash -q; cat file.*; git stash pop -q; git add file.a; git status -s`
 	expect(t, "Git", s.Sh(work), w.Sh(work))
 	w.Vibe("promote", "s")
 	expect(t, "the promoted tree", w.Sh(`git rev-parse vibes/s^{tree}`), w.Sh(`git add -A; git write-tree`))

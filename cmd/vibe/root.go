@@ -40,7 +40,7 @@ mount, ID may be left out.`,
 	addGroup(root, "Working in a session", a.execCommand(), a.shCommand(), a.watchCommand())
 	addGroup(root, "Bringing work together",
 		a.statusCommand(), a.diffCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
-		a.fsmonitorCommand())
+		a.fsmonitorCommand(), a.lfsTransferCommand())
 	addGroup(root, "Snapshots and large files", a.snapshotCommand(), a.restoreCommand(), a.forkCommand(), a.looseCommand())
 	addGroup(root, "Upkeep",
 		a.scanCommand(), a.checkCommand(), a.gcCommand(), a.inspectCommand(), a.purgeCommand(), a.doctorCommand())

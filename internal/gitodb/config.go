@@ -23,7 +23,9 @@ type checkout struct {
 
 // ForSession is [Repo.WithObjectDir] for a session that has a config.worktree of its own.
 func (r *Repo) ForSession(gitDir string, own gitcmd.WorktreeConfig) *Repo {
-	return r.viewFor(&checkout{fixed: gitcmd.Checkout{GitDir: gitDir, WorktreeConfig: own}}, filepath.Join(gitDir, "objects"))
+	view := r.viewFor(&checkout{fixed: gitcmd.Checkout{GitDir: gitDir, WorktreeConfig: own}}, filepath.Join(gitDir, "objects"))
+	view.sessionLFS = gitDir
+	return view
 }
 
 // FollowCheckout gives a session's view the means to learn where the session is mounted

@@ -28,6 +28,9 @@ const maxLooseCopy = 100
 // Objects are verified and copied, never linked: an agent can write to the
 // files in its private directory.
 func (r *Repo) CopyToRepository(ctx context.Context, tips ...OID) error {
+	if err := r.CollectLFSObjects(ctx); err != nil {
+		return err
+	}
 	c, err := r.newObjectCopy(ctx)
 	if err != nil {
 		return err

@@ -2,22 +2,23 @@ package gitodb
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"path/filepath"
 	"strconv"
 	"strings"
 
 	"github.com/go-git/go-git/v5/plumbing"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
 	"vibefs/internal/gitodb/internal/lfs"
 )
 
-// LFSPoolDir returns the LFS storage that all sessions share, and in which `git lfs prune`
-// deletes nothing. It is beside the object pool, where the daemon's own runs of Git LFS
-// look for what the repository's storage lacks.
-func (r *Repo) LFSPoolDir() string { return r.lfs.Dir }
+// LFSDir is the name of a session's LFS storage in its Git directory.
+const LFSDir = lfs.SessionDir
 
 // lfsStorage returns the repository's LFS storage, and whether Git LFS is set up.
 func (r *Repo) lfsStorage(ctx context.Context) (_ lfs.Storage, used bool, err error) {
@@ -53,6 +54,45 @@ func (r *Repo) UpdateLFSPool(ctx context.Context) error {
 	return r.lfs.Borrow(ctx, storage)
 }
 
+// LinkLFSObjects gives a session's LFS storage all that the repository and the pool have.
+func (r *Repo) LinkLFSObjects(ctx context.Context) error {
+	if _, used, err := r.lfsStorage(ctx); err != nil || !used {
+		return err
+	}
+	return r.withSessionLFS(ctx, func(s *lfs.Session) error {
+		return errors.Join(r.UpdateLFSPool(ctx), s.LinkAll(ctx))
+	})
+}
+
+// HasFewLFSObjects reports whether [Repo.LinkLFSObjects] is quick enough to wait for.
+func (r *Repo) HasFewLFSObjects() bool { return r.lfs.IsSmall() }
+
+// CollectLFSObjects durably moves to the pool the objects that Git LFS has written in a
+// session. There they outlive it, and the daemon and other sessions can read them.
+func (r *Repo) CollectLFSObjects(ctx context.Context) error {
+	if r.sessionLFS == "" || !fsutil.Exists(filepath.Join(r.sessionLFS, LFSDir)) {
+		return nil
+	}
+	if err := r.withSessionLFS(ctx, func(s *lfs.Session) error { return s.Collect(ctx) }); err != nil {
+		return fmt.Errorf("keep the session's LFS objects: %w", err)
+	}
+	return nil
+}
+
+func (r *Repo) withSessionLFS(ctx context.Context, use func(*lfs.Session) error) error {
+	if r.sessionLFS == "" {
+		return nil
+	}
+	if _, err := r.preparedLFSStorage(ctx); err != nil {
+		return err
+	}
+	session, err := r.lfs.OpenSession(r.sessionLFS)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(session), session.Close())
+}
+
 // cleaner is the converter for files on their way in. Their LFS objects go to the pool:
 // the pointers are cached, and a prune in the checkout must not take their content.
 func (r *Repo) cleaner() *gitfilter.Converter {
@@ -79,7 +119,11 @@ func (r *Repo) PublishLFSObjects(ctx context.Context, commit OID) error {
 		if err != nil {
 			return err
 		}
-		return r.lfs.Publish(storage, oids)
+		if err := r.lfs.Publish(storage, oids); err != nil || len(oids) == 0 {
+			return err
+		}
+		// The daemon's own Git LFS has made some, which a push from the session will need.
+		return r.withSessionLFS(ctx, func(s *lfs.Session) error { return s.Link(ctx, oids) })
 	})
 	if err != nil {
 		return fmt.Errorf("put large files in the repository's LFS storage: %w", err)

@@ -79,6 +79,9 @@ type Repo struct {
 	converter *gitfilter.Converter
 	// checkout is nil in a view that goes by the main checkout's config.
 	checkout *checkout
+	// sessionLFS is the Git directory whose LFS storage the view keeps. It is "" for a
+	// submodule, whose storage is an ordinary one.
+	sessionLFS string
 }
 
 // repository is what all views of a repository share.

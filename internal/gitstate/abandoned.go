@@ -36,6 +36,9 @@ func KeepLeftovers(ctx context.Context, c Config, base gitodb.OID, st *store.Sto
 	if s.loadRecord() != nil {
 		s.record.Store(firstRecord(base))
 	}
+	if err := s.repo.CollectLFSObjects(ctx); err != nil {
+		return left, err
+	}
 	logs, err := s.allReflogs(st, snapshots)
 	if err != nil {
 		return left, err

@@ -36,7 +36,7 @@ func (s *State) copyRefs(ctx context.Context) error {
 	if missing == nil && hasPacked {
 		return nil
 	}
-	refs, err := s.readSharedRefs(ctx)
+	refs, err := sharedRefsOf(ctx, s.repo)
 	if err != nil {
 		return err
 	}
@@ -55,13 +55,7 @@ func (s *State) copyRefs(ctx context.Context) error {
 	return writes.Wait()
 }
 
-// readSharedRefs returns the repository's refs, and keeps their objects alive.
-func (s *State) readSharedRefs(ctx context.Context) (gitdir.SharedRefs, error) {
-	// Its time follows the number of large files, and no git needs to wait for it.
-	s.inBackground("keep the repository's LFS objects", func() error { return s.repo.UpdateLFSPool(s.ctx) })
-	return sharedRefsOf(ctx, s.repo)
-}
-
+// sharedRefsOf returns a repository's refs, and keeps their objects alive.
 func sharedRefsOf(ctx context.Context, repo *gitodb.Repo) (gitdir.SharedRefs, error) {
 	config, err := repo.Config(ctx)
 	if err != nil {
@@ -82,7 +76,12 @@ func sharedRefsOf(ctx context.Context, repo *gitodb.Repo) (gitdir.SharedRefs, er
 // refreshRefs brings the copied refs that the session has not changed up to date,
 // except the one that is checked out. The caller holds s.writeMu.
 func (s *State) refreshRefs(ctx context.Context, checkedOut string) error {
-	current, err := s.readSharedRefs(ctx)
+	if s.repo.HasFewLFSObjects() {
+		s.linkLFSObjects()
+	} else {
+		s.background.Go(s.linkLFSObjects)
+	}
+	current, err := sharedRefsOf(ctx, s.repo)
 	if err != nil {
 		return err
 	}

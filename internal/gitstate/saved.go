@@ -3,6 +3,7 @@ package gitstate
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -32,7 +33,8 @@ type savedState struct {
 // own objects, its base and its conflicts. The same state gives the same hash.
 // The caller holds the store, and syncs it.
 func (s *State) Save(st *store.Store) (store.Hash, error) {
-	if err := s.copyRefs(s.ctx); err != nil {
+	// LFS objects are large and never change, so a fork gets them through the pool.
+	if err := errors.Join(s.copyRefs(s.ctx), s.repo.CollectLFSObjects(context.WithoutCancel(s.ctx))); err != nil {
 		return store.Hash{}, err
 	}
 	s.writeMu.Lock()

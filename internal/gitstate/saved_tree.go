@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/store"
 	"vibefs/internal/store/dirtree"
@@ -19,7 +20,7 @@ func (s *State) dirTree(st *store.Store) dirtree.Dir {
 	return dirtree.Dir{
 		// With the slash, the directory itself may be a link.
 		Path: string(s.dir) + "/", Store: st, Cache: s.fileHashes,
-		Omit: isUnsaved,
+		Omit: isUnsaved, Skip: gitodb.LFSDir,
 		// An extra object does no harm, and a git that is running may need it.
 		Keep:            func(e dirtree.Entry) bool { return isUnsaved(e) || isObject(e.Path) },
 		PartialMetadata: true,

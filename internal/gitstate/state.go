@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -76,6 +75,8 @@ type State struct {
 	// ownIndex is the fingerprint of the index that writeIndex last wrote.
 	ownIndex atomic.Uint64
 	config   configState
+	// lfsLinked runs linkLFSObjects when the session opens.
+	lfsLinked sync.Once
 
 	// The locks are taken in this order. The methods that a git in the mount waits
 	// for, WaitReady and ChangedSince, never take stageMu.
@@ -145,9 +146,10 @@ func Open(ctx context.Context, c Config) (*State, error) {
 // Create so that the file system and the Git state can be created concurrently.
 func (s *State) SetFiles(files Files) { s.files = files }
 
-// Start copies the repository's refs in the background, unless the session has them.
+// Start gives the session the repository's refs and LFS objects in the background, unless it has them.
 func (s *State) Start() {
 	s.inBackground("copy refs", func() error { return s.copyRefs(s.ctx) })
+	s.background.Go(func() { s.lfsLinked.Do(s.linkLFSObjects) })
 }
 
 // Close ends the work in the background, and waits for it.
@@ -189,6 +191,7 @@ func (s *State) WaitReady() error {
 	if err := s.populate(s.ctx); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
+	s.awaitLFSObjects()
 	if err := s.addStatData(s.ctx); err != nil { // Git works without stat data.
 		s.log.Warn("cannot put stat data in the index", "session", s.name, "error", err)
 	}
@@ -222,7 +225,7 @@ func (s *State) prepare(ctx context.Context) error {
 		return err
 	}
 	if main.LFSAlternate, err = s.repo.PrepareLFSPool(ctx); err != nil { // A full disk must not keep a session from opening.
-		s.log.Warn("`git lfs prune` in one session may delete the files of another", "error", err)
+		s.log.Warn("cannot prepare the pool of LFS objects", "error", err)
 	}
 	if err := s.dir.Prepare(main, s.Base()); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
@@ -231,13 +234,10 @@ func (s *State) prepare(ctx context.Context) error {
 	return err
 }
 
-// mainRepo is mainRepoOf with the session's fsmonitor hook.
+// mainRepo is mainRepoOf with the program that is the session's fsmonitor hook.
 func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
 	main, err := mainRepoOf(ctx, s.repo)
-	if s.executable != "" {
-		// With exec, the hook's parent is the git that asks.
-		main.Monitor = "exec '" + strings.ReplaceAll(s.executable, "'", `'\''`) + "' fsmonitor"
-	}
+	main.Executable = s.executable
 	return main, err
 }
 
@@ -245,7 +245,7 @@ func mainRepoOf(ctx context.Context, repo *gitodb.Repo) (gitdir.MainRepo, error)
 	config, err := repo.Config(ctx)
 	return gitdir.MainRepo{
 		CommonDir: repo.CommonDir(), CommandDir: repo.CommandDir(), Objects: []string{repo.PoolDir()},
-		LFSStorage: repo.LFSPoolDir(), Format: repo.Format(), Config: config,
+		Format: repo.Format(), Config: config,
 	}, err
 }
 

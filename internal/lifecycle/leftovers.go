@@ -57,7 +57,7 @@ func (m *Manager) keepLeftovers(ctx context.Context, id string, force bool) (lef
 	for i, s := range snapshots {
 		saved[i] = s.Git
 	}
-	config := gitstate.Config{Name: id, GitDir: gitDir, Meta: m.layout.Meta(id), Repo: m.repo.WithObjectDir(gitstate.ObjectsDir(gitDir)), Log: m.log}
+	config := gitstate.Config{Name: id, GitDir: gitDir, Meta: m.layout.Meta(id), Repo: m.repo.ForSession(gitDir, record.WorktreeConfig), Log: m.log}
 	return gitstate.KeepLeftovers(ctx, config, record.Base, m.store, saved)
 }
 

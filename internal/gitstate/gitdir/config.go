@@ -2,7 +2,6 @@ package gitdir
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -11,6 +10,7 @@ import (
 	"strings"
 
 	"vibefs/internal/gitcmd"
+	"vibefs/internal/gitdriver"
 	"vibefs/internal/gitodb"
 )
 
@@ -67,6 +67,9 @@ var overrides = []gitcmd.Setting{
 // its name, so one that the session adds wins over settingsFile.
 func (m MainRepo) inherited() []gitcmd.Setting {
 	copied := slices.DeleteFunc(slices.Clone(m.Config.Local()), describesCheckout)
+	for i := range copied {
+		copied[i] = gitdriver.Relocate(copied[i])
+	}
 	return slices.Concat(copied, []gitcmd.Setting{includeSettings}, m.format(), overrides)
 }
 
@@ -117,14 +120,29 @@ func (d Dir) writeSettings(main MainRepo) error {
 	}
 	settings = append(settings,
 		gitcmd.Setting{Key: "include.path", Value: workTreeFile},
-		gitcmd.Setting{Key: "core.fsmonitor", Value: cmp.Or(main.Monitor, "false")},
-		gitcmd.Setting{Key: "lfs.storage", Value: d.linkLFS(main.LFSStorage)},
+		// Not absolute, or a push to a remote on this machine would take it for the remote's too, and silently upload nothing.
+		gitcmd.Setting{Key: "lfs.storage", Value: gitodb.LFSDir},
 	)
+	settings = append(settings, main.programs()...)
 	for _, url := range main.relativeURLs() {
 		settings = append(settings, gitcmd.Setting{Key: "url." + main.CommandDir + "/" + url + ".insteadof", Value: url})
 	}
 	const header = "# Written by VibeFS. Use `git config` in the session to override a setting.\n"
 	return d.writeIfChanged(settingsFile, header+string(gitcmd.EncodeConfig(settings)))
+}
+
+// programs have Git and Git LFS run vibe.
+func (m MainRepo) programs() []gitcmd.Setting {
+	if m.Executable == "" {
+		return []gitcmd.Setting{{Key: "core.fsmonitor", Value: "false"}}
+	}
+	const agent = "lfs.customtransfer.lfs-standalone-file."
+	return []gitcmd.Setting{
+		// With exec, the hook's parent is the git that asks.
+		{Key: "core.fsmonitor", Value: "exec '" + strings.ReplaceAll(m.Executable, "'", `'\''`) + "' fsmonitor"},
+		{Key: agent + "path", Value: m.Executable}, {Key: agent + "args", Value: "lfs-transfer"},
+		{Key: agent + "direction", Value: "upload"}, {Key: agent + "concurrent", Value: "false"},
+	}
 }
 
 // noWorkTree makes libgit2 refuse a session whose mount point is not known.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/refusal"
 	"vibefs/internal/store/dirtree"
 )
@@ -136,7 +137,7 @@ func (d Dir) BreakLocks() {
 	}
 	entries, _ := os.ReadDir(string(d)) // As in breakLock, a later call tries again.
 	for _, entry := range entries {
-		if visit(entry.Name(), entry.Type()); !entry.IsDir() || entry.Name() == "objects" || entry.Name() == "logs" {
+		if visit(entry.Name(), entry.Type()); !entry.IsDir() || slices.Contains([]string{"objects", "logs", gitodb.LFSDir}, entry.Name()) {
 			continue
 		}
 		_ = d.within(func(root *os.Root) error {

@@ -20,14 +20,14 @@ type MainRepo struct {
 	CommandDir string
 	// Objects are the object directories to borrow from.
 	Objects []string
-	// LFSStorage is shared by all sessions. LFSAlternate, if set, is one more alternate, for Git LFS.
-	LFSStorage, LFSAlternate string
+	// LFSAlternate, if set, is one more alternate, for Git LFS.
+	LFSAlternate string
 
 	Format gitodb.Format
 	// Config is the repository's, as it holds for this Git directory.
 	Config *gitcmd.Config
-	// Monitor is the shell command of the fsmonitor hook, or empty for none.
-	Monitor string
+	// Executable is the vibe program, for Git and Git LFS to run, or empty for none.
+	Executable string
 }
 
 // shared are the parts of the repository's Git directory that hold in every
@@ -115,17 +115,6 @@ func (d Dir) writeIfEmpty(name, content string) error {
 		return err
 	}
 	return d.Replace(name, File{Content: []byte(content), NoSync: true})
-}
-
-// linkLFS links Git LFS's default directory to storage, and returns what lfs.storage
-// should be. An absolute path is the last resort: when a hook pushes to a remote on this
-// machine, Git LFS takes it for the remote's storage too, and silently uploads nothing.
-func (d Dir) linkLFS(storage string) string {
-	const name = "lfs"
-	if os.MkdirAll(storage, 0o700) != nil || d.link(name, storage) != nil || d.HasDir(name) {
-		return storage
-	}
-	return name
 }
 
 // link makes a relative link to a path that need not exist yet, unless its name is taken.

@@ -50,7 +50,7 @@ func (d Dir) Capture(ctx context.Context) (Tree, error) {
 
 // list describes what is below root, without hashes.
 func (d Dir) list(root *os.Root) (tree Tree, infos []fs.FileInfo, err error) {
-	err = Walk(root, ".", func(name string, info fs.FileInfo) (err error) {
+	err = d.walk(root, func(name string, info fs.FileInfo) (err error) {
 		e := entryOf(name, info)
 		if !d.captures(e) {
 			return nil

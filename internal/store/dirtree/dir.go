@@ -27,6 +27,8 @@ type Dir struct {
 	Omit func(Entry) bool
 	// Keep picks what Restore does not delete, although the tree lacks it.
 	Keep func(Entry) bool
+	// Skip is a path that is neither captured nor changed, nor even entered.
+	Skip string
 	// PartialMetadata is for a tree that has neither modes nor times for its
 	// directories, and in which a file's Mtime of zero means any time.
 	PartialMetadata bool
@@ -39,9 +41,19 @@ type Dir struct {
 // cacheName is a file's name in the cache, which directories may share.
 func (d Dir) cacheName(name string) string { return filepath.Join(d.Path, name) }
 
+// walk is [Walk] for all of the directory, but for Skip.
+func (d Dir) walk(root *os.Root, visit func(name string, info fs.FileInfo) error) error {
+	return Walk(root, ".", func(name string, info fs.FileInfo) error {
+		if name == d.Skip {
+			return fs.SkipDir
+		}
+		return visit(name, info)
+	})
+}
+
 // Walk visits all that is below the directory top of root, in lexical order and
 // parents first. Other programs may be writing there, so a directory that has
-// vanished or been replaced is passed over.
+// vanished or been replaced is passed over. So is one for which visit returns [fs.SkipDir].
 //
 // It exists because [fs.WalkDir] refuses names that are not UTF-8.
 func Walk(root *os.Root, top string, visit func(name string, info fs.FileInfo) error) error {
@@ -60,7 +72,7 @@ func Walk(root *os.Root, top string, visit func(name string, info fs.FileInfo) e
 		if err = visit(name, info); err == nil && info.IsDir() {
 			err = Walk(root, name, visit)
 		}
-		if err != nil {
+		if err != nil && !errors.Is(err, fs.SkipDir) {
 			return err
 		}
 	}

@@ -68,7 +68,7 @@ func isCopied(e Entry) bool { return e.Mode.IsRegular() && e.LinkTo == "" }
 func (r restorer) prune() error {
 	wanted := r.tree.byPath()
 	var unwanted []string
-	err := Walk(r.root, ".", func(name string, info fs.FileInfo) error {
+	err := r.walk(r.root, func(name string, info fs.FileInfo) error {
 		switch e, inTree := wanted[name]; {
 		case inTree && r.matches(e, info):
 			r.upToDate[name] = true

@@ -112,7 +112,7 @@ func isPrefix(st *store.Store, part, whole Entry) bool {
 
 // prune is [restorer.prune] that spares what is newer, and takes it out of r's tree.
 func (u *updater) prune(r *restorer) error {
-	if err := Walk(r.root, ".", func(name string, info fs.FileInfo) error { return ignoreGone(u.visit(r, name, info)) }); err != nil {
+	if err := r.walk(r.root, func(name string, info fs.FileInfo) error { return ignoreGone(u.visit(r, name, info)) }); err != nil {
 		return err
 	}
 	for _, file := range slices.Backward(u.unwanted) {

@@ -5,9 +5,10 @@
 // directory, and no setting adds one. But its search follows no symbolic link, while
 // all reading and writing of objects does. Both protections here rest on that:
 //
-//   - Sessions share a [Pool], whose directories are all behind links. Prune in a
-//     session finds nothing there. The pool has hard links to the repository's objects,
-//     so prune in the checkout takes nothing from it.
+//   - Each [Session] has a storage whose directories are all behind links, so prune in a
+//     session finds nothing. Its objects are links into the [Pool], but for the newest.
+//     The pool has hard links to the repository's objects, so prune in the checkout takes
+//     nothing from it.
 //   - In the repository's own [Storage], the directories of promoted objects are behind
 //     links, since prune does not keep the history of refs/vibes/*.
 package lfs
@@ -30,9 +31,9 @@ import (
 	"vibefs/internal/hardlink"
 )
 
-// A Pool is the LFS storage of all of a repository's sessions. It is safe for concurrent use.
+// A Pool holds the LFS objects of all of a repository's sessions. It is safe for concurrent use.
 type Pool struct {
-	// Dir is what a session has for lfs.storage.
+	// Dir is what the daemon's runs of Git LFS have for lfs.storage.
 	Dir string
 	// ObjectPool is the directory of Git's objects that sessions borrow from.
 	ObjectPool string
@@ -40,6 +41,8 @@ type Pool struct {
 	preparing sync.Mutex // guards preparedFor
 	// preparedFor is the storage with which Prepare last succeeded.
 	preparedFor Storage
+
+	arranging sync.Mutex // held while the directories of a session's storage are made
 
 	// mu is held to link or delete objects in bulk, and guards the list of borrowed ones.
 	mu sync.Mutex
@@ -51,17 +54,22 @@ type Pool struct {
 // data has the directories that the links in objects lead to.
 func (p *Pool) data() string { return filepath.Join(p.Dir, "data") }
 
+// links has the link to each object that sessions share.
+func (p *Pool) links() string { return filepath.Join(p.Dir, "links") }
+
+func (p *Pool) tmp() string { return filepath.Join(p.Dir, "tmp") }
+
 // borrowedList names the objects that came from the repository. The rest are the sessions' own.
 func (p *Pool) borrowedList() string { return filepath.Join(p.Dir, "borrowed") }
 
 // Alternate returns a link to the object pool, for a session to list among its alternates.
-// Git LFS reads only those that are absolute. It also looks beside each for objects that
-// it lacks, and there finds those that the repository got after the last [Pool.Borrow].
+// Git LFS looks beside each for objects that it lacks, and there finds those that the
+// repository got after the last [Pool.Borrow].
 func (p *Pool) Alternate() string { return filepath.Join(p.Dir, "repository", "objects") }
 
 // InUse reports whether the pool may hold objects. Git LFS writes each through tmp.
 func (p *Pool) InUse() bool {
-	return fsutil.Exists(filepath.Join(p.Dir, "tmp")) || fsutil.Exists(p.borrowedList())
+	return fsutil.Exists(p.tmp()) || fsutil.Exists(p.borrowedList())
 }
 
 // Prepare makes or mends the pool's directories and links. Only its first call does any I/O.
@@ -85,6 +93,15 @@ func (p *Pool) Prepare(storage Storage) error {
 	}
 	p.preparedFor = storage
 	return nil
+}
+
+// IsSmall reports whether the pool and the repository have no more than a few thousand objects
+// each. Ids are hashes, so one directory of the 256 is a fair sample.
+func (p *Pool) IsSmall() bool {
+	p.preparing.Lock()
+	defer p.preparing.Unlock()
+	const most = 16
+	return p.preparedFor == "" || max(len(subdirs(p.preparedFor.objects()+"/00")), len(subdirs(p.data()+"/00"))) <= most
 }
 
 func setLink(link, target string) error {
@@ -155,7 +172,7 @@ func appendFile(path, text string) error {
 	return errors.Join(err, file.Close())
 }
 
-// openRegular neither follows a link nor waits on a FIFO, since agents write in the pool.
+// openRegular neither follows a link nor waits on a FIFO.
 func openRegular(path string, flags int) (*os.File, error) {
 	return os.OpenFile(path, flags|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0o600)
 }
@@ -226,7 +243,7 @@ func (p *Pool) Empty() error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(os.RemoveAll(p.borrowedList()), os.RemoveAll(filepath.Join(p.Dir, "tmp")))
+	return errors.Join(os.RemoveAll(p.borrowedList()), os.RemoveAll(p.links()), os.RemoveAll(p.tmp()))
 }
 
 func isRegular(path string) bool {

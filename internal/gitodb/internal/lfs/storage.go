@@ -127,6 +127,16 @@ func linkInto(from, to string) error {
 // eachObject visits the objects below a directory of objects, and those in more, which
 // are directories of the last level.
 func eachObject(ctx context.Context, objects string, more []string, visit func(oid string) error) error {
+	return eachName(ctx, objects, more, func(file fs.DirEntry) error {
+		if !file.Type().IsRegular() {
+			return nil
+		}
+		return visit(file.Name())
+	})
+}
+
+// eachName is eachObject that also visits links.
+func eachName(ctx context.Context, objects string, more []string, visit func(file fs.DirEntry) error) error {
 	leaves := more
 	for _, dir := range subdirs(objects) {
 		leaves = append(leaves, subdirs(dir)...)
@@ -134,11 +144,10 @@ func eachObject(ctx context.Context, objects string, more []string, visit func(o
 	for _, leaf := range leaves {
 		files, _ := os.ReadDir(leaf) // as in subdirs
 		for _, file := range files {
-			oid := file.Name()
-			if !file.Type().IsRegular() || !isOID(oid) || !strings.HasSuffix(leaf, oid[2:4]) {
+			if oid := file.Name(); !isOID(oid) || !strings.HasSuffix(leaf, oid[2:4]) {
 				continue
 			}
-			if err := errors.Join(ctx.Err(), visit(oid)); err != nil {
+			if err := errors.Join(ctx.Err(), visit(file)); err != nil {
 				return err
 			}
 		}
