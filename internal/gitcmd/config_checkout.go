@@ -181,10 +181,10 @@ func (e *evaluation) override(key string, ours []entry) (settings []Setting) {
 // sameAsUnset knows the keys that bear on converting files, and on committing and pushing.
 func sameAsUnset(key string) (value string, ok bool) {
 	section, _, _ := strings.Cut(key, ".")
-	switch _, name := SplitKey(key); {
-	case key == "i18n.commitencoding":
+	switch _, name := SplitKey(key); key {
+	case "i18n.commitencoding":
 		return "UTF-8", true
-	case key == "gpg.format":
+	case "gpg.format":
 		return "openpgp", true
 	default:
 		return "", slices.Contains([]string{"author", "committer", "filter"}, section) || name == "helper" || name == "extraheader"

@@ -96,8 +96,8 @@ func (c *Config) IncludedPath(ctx context.Context, origin, value string) (string
 	}
 	// Where a directory is a link, ".." is not the one before it in the path.
 	dir := filepath.Dir(origin)
-	if real := realPath(dir, filepath.Dir(path)); real != "" && strings.Contains(path, "..") {
-		return filepath.Join(real, filepath.Base(path)), nil
+	if resolved := realPath(dir, filepath.Dir(path)); resolved != "" && strings.Contains(path, "..") {
+		return filepath.Join(resolved, filepath.Base(path)), nil
 	}
 	return filepath.Join(dir, path), nil
 }
