@@ -36,7 +36,7 @@ func HostEnv() []string { return slices.Clone(hostEnv) }
 
 var binary = sync.OnceValues(func() (string, error) {
 	given := os.Getenv(binaryVariable)
-	if inGuest() && given != "" {
+	if (inGuest() || isOrdinaryCopy()) && given != "" {
 		return given, nil
 	}
 	built := cmp.Or(given, filepath.Join(Checkout(), ".cache", "e2e", "vibe"))

@@ -70,7 +70,7 @@ func (w *World) Run(program string, args ...string) Result {
 	var stdout, stderr strings.Builder
 	cmd := w.command(ctx, program, args)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Run(); ctx.Err() != nil || err != nil && !errors.As(err, new(*exec.ExitError)) {
+	if err := w.run(cmd); ctx.Err() != nil || err != nil && !errors.As(err, new(*exec.ExitError)) {
 		fmt.Fprintf(&stderr, "harness: %v\n", errors.Join(err, ctx.Err()))
 		return Result{stdout.String(), stderr.String(), -1}
 	}

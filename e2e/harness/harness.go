@@ -13,7 +13,8 @@
 //
 // Where the host's kernel has no NFS client, tests that need one run in a guest
 // kernel, which is booted once. The test binary then plays a second role: see
-// guest.go. Its third is to clean up after a run that died: see sweep.go.
+// guest.go. Its third is to clean up after a run that died: see sweep.go. Its fourth
+// is to be an ordinary user: see ordinary.go.
 package harness
 
 import (
@@ -45,6 +46,8 @@ func Main(m *testing.M) {
 		err = runJanitor(os.Args[1])
 	case roleGuest:
 		err = serveGuest(os.Args[1])
+	case roleOrdinary, roleInView:
+		status, err = runOrdinaryCopy(m)
 	default:
 		status, err = runTests(m)
 	}
@@ -69,6 +72,7 @@ func runTests(m *testing.M) (status int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	prepareForOrdinaryUser()
 	status = m.Run()
 	stopGuest()
 	return status, finish()

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -46,18 +47,18 @@ func startInGuest(t *testing.T) (await func()) {
 	return func() {
 		select {
 		case result := <-done:
-			adopt(t, result)
+			adopt(t, "in the guest kernel", result)
 		case <-guest.link.halted:
 			t.Fatalf("the guest kernel halted:\n%s", &guest.link.noise)
 		}
 	}
 }
 
-func adopt(t *testing.T, result outcome) {
+func adopt(t *testing.T, where string, result outcome) {
 	// The indent keeps go test from reading these lines as its own.
-	output := "in the guest kernel:\n| " + strings.ReplaceAll(result.Output, "\n", "\n| ")
+	output := where + ":\n| " + strings.ReplaceAll(result.Output, "\n", "\n| ")
 	switch {
-	case result.Passed && strings.Contains(output, "--- SKIP: "+t.Name()+" "):
+	case result.Passed && (strings.Contains(output, "--- SKIP: "+t.Name()+" ") || strings.Contains(output, "--- SKIP: "+path.Dir(t.Name())+" ")):
 		t.Skip(output)
 	case !result.Passed || !strings.Contains(output, "--- PASS: "+t.Name()+" "):
 		t.Fatal(output)

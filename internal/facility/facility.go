@@ -77,3 +77,11 @@ func FUSE() error {
 	}
 	return Program("fusermount3")()
 }
+
+// UserNamespaces is the facility of being able to make a user namespace, and mount in it.
+func UserNamespaces() error {
+	if out, err := exec.Command("unshare", "--user", "--map-current-user", "--keep-caps", "--mount", "true").CombinedOutput(); err != nil {
+		return fmt.Errorf("it needs user namespaces: %w: %s", err, out)
+	}
+	return nil
+}
