@@ -6,6 +6,7 @@ import (
 	"vibefs/internal/daemon"
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
+	"vibefs/internal/view"
 )
 
 func (a *app) daemonCommand() *cobra.Command {
@@ -18,7 +19,7 @@ no session for vibe.idleTimeout.`,
 		Example: "  vibe daemon status",
 	}
 	cmd.AddCommand(a.daemonStartCommand(), a.daemonRunCommand(), a.daemonStatusCommand(), a.daemonRestartCommand(),
-		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), a.enterCommand(), serveCommand())
+		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), overrideCommand(), a.enterCommand(), serveCommand())
 	return cmd
 }
 
@@ -142,5 +143,14 @@ func overlayCommand() *cobra.Command {
 		Hidden: true,
 		Args:   cobra.NoArgs,
 		RunE:   func(*cobra.Command, []string) error { return daemon.HelpWithOverlay() },
+	}
+}
+
+func overrideCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:    "override",
+		Hidden: true,
+		Args:   cobra.NoArgs,
+		RunE:   func(*cobra.Command, []string) error { return view.RunOverride() },
 	}
 }

@@ -78,6 +78,9 @@ func (old *inheritedMount) closeHeld() {
 // session is opened, and before anything changes it, so that the kernel hears of the
 // changes which recovery makes.
 func (s *Set) Resume(id string, files *session.FS) {
+	if files.Layered() {
+		readAsOwner(files)
+	}
 	old := s.inherited.get(id)
 	if old == nil {
 		s.overlay.opened(id, files, "")
@@ -128,6 +131,9 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 	}
 	if err := errors.Join(err, s.detachInherited(id, old)); err != nil {
 		return err
+	}
+	if m.InView() && detachDeadMounts(m.Point) == nil { // Its lower layer died with the daemon.
+		s.letGoOfView(m)
 	}
 	if openErr != nil {
 		_ = detachDeadMounts(m.Point) // the damage to the session matters more to the user

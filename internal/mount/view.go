@@ -31,6 +31,7 @@ func (viewTransport) Available() error { return kernel.Lookup(kernel.Overlay).Av
 
 func (t viewTransport) Mount(ctx context.Context, m *Mount) (Connection, error) {
 	t.set.overlay.follow(m.ID, m.Files).mounter.SetPoint(m.Point)
+	readAsOwner(m.Files)
 	err := m.Files.Layer(session.LayerOptions{UserXattr: true})
 	if err == nil {
 		// The .git file is on the disk, and so cannot make a git wait as it does over FUSE.
@@ -48,10 +49,10 @@ func (t viewTransport) Mount(ctx context.Context, m *Mount) (Connection, error) 
 	return t.connect(m, outside), nil
 }
 
-// Adopt ends the holder of a daemon that was killed whole, and whose lower layer died with it.
-func (t viewTransport) Adopt(m *Mount) (Connection, error) {
-	view.Release(t.set.viewSocket(m.ID))
-	return nil, nil
+// letGoOfView leaves an overlay to the processes that are using it.
+func (s *Set) letGoOfView(m *Mount) {
+	view.Release(s.viewSocket(m.ID))
+	keepPoint(m.Point, m.Spec) // Removing a directory takes the mounts off it in every view.
 }
 
 func (t viewTransport) connect(m *Mount, outside Connection) Connection {
@@ -85,8 +86,7 @@ func (c *viewConnection) Close() error {
 
 func (c *viewConnection) Release() {
 	c.Connection.Release()
-	view.Release(c.set.viewSocket(c.mount.ID))
-	keepPoint(c.mount.Point, c.mount.Spec) // Removing a directory takes the mounts off it in every view.
+	c.set.letGoOfView(c.mount)
 	overlayConnection{c.set.overlay, c.mount.ID}.Release()
 }
 

@@ -7,7 +7,19 @@ import (
 
 	"vibefs/internal/overlay"
 	overlaykernel "vibefs/internal/overlay/kernel"
+	"vibefs/internal/session"
+	"vibefs/internal/view"
 )
+
+// override serves all sessions, with one process.
+var override view.Override
+
+// readAsOwner is for a session that is, or is about to be, layered.
+func readAsOwner(files *session.FS) {
+	if view.Needed() {
+		files.SetOverride(&override)
+	}
+}
 
 // findInViews lists the processes, but for the daemon's helpers, whose mount namespace has an
 // overlay on point. With onlyUsers, it leaves out those that have no file or directory in it.

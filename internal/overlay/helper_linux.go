@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime/debug"
 	"syscall"
 
@@ -36,6 +37,8 @@ func RunHelper() error {
 	top, err := q.openOverlay()
 	if err == nil {
 		defer top.Close()
+		// overlayfs makes this with no permissions, which would fail the user's `rm -rf` or `cp -a` of the repository.
+		_ = os.Chmod(filepath.Join(q.Work, "work"), 0o700)
 	}
 	if err == nil && q.Operation != opHold {
 		answer.Kept, err = write(top, &q, in)

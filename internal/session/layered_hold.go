@@ -1,6 +1,10 @@
 package session
 
-import "errors"
+import (
+	"errors"
+
+	"vibefs/internal/session/internal/disk"
+)
 
 // WithUpper calls do while the session is layered, and nothing is being written through its
 // overlay. It is for ending that overlay, or mounting another on the same layers.
@@ -16,3 +20,6 @@ func (fs *FS) WithUpper(do func(Upper) error) error {
 	}
 	return fs.withUpper(l, do)
 }
+
+// SetOverride lets a daemon that is not root read an upper layer whatever its modes.
+func (fs *FS) SetOverride(o disk.Override) { fs.disk.SetOverride(o) }

@@ -100,13 +100,8 @@ func (h *Holder) answer(conn *net.UnixConn, released chan<- struct{}) {
 	case askRoot:
 		fd, err = unix.OpenTree(unix.AT_FDCWD, "/", clone|unix.AT_RECURSIVE)
 	}
-	defer conn.Close()
-	if errno, failed := errors.AsType[syscall.Errno](err); failed {
-		_, _ = conn.Write([]byte{byte(errno)})
-		return
-	}
-	_, _, _ = conn.WriteMsgUnix([]byte{0}, unix.UnixRights(fd), nil)
-	_ = unix.Close(fd)
+	reply(conn, nil, fd, err)
+	_ = conn.Close()
 }
 
 func dial(socket string) (*net.UnixConn, error) {
@@ -150,25 +145,12 @@ func ask(socket string, request byte) (_ *os.File, err error) {
 	if _, err := conn.Write([]byte{request}); err != nil {
 		return nil, err
 	}
-	errno, control := []byte{0}, make([]byte, unix.CmsgSpace(4))
-	_, length, _, _, err := conn.ReadMsgUnix(errno, control)
-	if err != nil {
+	errno, fd, err := receive(conn, 1)
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	if errno[0] != 0 {
+	case errno[0] != 0:
 		return nil, syscall.Errno(errno[0])
 	}
-	if fd, ok := descriptorIn(control[:length]); ok {
-		return os.NewFile(uintptr(fd), "overlay"), nil
-	}
-	return nil, io.ErrUnexpectedEOF
-}
-
-func descriptorIn(control []byte) (fd int, ok bool) {
-	if messages, _ := unix.ParseSocketControlMessage(control); len(messages) == 1 {
-		if fds, _ := unix.ParseUnixRights(&messages[0]); len(fds) == 1 {
-			return fds[0], true
-		}
-	}
-	return -1, false
+	return os.NewFile(uintptr(fd), "overlay"), nil
 }

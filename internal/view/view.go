@@ -30,3 +30,6 @@ type View struct {
 // EnterArgs are the arguments with which the program runs [View.Enter]. Socket, Point, a
 // directory and a command follow them.
 var EnterArgs = []string{"daemon", "enter", "--"}
+
+// OverrideArgs are the arguments with which the program runs [RunOverride].
+var OverrideArgs = []string{"daemon", "override"}

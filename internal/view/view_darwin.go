@@ -27,3 +27,6 @@ func (View) Command(string, []string) ([]string, error) { return nil, errNoViews
 
 // Enter fails.
 func (View) Enter() error { return errNoViews }
+
+// RunOverride fails.
+func RunOverride() error { return errNoViews }

@@ -17,7 +17,7 @@ func (d *Disk) descend(top, bottom Location, visit func(fd int, at Location, nex
 	err := r.withDir(start, func(above int) error {
 		at, fd, name := top, above, "."
 		for {
-			below, err := unix.Openat(fd, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+			below, err := r.openat(fd, name, unix.O_RDONLY|unix.O_DIRECTORY)
 			if fd != above {
 				_ = unix.Close(fd) // It was only read.
 			}

@@ -57,6 +57,8 @@ type Disk struct {
 type rootDir struct {
 	root *os.Root
 	dir  *os.File // the same directory, for the system calls that os.Root lacks
+
+	override atomic.Pointer[Override]
 }
 
 var areaPrefix = [areaCount]string{Overflow: "overflow/", Staging: "tmp/"}
@@ -88,7 +90,7 @@ func (r *rootDir) open(dir string) (err error) {
 // Close releases the directories.
 func (d *Disk) Close() error {
 	var errs []error
-	for _, r := range []rootDir{d.files, d.meta} {
+	for _, r := range []*rootDir{&d.files, &d.meta} {
 		if r.root != nil {
 			errs = append(errs, r.dir.Close(), r.root.Close())
 		}
@@ -128,7 +130,9 @@ func (r *rootDir) withFD(do func(fd int) error) error {
 
 func (r *rootDir) openBeneath(path string, flags int) (fd int, err error) {
 	err = r.withFD(func(top int) (err error) {
-		fd, err = openBeneath(top, path, flags)
+		if fd, err = openBeneath(top, path, flags); r.overrideFor(err) != nil && flags&unix.O_ACCMODE == unix.O_RDONLY {
+			fd, err = r.openByNames(top, path, flags)
+		}
 		return err
 	})
 	return fd, err

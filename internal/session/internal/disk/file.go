@@ -38,9 +38,8 @@ func infoOf(st *unix.Stat_t) Info {
 // Stat describes what is at a location, without following a link.
 func (d *Disk) Stat(at Location) (Info, error) {
 	var st unix.Stat_t
-	err := d.atParent("stat", at, func(dir int, name string) error {
-		return unix.Fstatat(dir, name, &st, unix.AT_SYMLINK_NOFOLLOW)
-	})
+	r, _ := d.resolve(at)
+	err := d.atParent("stat", at, func(dir int, name string) error { return r.lstat(dir, name, &st) })
 	return infoOf(&st), err
 }
 
