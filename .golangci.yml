@@ -57,18 +57,18 @@ linters:
       rules:
         base:
           list-mode: lax
-          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/inotify/**", "**/internal/layout/**", "**/internal/nodejs/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/refusal]
+          files: ["**/internal/advice/**", "**/internal/durable/**", "**/internal/english/**", "**/internal/fsutil/**", "**/internal/gitversion/**", "**/internal/hardlink/**", "**/internal/inotify/**", "**/internal/layout/**", "**/internal/nodejs/**", "**/internal/refusal/**", "**/internal/spin/**", "**/internal/statcache/**", "**/internal/statedir/**", "**/internal/version/**", "**/internal/wildmatch/**", "**/internal/must/**", "**/internal/facility/**", "**/internal/terminal/**", "!$test"]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitversion, vibefs/internal/layout, vibefs/internal/refusal]
           deny: &vibefs [{ pkg: vibefs/, desc: imports run one way }]
         gitcmd:
           list-mode: lax
           files: ["**/internal/gitcmd/**", "**/internal/gitoid/**", "**/internal/packedrefs/**", "!$test"]
-          allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/statcache]
+          allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/statcache, vibefs/internal/wildmatch]
           deny: *vibefs
         gitfilter:
           list-mode: lax
           files: ["**/internal/gitfilter/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/hardlink, vibefs/internal/statcache]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/hardlink, vibefs/internal/statcache, vibefs/internal/wildmatch]
           deny: *vibefs
         gitodb:
           list-mode: lax
