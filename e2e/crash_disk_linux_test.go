@@ -61,6 +61,9 @@ func (d *crashDisk) losePower(w *harness.World) {
 	harness.Must(d.t, errors.Join(unix.IoctlSetPointerInt(int(root.Fd()), shutdown, noLogFlush), root.Close()))
 	killDaemon(d.t, status)
 	harness.Eventually(d.t, "nothing uses the disk", func() bool { return unix.Unmount(d.dir, 0) == nil })
+	// A mount namespace that was made meanwhile has a copy of the mount, and so the stopped file
+	// system would be mounted again. Removing the directory takes the copy off.
+	harness.Must(d.t, errors.Join(os.Remove(d.dir), os.Mkdir(d.dir, 0o700)))
 	d.mount()
 }
 
