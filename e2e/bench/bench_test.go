@@ -37,7 +37,7 @@ func TestSuiteKeepsItsResultsAndCleansUpAfterAWrongAnswer(t *testing.T) {
 }
 
 func TestRowsAreChosenByName(t *testing.T) {
-	chosen, err := choose(suites(), options{rows: []string{"first-tar", "promote"}})
+	chosen, err := choose(suites(), options{rows: []string{"first-tar", "later-find"}})
 	if err != nil || len(chosen) != 1 || len(chosen[0].rows) != 2 {
 		t.Errorf("got %v, %v", chosen, err)
 	}

@@ -6,6 +6,7 @@
 //
 //	go run ./e2e/bench -vibe bin/vibe                   every row but the scale checks
 //	go run ./e2e/bench -vibe bin/vibe -rows spawn,tar   only rows with those in their names
+//	go run ./e2e/bench -vibe bin/vibe -rows overlay     the rows of the overlay transport
 //	go run ./e2e/bench -vibe bin/vibe -scale            the scale checks
 //	go run ./e2e/bench -list
 //
@@ -33,6 +34,10 @@ func suites() []suite {
 		historySuite(),
 		nfsSuite(),
 		forkSuite(),
+		overlaySuite(),
+		overlayNodeSuite(),
+		overlayAgentsSuite(),
+		overlayIgnoredSuite(),
 		crowdSuite(),
 		spawnGrowthSuite(),
 		tenfoldSuite(),

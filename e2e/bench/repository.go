@@ -55,9 +55,13 @@ func (l *lab) clone(source string) *repository {
 func (r *repository) vibe(args ...string) timing { return r.lab.run(r.dir, "vibe", args...) }
 
 // spawn makes a session on a FUSE mount.
-func (r *repository) spawn(flags ...string) workspace {
+func (r *repository) spawn(flags ...string) workspace { return r.spawnOn("fuse", flags...) }
+
+func (r *repository) spawnOverlay(flags ...string) workspace { return r.spawnOn("overlay", flags...) }
+
+func (r *repository) spawnOn(transport string, flags ...string) workspace {
 	name := r.lab.newName("session")
-	made := r.vibe(append([]string{"spawn", name, "--mount", "fuse"}, flags...)...)
+	made := r.vibe(append([]string{"spawn", name, "--mount", transport}, flags...)...)
 	return workspace{name, made.output, made.seconds}
 }
 

@@ -69,12 +69,17 @@ func manyMounted(l *lab) {
 	for range crowdMounted {
 		dirs = append(dirs, repo.spawn().dir)
 	}
-	l.sh(l.dir, `printf '%s\0' "${@:2}" | xargs -0 -n 1 -P 32 bash -euo pipefail -c "$1" bash`, append([]string{workScript}, dirs...)...)
+	l.inEach(dirs, workScript)
 	l.record("mounted-memory", repo.memory(), 2<<30)
 
 	repo.awaitIdle()
 	time.Sleep(tidyTime)
 	l.record("idle", repo.cpuDuring(idleTime), idleTime.Seconds()/1000)
+}
+
+// inEach runs a script once with each directory as $1, 32 at a time.
+func (l *lab) inEach(dirs []string, script string) {
+	l.sh(l.dir, `printf '%s\0' "${@:2}" | xargs -0 -n 1 -P 32 bash -euo pipefail -c "$1" bash`, append([]string{script}, dirs...)...)
 }
 
 // awaitIdle gives the daemon's background work up to two minutes to end.

@@ -46,7 +46,7 @@ func runFork(l *lab) {
 		forks := make([]workspace, forksPerRound)
 		times := make([]float64, forksPerRound)
 		for i := range forks {
-			forks[i] = repo.fork(parent)
+			forks[i] = repo.fork(parent, "fuse")
 			times[i] = forks[i].seconds
 		}
 		l.record("fork", median(times), copied.seconds)
@@ -63,9 +63,9 @@ func runFork(l *lab) {
 	}
 }
 
-func (r *repository) fork(parent workspace) workspace {
+func (r *repository) fork(parent workspace, transport string) workspace {
 	name := r.lab.newName("fork")
-	made := r.vibe("fork", parent.name, name, "--mount", "fuse")
+	made := r.vibe("fork", parent.name, name, "--mount", transport)
 	return workspace{name, made.output, made.seconds}
 }
 

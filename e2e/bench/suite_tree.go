@@ -13,12 +13,15 @@ const (
 	grepScript   = `grep -rF EXPORT_SYMBOL_GPL . | wc -c`
 	unpackScript = `mkdir unpacked; tar -xf "$1" -C unpacked; rm -rv unpacked | wc -l`
 
+	editScript = `for file; do echo '/* changed */' >>"$file"; done`
+
+	sameInWorktree, addAndSame = "the same in a worktree", "`git worktree add` and the same"
+
 	// repeats is how often a short command is timed in one round.
 	repeats = 5
 )
 
 func treeSuite() suite {
-	const same, addAndSame = "the same in a worktree", "`git worktree add` and the same"
 	return suite{name: "the Linux tree", rounds: 3, run: runTree, rows: []row{
 		{"spawn", "spawn, with the daemon running", "`git worktree add`", 0.01, inSeconds},
 		{"spawn-cold", "first spawn in a repository, which starts the daemon", "`git worktree add`", 0, inSeconds},
@@ -29,13 +32,13 @@ func treeSuite() suite {
 		{"stat-after-walk", "2,000 uncached `stat`s of one file, after that `find`", "the same before it", 1.25, inSeconds},
 		{"first-tar", "spawn and first read of every file (`tar`)", addAndSame, 1.25, inSeconds},
 		{"memory", "daemon's anonymous memory after that read", "the budget", 1, inBytes},
-		{"later-find", "later `find`", same, 1.25, inSeconds},
-		{"later-tar", "later `tar`", same, 1.25, inSeconds},
-		{"later-grep", "later `grep -r`", same, 1.25, inSeconds},
-		{"later-status", "later `git status`", same, 0.6, inSeconds},
+		{"later-find", "later `find`", sameInWorktree, 1.25, inSeconds},
+		{"later-tar", "later `tar`", sameInWorktree, 1.25, inSeconds},
+		{"later-grep", "later `grep -r`", sameInWorktree, 1.25, inSeconds},
+		{"later-status", "later `git status`", sameInWorktree, 0.6, inSeconds},
 		{"vibe-status", "`vibe status` with 10 changes", "`git status` in a worktree", 0.15, inSeconds},
 		{"promote", "promote of 10 files", "`git add -A && git commit`", 0.4, inSeconds},
-		{"unpack", "unpack and delete `include/`", same, 6, inSeconds},
+		{"unpack", "unpack and delete `include/`", sameInWorktree, 6, inSeconds},
 	}}
 }
 
@@ -44,17 +47,19 @@ type treeRound struct {
 	*lab
 	repo     *repository
 	worktree workspace
+	// prefix begins the names of the rows that more than one transport has.
+	prefix string
 }
 
 func runTree(l *lab) {
 	for range l.rounds {
 		repo := l.cloneLinux()
-		t := treeRound{l, repo, repo.addWorktree()}
+		t := treeRound{lab: l, repo: repo, worktree: repo.addWorktree()}
 		t.spawns()
 		t.firstFind()
 		t.statAfterWalk()
 		t.reads()
-		t.changes()
+		t.changes(func() workspace { return repo.spawn() }, 1)
 		repo.vibe("daemon", "stop")
 		repo.removeWorktree(t.worktree)
 	}
@@ -133,38 +138,44 @@ func (t treeRound) reads() {
 	t.repo.close(s)
 }
 
-func (t treeRound) changes() {
-	if !t.wants("later-status", "vibe-status", "promote", "unpack") {
+func (t treeRound) changes(spawn func() workspace, unpacks int) {
+	if !t.wants(t.prefix+"later-status", t.prefix+"vibe-status", t.prefix+"promote", t.prefix+"unpack") {
 		return
 	}
-	s := t.repo.spawn()
+	s := spawn()
 	t.gitStatus(s)
 	t.gitStatus(t.worktree) // the second settles the entries that were racily clean
 	for range repeats {
-		t.compare("later-status", t.gitStatus(s), t.gitStatus(t.worktree))
+		t.compare(t.prefix+"later-status", t.gitStatus(s), t.gitStatus(t.worktree))
 	}
 	for i := range repeats {
 		t.promote(s, i)
 	}
-	if t.wants("unpack") {
+	if t.wants(t.prefix + "unpack") {
 		archive := filepath.Join(t.dir, "include.tar")
 		t.run(t.worktree.dir, "tar", "-cf", archive, "include")
-		t.settle()
-		t.compare("unpack", t.sh(s.dir, unpackScript, archive), t.sh(t.worktree.dir, unpackScript, archive))
+		for range unpacks {
+			t.settle()
+			t.compare(t.prefix+"unpack", t.sh(s.dir, unpackScript, archive), t.sh(t.worktree.dir, unpackScript, archive))
+		}
 	}
 	t.repo.close(s)
 }
 
-// promote changes the same ten files, spread over the tree, on both sides.
-func (t treeRound) promote(s workspace, turn int) {
-	const count = 10
-	all := strings.Split(t.run(t.worktree.dir, "git", "ls-files", "*.c").output, "\n")
-	var files []string
+// spreadFiles returns C files from all over the Linux tree, and others at each turn.
+func (l *lab) spreadFiles(repo *repository, count, turn int) (files []string) {
+	all := strings.Split(l.sh(repo.dir, `git ls-tree -r --name-only HEAD | grep '\.c$'`).output, "\n")
 	for i := range count {
 		files = append(files, all[i*len(all)/count+turn])
 	}
+	return files
+}
+
+// promote changes the same ten files on both sides.
+func (t treeRound) promote(s workspace, turn int) {
+	files := t.spreadFiles(t.repo, 10, turn)
 	for _, w := range []workspace{s, t.worktree} {
-		t.sh(w.dir, `for file; do echo '/* changed */' >>"$file"; done`, files...)
+		t.sh(w.dir, editScript, files...)
 	}
 
 	ours, baseline := t.repo.vibe("status", s.name), t.gitStatus(t.worktree)
@@ -173,10 +184,10 @@ func (t treeRound) promote(s workspace, turn int) {
 			t.fail("vibe status does not list %s:\n%s", file, ours.output)
 		}
 	}
-	t.record("vibe-status", ours.seconds, baseline.seconds)
+	t.record(t.prefix+"vibe-status", ours.seconds, baseline.seconds)
 
 	ours, baseline = t.repo.vibe("promote", s.name, "-m", "Change"), t.sh(t.worktree.dir, "git add -A && git commit -qm Change")
 	ours.output = t.run(t.repo.dir, "git", "rev-parse", fmt.Sprintf("refs/vibes/%s^{tree}", s.name)).output
 	baseline.output = t.run(t.worktree.dir, "git", "rev-parse", "HEAD^{tree}").output
-	t.compare("promote", ours, baseline)
+	t.compare(t.prefix+"promote", ours, baseline)
 }
