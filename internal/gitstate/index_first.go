@@ -43,11 +43,14 @@ func (s *State) makeIndex(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	ix, err := (&index.Index{CompressPaths: asksForIndexV4(config)}).Reset(tree, noStatSource{ctx, s.repo})
+	except, err := s.differsFromSpawn(tree)
 	if err != nil {
 		return err
 	}
-	except, err := s.differsFromSpawn(tree)
+	if layer := s.files.Lower(); layer != nil && len(except) == 0 {
+		return s.writeSharedIndex(ctx, layer, tree, asksForIndexV4(config))
+	}
+	ix, err := (&index.Index{CompressPaths: asksForIndexV4(config)}).Reset(tree, noStatSource{ctx, s.repo})
 	if err != nil || s.hasIndex() { // Git may have written one meanwhile.
 		return err
 	}
@@ -107,12 +110,7 @@ func (s *State) addStatData(ctx context.Context) error {
 		return err
 	}
 	ix = &index.Index{CompressPaths: ix.CompressPaths, Entries: slices.Clone(ix.Entries), Root: ix.Root}
-	err = s.files.WalkGitFiles(func(path string, oid gitodb.OID, attr session.Attr) {
-		if staged := index.Find(ix.Entries, path); staged != nil && staged.OID == oid {
-			staged.Stat = stage.StatOf(attr)
-		}
-	})
-	if err != nil {
+	if err := s.fillStatData(ix.Entries); err != nil {
 		return err
 	}
 	except, err := s.differsFromSpawn(ix.Root.Tree())
@@ -120,6 +118,14 @@ func (s *State) addStatData(ctx context.Context) error {
 		return err
 	}
 	return s.writeIndex(ctx, ix, except, since)
+}
+
+func (s *State) fillStatData(entries []index.Entry) error {
+	return s.files.WalkGitFiles(func(path string, oid gitodb.OID, attr session.Attr) {
+		if staged := index.Find(entries, path); staged != nil && staged.OID == oid {
+			staged.Stat = stage.StatOf(attr)
+		}
+	})
 }
 
 // noStatSource is an [index.Source] without stat data. Partial data would be of no

@@ -83,12 +83,13 @@ func (s *State) loadIndex() (*index.Index, time.Time, error) {
 
 // cacheIndex caches an index that was just written. That is safe only if its mtime
 // was set back, so that no later version can have the same times.
-func (s *State) cacheIndex(ix *index.Index) {
+func (s *State) cacheIndex(known func(written time.Time) indexCache) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
 	info, err := os.Lstat(filepath.Join(string(s.dir), indexFile))
 	if err == nil && time.Since(info.ModTime()) > statcache.Granularity(info.ModTime()) {
-		s.cached = indexCache{file: statcache.FingerprintOf(info), staged: stage.FromIndex(ix, info.ModTime()), parsed: weak.Make(ix)}
+		s.cached = known(info.ModTime())
+		s.cached.file = statcache.FingerprintOf(info)
 	}
 }
 

@@ -3,6 +3,7 @@ package gitstate
 import (
 	"context"
 	"time"
+	"weak"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
@@ -50,19 +51,32 @@ func (s *State) resetIndex(ctx context.Context, tree gitodb.OID, seen fileStats,
 
 // writeIndex writes an index that tells Git not to check the paths which are
 // unchanged since spawn, other than those in except. date, if set, is its mtime.
-func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string, date time.Time) (err error) {
-	var hints index.Hints
-	if s.executable != "" {
-		hints = index.Hints{Token: sinceSpawn, Except: except}
-		if hints.Untracked, err = s.untrackedSetting(ctx); err != nil {
-			return err
-		}
+func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string, date time.Time) error {
+	hints, err := s.hints(ctx, except)
+	if err != nil {
+		return err
 	}
-	if err = s.dir.Replace(indexFile, gitdir.File{Content: ix.Encode(s.repo.Format(), hints), Mtime: date}); err == nil {
-		s.cacheIndex(ix)
+	return s.replaceIndex(gitdir.File{Content: ix.Encode(s.repo.Format(), hints), Mtime: date}, func(written time.Time) indexCache {
+		return indexCache{staged: stage.FromIndex(ix, written), parsed: weak.Make(ix)}
+	})
+}
+
+// replaceIndex takes the file, and what is known of it without reading it.
+func (s *State) replaceIndex(file gitdir.File, known func(written time.Time) indexCache) error {
+	err := s.dir.Replace(indexFile, file)
+	if err == nil {
+		s.cacheIndex(known)
 		s.ownIndex.Store(uint64(s.indexFingerprint()))
 	}
 	return err
+}
+
+func (s *State) hints(ctx context.Context, except []string) (index.Hints, error) {
+	if s.executable == "" {
+		return index.Hints{}, nil
+	}
+	untracked, err := s.untrackedSetting(ctx)
+	return index.Hints{Token: sinceSpawn, Except: except, Untracked: untracked}, err
 }
 
 // untrackedSetting returns nil while the mount point is not known.

@@ -14,6 +14,8 @@ import (
 // File says how Replace writes a file.
 type File struct {
 	Content []byte
+	// Tail follows Content, for a caller that would have to copy much to join them.
+	Tail []byte
 	// Mtime is now if it is zero.
 	Mtime time.Time
 	// NoSync skips the wait for the disk, for a file that is temporary, or that
@@ -33,7 +35,9 @@ func (d Dir) Replace(name string, file File) error {
 			return err
 		}
 		defer temp.Discard()
-		_, err = temp.Write(file.Content)
+		if _, err = temp.Write(file.Content); err == nil && len(file.Tail) > 0 {
+			_, err = temp.Write(file.Tail)
+		}
 		if err == nil && !file.Mtime.IsZero() {
 			err = root.Chtimes(name+TempSuffix, file.Mtime, file.Mtime)
 		}

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"hash"
 	"slices"
 
 	"vibefs/internal/gitodb"
@@ -25,17 +26,8 @@ type Hints struct {
 
 // Encode returns ix as an index file.
 func (ix *Index) Encode(format gitodb.Format, hints Hints) []byte {
-	b := ix.encodeEntries()
-	if ix.Root != nil {
-		b = appendExtension(b, "TREE", appendDir(nil, ix.Root))
-	}
-	if hints.Token != "" {
-		if hints.Untracked != nil && ix.Root != nil {
-			b = appendExtension(b, "UNTR", ix.encodeUntracked(format, hints))
-		}
-		b = appendExtension(b, "FSMN", ix.encodeMonitor(hints))
-	}
-	return appendChecksum(b, format)
+	head, tail := ix.Template(format, hints.Except).Encode(hints.Token, hints.Untracked)
+	return append(head, tail...)
 }
 
 // ExpandPaths returns an index file without its compression of paths, and otherwise
@@ -113,18 +105,16 @@ func appendDir(b []byte, d *Dir) []byte {
 	return b
 }
 
-// encodeMonitor gives the token, and a bit for each entry that is not trusted.
-func (ix *Index) encodeMonitor(hints Hints) []byte {
-	const version = 2
+// encodeDirty gives the fsmonitor extension's bit for each entry that is not trusted.
+func (ix *Index) encodeDirty(except []string) []byte {
 	var dirty bitmap
-	for _, path := range hints.Except {
+	for _, path := range except {
 		if Find(ix.Entries, path) != nil {
 			dirty.set(search(ix.Entries, path))
 		}
 	}
 	bits := dirty.appendTo(nil)
-	b := appendString(appendUint32(nil, version), hints.Token)
-	return append(appendUint32(b, uint32(len(bits))), bits...)
+	return append(appendUint32(nil, uint32(len(bits))), bits...)
 }
 
 func appendExtension(b []byte, name string, body []byte) []byte {
@@ -132,12 +122,16 @@ func appendExtension(b []byte, name string, body []byte) []byte {
 }
 
 func appendChecksum(b []byte, format gitodb.Format) []byte {
+	sum := newHash(format)
+	sum.Write(b)
+	return sum.Sum(b)
+}
+
+func newHash(format gitodb.Format) hash.Cloner {
 	if format == gitodb.SHA256 {
-		sum := sha256.Sum256(b)
-		return append(b, sum[:]...)
+		return sha256.New().(hash.Cloner)
 	}
-	sum := sha1.Sum(b)
-	return append(b, sum[:]...)
+	return sha1.New().(hash.Cloner)
 }
 
 func appendUint32(b []byte, values ...uint32) []byte {

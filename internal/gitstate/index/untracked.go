@@ -31,10 +31,8 @@ const (
 	collapseDirectories = 2 | 4
 )
 
-// encodeUntracked gives an untracked cache in which every directory has been
-// listed and found to hold nothing untracked.
-func (ix *Index) encodeUntracked(format gitodb.Format, hints Hints) []byte {
-	u := hints.Untracked
+// encode gives the start of an untracked cache.
+func (u *Untracked) encode(format gitodb.Format) []byte {
 	ident := fmt.Sprintf("Location %s, system %s\x00", u.WorkTree, systemName())
 	b := append(appendVarint(nil, len(ident)), ident...)
 	b = append(b, make([]byte, 2*statSize)...)
@@ -45,11 +43,15 @@ func (ix *Index) encodeUntracked(format gitodb.Format, hints Hints) []byte {
 	}
 	b = append(b, excludesHash(format, u.InfoExclude)...)
 	b = append(b, excludesHash(format, u.ExcludesFile)...)
-	b = appendString(b, ".gitignore")
+	return appendString(b, ".gitignore")
+}
 
-	w := untrackedWriter{entries: ix.Entries, invalid: parents(hints.Except)}
+// encodeUntrackedDirs gives the rest of an untracked cache, in which every directory has
+// been listed and found to hold nothing untracked.
+func (ix *Index) encodeUntrackedDirs(except []string) []byte {
+	w := untrackedWriter{entries: ix.Entries, invalid: parents(except)}
 	w.add(ix.Root, "")
-	b = append(appendVarint(b, w.count), w.dirs...)
+	b := append(appendVarint(nil, w.count), w.dirs...)
 	b = w.valid.appendTo(b)
 	b = new(bitmap).appendTo(b) // directories that were only checked for being empty
 	b = w.hasRules.appendTo(b)
