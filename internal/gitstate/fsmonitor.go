@@ -6,10 +6,9 @@ import (
 	"maps"
 	"path"
 	"slices"
-	"strings"
 	"syscall"
 
-	"vibefs/internal/gitstate/index"
+	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/session"
 )
@@ -63,8 +62,8 @@ type fsmonitorReply struct {
 	paths map[string]bool
 	// invalidated are the directories that invalidateTree has visited.
 	invalidated map[string]bool
-	// index is read only for an answer that reaches back to spawn.
-	index *index.Index
+	// staged is read when it is first needed.
+	staged *stage.Staged
 }
 
 func (r *fsmonitorReply) addChanges(changes []session.Change) error {
@@ -113,7 +112,7 @@ func (r *fsmonitorReply) addIndexDifferences() error {
 	if err != nil || written.IsZero() {
 		return err
 	}
-	r.index = ix
+	r.staged = stage.FromIndex(ix, written)
 	for _, name := range ix.UntrackedPaths(s.repo.Format()) {
 		r.paths[name] = true
 	}
@@ -121,7 +120,7 @@ func (r *fsmonitorReply) addIndexDifferences() error {
 	if err != nil {
 		return err
 	}
-	paths, err := stage.FromIndex(ix, written).Differences(s.repo, spawned)
+	paths, err := r.staged.Differences(s.repo, spawned)
 	for i := 0; i < len(paths) && err == nil; i++ {
 		err = r.addSubtree(paths[i])
 	}
@@ -136,32 +135,21 @@ func (r *fsmonitorReply) invalidateDir(dir string) { r.paths[path.Join(dir, ".an
 // and deleted again, and those of them that Git staged in between.
 func (r *fsmonitorReply) addDeletedChildren(dir string) error {
 	r.invalidateDir(dir)
-	prefix := strings.TrimPrefix(dir+"/", "/")
-	entries, err := r.staged(prefix)
-	if err != nil {
-		return err
-	}
-	for len(entries) > 0 {
-		name, _, isDir := strings.Cut(entries[0].Path[len(prefix):], "/")
-		if e, err := r.state.files.Stat(prefix + name); err != nil || e.IsDir() != isDir {
-			r.paths[prefix+name], r.paths[prefix+name+"/"] = true, true
+	if r.staged == nil {
+		staged, err := r.state.readStaged(gitodb.OID{})
+		if err != nil {
+			return err
 		}
-		if isDir {
-			entries = entries[len(index.Below(entries, prefix+name+"/")):]
-		} else {
-			entries = entries[1:]
+		r.staged = staged
+	}
+	names, err := r.staged.Names(r.state.repo, dir)
+	for name, isDir := range names {
+		name = path.Join(dir, name)
+		if e, err := r.state.files.Stat(name); err != nil || e.IsDir() != isDir {
+			r.paths[name], r.paths[name+"/"] = true, true
 		}
 	}
-	return nil
-}
-
-func (r *fsmonitorReply) staged(prefix string) (_ []index.Entry, err error) {
-	if r.index == nil {
-		if r.index, _, err = r.state.readIndex(); err != nil {
-			return nil, err
-		}
-	}
-	return index.Below(r.index.Entries, prefix), nil
+	return err
 }
 
 // addSubtree reports a path at which a whole tree may have been created or deleted.

@@ -3,6 +3,8 @@ package gitstate
 import (
 	"errors"
 	"fmt"
+	"hash/maphash"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -18,10 +20,15 @@ import (
 
 const indexFile = "index"
 
+var stagingSeed = maphash.MakeSeed()
+
 // indexCache is what the index held when it was last read.
 type indexCache struct {
 	file   statcache.Fingerprint
 	staged *stage.Staged
+	// stagingSum is the hash of the file's [index.Index.StagingSize] first bytes.
+	stagingSize int
+	stagingSum  uint64
 	// parsed is large, and is kept only until the next garbage collection. That is
 	// often long enough to spare a promote its second reading.
 	parsed weak.Pointer[index.Index]
@@ -32,7 +39,7 @@ type indexCache struct {
 func (s *State) readStaged(head gitodb.OID) (*stage.Staged, error) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
-	if s.cached.staged != nil && s.cached.file != 0 && s.cached.file == s.indexFingerprint() {
+	if s.cached.staged != nil && (s.cached.file != 0 && s.cached.file == s.indexFingerprint() || s.stagesTheSame()) {
 		return s.cached.staged, nil
 	}
 	ix, written, err := s.loadIndex()
@@ -45,6 +52,30 @@ func (s *State) readStaged(head gitodb.OID) (*stage.Staged, error) {
 	}
 	s.cached.staged = stage.FromIndex(ix, written)
 	return s.cached.staged, nil
+}
+
+// stagesTheSame reports whether an index that was rewritten stages what the cached one did.
+// Hashing it takes a tenth of the time that parsing does, and no memory.
+func (s *State) stagesTheSame() bool {
+	if s.cached.stagingSize == 0 {
+		return false
+	}
+	file, info, err := s.dir.Open(indexFile)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	racy, size := statcache.Racy(info), int64(s.cached.stagingSize)
+	var sum maphash.Hash
+	sum.SetSeed(stagingSeed)
+	if _, err := io.CopyN(&sum, file, size); err != nil || info.Size() < size+int64(s.repo.Format().Size()) || sum.Sum64() != s.cached.stagingSum {
+		return false
+	}
+	s.cached.file, s.cached.parsed = 0, weak.Pointer[index.Index]{}
+	if !racy {
+		s.cached.file = statcache.FingerprintOf(info)
+	}
+	return true
 }
 
 // readIndex returns the session's index, which the caller must not change, and the
@@ -77,7 +108,9 @@ func (s *State) loadIndex() (*index.Index, time.Time, error) {
 		return nil, time.Time{}, err
 	}
 	ix, err := s.decodeIndex(data)
-	s.cached.parsed = weak.Make(ix)
+	if s.cached.parsed = weak.Make(ix); err == nil {
+		s.cached.stagingSize, s.cached.stagingSum = ix.StagingSize, maphash.Bytes(stagingSeed, data[:ix.StagingSize])
+	}
 	return ix, info.ModTime(), err
 }
 

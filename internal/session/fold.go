@@ -18,8 +18,10 @@ var ErrUnsettled = errors.New("programs in the session keep renaming or deleting
 type foldDepth uint8
 
 const (
+	// foldIdle is foldOnce, but asks again about a directory that was left out only if another has changed.
+	foldIdle foldDepth = iota
 	// foldOnce is for a reader who will ask again, and so hears then of a rename that this fold races.
-	foldOnce foldDepth = iota
+	foldOnce
 	// foldSettled misses no file, but leaves out what Config.SkipInFold picks.
 	foldSettled
 	// foldAll leaves out nothing.
@@ -33,6 +35,22 @@ const (
 func (fs *FS) Fold() error {
 	_, err := fs.fold(foldOnce)
 	return err
+}
+
+// FoldIdle is Fold for when nobody has asked, and reports whether the overlay had changed. It
+// waits for no other fold, and reads no ignore rules while nothing changes.
+func (fs *FS) FoldIdle() (changed bool, err error) {
+	if !fs.Layered() || !fs.folding.TryLock() {
+		return false, nil
+	}
+	defer fs.folding.Unlock()
+	l := fs.layered.Load()
+	if l == nil {
+		return false, nil
+	}
+	before := l.folded
+	err = fs.foldLocked(foldIdle)
+	return l.folded != before, err
 }
 
 // FoldGitLink is Fold if the .git file has changed since the last, and otherwise costs one stat.
@@ -76,7 +94,7 @@ func (fs *FS) foldLocked(depth foldDepth) error {
 		l.folded = nil
 	}
 	for pass, began := 1, time.Now(); ; pass++ {
-		walk := &disk.UpperWalk{XattrPrefix: l.xattrPrefix(), Exclusive: depth == foldLast}
+		walk := &disk.UpperWalk{XattrPrefix: l.xattrPrefix(), KeepSkipped: depth == foldIdle && pass == 1, Exclusive: depth == foldLast}
 		if depth < foldAll && fs.config.SkipInFold != nil {
 			walk.Skip = fs.config.SkipInFold()
 		}
@@ -84,8 +102,8 @@ func (fs *FS) foldLocked(depth foldDepth) error {
 		switch {
 		case err != nil || !changed || depth == foldLast:
 			return err
-		case pass == 1 && (walk.Skipped || depth != foldOnce): // What was skipped, was by the rules of before.
-		case depth == foldOnce || walk.Settled():
+		case pass == 1 && (walk.Skipped || depth > foldOnce): // What was skipped, was by the rules of before.
+		case depth <= foldOnce || walk.Settled():
 			return nil
 		case time.Since(began) > settleTime && pass > 3:
 			return ErrUnsettled

@@ -25,6 +25,9 @@ type Index struct {
 	Entries []Entry
 	// Root is the top of the cache tree. It is nil if the file has none.
 	Root *Dir
+	// StagingSize is how much of the file that was parsed says what is staged: up to the end
+	// of the cache tree, or 0 without one. `git status` as a rule rewrites only the rest.
+	StagingSize int
 	// untracked is the untracked cache of the file that was parsed, not decoded.
 	untracked []byte
 }

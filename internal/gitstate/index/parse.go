@@ -49,7 +49,7 @@ func parse(data []byte, format gitodb.Format, visit func(name string, body []byt
 		case p.damaged:
 		case name == "TREE":
 			if root := body.dir(0); !body.damaged {
-				ix.Root = root
+				ix.Root, ix.StagingSize = root, len(data)-format.Size()-len(p.data)
 			}
 		case name == "UNTR":
 			ix.untracked = body.data

@@ -63,6 +63,8 @@ type UpperWalk struct {
 	XattrPrefix string
 	// Skip, if set, says whether a directory that is large or unreadable can be left out.
 	Skip func(path string) bool
+	// KeepSkipped leaves out what the last pass did, without asking Skip again.
+	KeepSkipped bool
 	// Exclusive says that no overlay uses the layer, so a directory can be made readable.
 	Exclusive bool
 
@@ -162,7 +164,7 @@ func (w *UpperWalk) dirUnlessSkipped(parent int, name, path string, attr UpperAt
 		return w.dir(parent, name, path, attr, last)
 	}
 	wasSkipped := last != nil && last.Skipped
-	if !wasSkipped || w.Skip == nil || !w.Skip(path) {
+	if !wasSkipped || w.Skip == nil || !w.KeepSkipped && !w.Skip(path) {
 		w.above = append(w.above, openDir{path, w.seen})
 		e, err := w.dir(parent, name, path, attr, last)
 		w.above = w.above[:len(w.above)-1]
