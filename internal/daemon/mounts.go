@@ -6,6 +6,7 @@ import (
 
 	"vibefs/internal/advice"
 	"vibefs/internal/daemon/supervisor"
+	"vibefs/internal/ipc"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
 	"vibefs/internal/overlay"
@@ -57,8 +58,14 @@ func (m mountedSessions) Open(ctx context.Context, id string) (*session.FS, erro
 }
 
 func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
-	if s, err := m.Get(ctx, id); err == nil { // it is open, since it was mounted
-		s.Git.SetMountPoint(point)
+	s, err := m.Get(ctx, id)
+	if err != nil { // As a rule it is open, since it was mounted.
+		return
+	}
+	s.Git.SetMountPoint(point)
+	// An overlay has its index made while it is mounted, from that of its lower layer.
+	if record, err := m.Record(id); err == nil && record.Mount.Transport != string(ipc.TransportOverlay) {
+		s.Git.PrepareAhead()
 	}
 }
 

@@ -26,7 +26,6 @@ type Files interface {
 type changeTracker interface {
 	Scan(depth session.ScanDepth) (session.ScanReport, error)
 	Layered() bool
-	Lower() *session.Layer
 	Fold() error
 	Changes(since session.Cursor) (changes []session.Change, next session.Cursor, ok bool)
 	Touched() []session.TouchedPath

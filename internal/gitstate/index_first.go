@@ -20,9 +20,15 @@ const maxEntriesWithStat = 200_000
 
 // makeIndex writes an index from HEAD, unless the session has one. It stats no file:
 // the index marks as valid for fsmonitor every entry that is as it was at spawn.
-func (s *State) makeIndex(ctx context.Context) (err error) {
+func (s *State) makeIndex(ctx context.Context) error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
+	return s.makeIndexOn(ctx, nil)
+}
+
+// makeIndexOn is makeIndex for a caller that holds s.writeMu. layer is that of the
+// overlay that is being mounted, or nil.
+func (s *State) makeIndexOn(ctx context.Context, layer *session.Layer) (err error) {
 	defer func() {
 		if err == nil {
 			s.hadIndex.Store(true)
@@ -47,7 +53,7 @@ func (s *State) makeIndex(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if layer := s.files.Lower(); layer != nil && len(except) == 0 {
+	if layer != nil && len(except) == 0 {
 		return s.writeSharedIndex(ctx, layer, tree, asksForIndexV4(config))
 	}
 	ix, err := (&index.Index{CompressPaths: asksForIndexV4(config)}).Reset(tree, noStatSource{ctx, s.repo})
@@ -110,7 +116,7 @@ func (s *State) addStatData(ctx context.Context) error {
 		return err
 	}
 	ix = &index.Index{CompressPaths: ix.CompressPaths, Entries: slices.Clone(ix.Entries), Root: ix.Root}
-	if err := s.fillStatData(ix.Entries); err != nil {
+	if err := s.files.WalkGitFiles(statDataInto(ix.Entries)); err != nil {
 		return err
 	}
 	except, err := s.differsFromSpawn(ix.Root.Tree())
@@ -120,12 +126,13 @@ func (s *State) addStatData(ctx context.Context) error {
 	return s.writeIndex(ctx, ix, except, since)
 }
 
-func (s *State) fillStatData(entries []index.Entry) error {
-	return s.files.WalkGitFiles(func(path string, oid gitodb.OID, attr session.Attr) {
+// statDataInto returns a visitor for WalkGitFiles.
+func statDataInto(entries []index.Entry) func(string, gitodb.OID, session.Attr) {
+	return func(path string, oid gitodb.OID, attr session.Attr) {
 		if staged := index.Find(entries, path); staged != nil && staged.OID == oid {
 			staged.Stat = stage.StatOf(attr)
 		}
-	})
+	}
 }
 
 // noStatSource is an [index.Source] without stat data. Partial data would be of no

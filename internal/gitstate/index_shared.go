@@ -2,6 +2,7 @@ package gitstate
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -47,9 +48,28 @@ func templatesOf(layer *session.Layer) *layerTemplates {
 	return templates.(*layerTemplates)
 }
 
+// PrepareOn is [session.Config.PrepareGit]. It takes s.writeMu before it returns, because a
+// rebase holds that while it waits for the lock under which an overlay is mounted.
+func (s *State) PrepareOn(layer *session.Layer) (wait func() error) {
+	s.RefreshConfig()
+	if err := s.copyRefs(s.ctx); err != nil {
+		return func() error { return fmt.Errorf("prepare Git's directory: %w", err) }
+	}
+	s.writeMu.Lock()
+	wait = sync.OnceValue(func() error {
+		defer s.writeMu.Unlock()
+		if err := s.makeIndexOn(s.ctx, layer); err != nil {
+			return fmt.Errorf("prepare Git's directory: %w", err)
+		}
+		return nil
+	})
+	go wait() //nolint:errcheck // The caller gets the same error.
+	return wait
+}
+
 // writeSharedIndex writes the first index of a layered session whose files began as tree.
 func (s *State) writeSharedIndex(ctx context.Context, layer *session.Layer, tree gitodb.OID, compressPaths bool) error {
-	template, err := s.templateFor(ctx, templatesOf(layer), tree, compressPaths)
+	template, err := s.templateFor(ctx, layer, tree, compressPaths)
 	if err != nil {
 		return err
 	}
@@ -62,7 +82,8 @@ func (s *State) writeSharedIndex(ctx context.Context, layer *session.Layer, tree
 	return s.replaceIndex(file, func(time.Time) indexCache { return indexCache{staged: stage.FromTree(tree)} })
 }
 
-func (s *State) templateFor(ctx context.Context, of *layerTemplates, tree gitodb.OID, compressPaths bool) (*index.Template, error) {
+func (s *State) templateFor(ctx context.Context, layer *session.Layer, tree gitodb.OID, compressPaths bool) (*index.Template, error) {
+	of := templatesOf(layer)
 	of.mu.Lock()
 	defer of.mu.Unlock()
 	wanted := treeTemplate{tree: tree, compressPaths: compressPaths}
@@ -70,7 +91,7 @@ func (s *State) templateFor(ctx context.Context, of *layerTemplates, tree gitodb
 		wanted = of.recent[i]
 		of.recent = slices.Delete(of.recent, i, i+1)
 	} else {
-		ix, err := s.indexOnLayer(ctx, tree, of.recent)
+		ix, err := s.indexOnLayer(ctx, layer, tree, of.recent)
 		if err != nil {
 			return nil, err
 		}
@@ -83,7 +104,7 @@ func (s *State) templateFor(ctx context.Context, of *layerTemplates, tree gitodb
 
 // indexOnLayer starts from the index of a near tree, if there is one. The files that
 // differ from that get no stat data: as a rule they are in the upper layer.
-func (s *State) indexOnLayer(ctx context.Context, tree gitodb.OID, near []treeTemplate) (*index.Index, error) {
+func (s *State) indexOnLayer(ctx context.Context, layer *session.Layer, tree gitodb.OID, near []treeTemplate) (*index.Index, error) {
 	source := noStatSource{ctx, s.repo}
 	if len(near) > 0 {
 		ix, err := near[0].Index()
@@ -96,5 +117,5 @@ func (s *State) indexOnLayer(ctx context.Context, tree gitodb.OID, near []treeTe
 	if err != nil || len(ix.Entries) > maxEntriesWithStat {
 		return ix, err
 	}
-	return ix, s.fillStatData(ix.Entries)
+	return ix, layer.Files.WalkGitFiles(statDataInto(ix.Entries))
 }

@@ -165,8 +165,7 @@ func (s *State) Base() gitodb.OID { return s.record.Load().Base }
 // once, those of a burst of spawns would slow the spawns and add up in memory.
 var backgroundIndexing = semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))
 
-// SetMountPoint says where the session is mounted. Git is likely to run there soon, so
-// the index is made now.
+// SetMountPoint says where the session is mounted.
 func (s *State) SetMountPoint(mountPoint string) {
 	// The mount point itself must not be resolved: this process serves it.
 	if parent, err := filepath.EvalSymlinks(filepath.Dir(mountPoint)); err == nil {
@@ -177,6 +176,10 @@ func (s *State) SetMountPoint(mountPoint string) {
 		s.log.Warn("libgit2 will not find the session's files", "session", s.name, "error", err)
 	}
 	context.AfterFunc(s.ctx, stage.NoteMountPoint(s.dir, mountPoint))
+}
+
+// PrepareAhead starts to make the index, for a mount in which Git is likely to run soon.
+func (s *State) PrepareAhead() {
 	s.inBackground("make the index", func() error {
 		if err := backgroundIndexing.Acquire(s.ctx, 1); err != nil {
 			return err

@@ -101,6 +101,7 @@ func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	config.RefreshConfig = func() { s.Git.RefreshConfig() }
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
+	config.PrepareGit = func(lower *session.Layer) func() error { return s.Git.PrepareOn(lower) }
 	config.SkipInFold = func() func(string) bool { return s.Git.IgnoredDirs() }
 	return s, config
 }

@@ -47,6 +47,10 @@ type Config struct {
 	Layers *Layers
 	// Objects is the directory of the Git objects that only Repo has.
 	Objects string
+	// PrepareGit, if set, starts what AwaitGit waits for, for an overlay on lower. That cannot
+	// make a reader of .git wait, and so is not shown until wait has returned. No lock of the
+	// FS is held for the first call, and wait must not need a fold or a change.
+	PrepareGit func(lower *Layer) (wait func() error)
 	// SkipInFold, if set, returns a function that says whether a directory is of no concern to
 	// Git. A large one is then left as it was, until a fold that needs all. Both may read the FS.
 	SkipInFold func() func(dir string) bool

@@ -141,20 +141,25 @@ func (fs *FS) Layer(options LayerOptions) error {
 	if err != nil {
 		return err
 	}
-	fs.folding.Lock()
-	defer fs.folding.Unlock()
 	l := &layered{layering: layering{Version: layeringVersion, LayerOptions: options, Lower: spec}, copies: map[ID]disk.StatData{}}
 	if l.lower, err = fs.config.Layers.acquire(spec, fs.config); err != nil {
 		return err
 	}
+	awaitGit := func() error { return nil }
+	if fs.config.PrepareGit != nil {
+		awaitGit = fs.config.PrepareGit(l.lower)
+	}
+	fs.folding.Lock()
+	defer fs.folding.Unlock()
 	fs.setLayered(l)
-	if err = fs.mountOverlay(l); err != nil && !l.Active {
+	if err = fs.mountOverlay(l, awaitGit); err != nil && !l.Active {
+		_ = awaitGit() // It reads the layer, which may now go.
 		return errors.Join(err, fs.strip(l))
 	}
 	return err
 }
 
-func (fs *FS) mountOverlay(l *layered) error {
+func (fs *FS) mountOverlay(l *layered, awaitGit func() error) error {
 	if err := fs.checkLayerable(); err != nil {
 		return err
 	}
@@ -174,6 +179,9 @@ func (fs *FS) mountOverlay(l *layered) error {
 	}
 	return fs.withUpper(l, func(upper Upper) error {
 		return fs.kernel.Mount(upper, fs.batch(stagingPrefix+"mount", append(writes, fs.topWrite(l.Private))), func() error {
+			if err := awaitGit(); err != nil {
+				return err
+			}
 			l.Active = true // The overlay shows the tree now, so this is right even if the write fails.
 			return durable.Do("overlay.activate", func() error { return fs.writeLayering(l.layering) })
 		})
