@@ -311,3 +311,15 @@ func TestSubmodulesOfStoredSessionsBecomeRepositories(t *testing.T) {
 	w.Vibe("close", "edited")
 	expect(t, "the edit", expectKept(w, "vibes/edited", `cat lib/f`), "edited")
 }
+
+func TestCommitsReachACopyOfASubmoduleThatIsClonedLater(t *testing.T) {
+	t.Parallel()
+	w := newSubmoduleWorld(t)
+	w.In(w.Spawn("s").Dir).Sh(`git submodule -q add ~/inner added; echo new >added/f`)
+	if r := w.Try("promote", "s", "--recurse-submodules"); r.Status != 0 || !strings.Contains(r.Stderr, `no copy of the submodule "added"`) {
+		t.Errorf("promote must warn: %s", r)
+	}
+	w.Fails(3, `in the submodule "added"`, "close", "s")
+	w.Sh(`git merge -q vibes/s; git submodule -q update --init 2>/dev/null || true; vibe promote s; vibe close s`)
+	expect(t, "the file", expectKept(w, "main", `cat added/f`), "new")
+}
