@@ -30,6 +30,8 @@ import (
 // roleVariable tells a copy of the test binary what it is started for.
 const roleVariable = "VIBE_E2E_ROLE"
 
+const runDirPrefix = "vibe-e2e-"
+
 var (
 	// hostEnv is the environment from before any test changed it.
 	hostEnv = os.Environ()
@@ -79,7 +81,7 @@ func runTests(m *testing.M) (status int, err error) {
 }
 
 func makeRunDir() (string, error) {
-	dir, err := os.MkdirTemp("", "vibe-e2e-")
+	dir, err := os.MkdirTemp("", runDirPrefix)
 	if err == nil {
 		dir, err = filepath.EvalSymlinks(dir)
 	}

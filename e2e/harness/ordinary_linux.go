@@ -98,13 +98,13 @@ func makeOutside() error {
 
 func propagate(how uintptr) error { return unix.Mount("", "/", "", unix.MS_REC|how, "") }
 
-// disconnectMounts cuts a new namespace off from its parent, and lets go of the sessions of other tests.
+// disconnectMounts cuts a new namespace off from its parent, and lets go of the sessions and disks of other tests.
 func disconnectMounts() error {
 	if err := propagate(unix.MS_PRIVATE); err != nil {
 		return err
 	}
 	mounts, err := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) {
-		return m.FSType != "fuse.vibefs" && !strings.HasPrefix(m.Source, "vibefs:"), false
+		return m.FSType != "fuse.vibefs" && !strings.HasPrefix(m.Source, "vibefs:") && !strings.Contains(m.Mountpoint, "/"+runDirPrefix), false
 	})
 	for _, m := range slices.Backward(mounts) {
 		_ = unix.Unmount(m.Mountpoint, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW) // Its test may have removed it.
