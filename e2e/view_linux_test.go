@@ -296,6 +296,31 @@ func TestAViewHasNoOtherSessionsOverlay(t *testing.T) {
 	})
 }
 
+func TestFilesThatTheirOwnerCannotReadAreKept(t *testing.T) {
+	inView(t, func(t *testing.T, w *harness.World, _ *harness.Session) {
+		const show = `stat -c '%a %n' secret lib build; chmod 700 secret lib build lib/in; cat secret lib/in/file lib/link build/out; ls lib`
+		const shown = "0 secret\n0 lib\n0 build\nsecret\nfile\nfile\nout\nin\nlink"
+		viewSh(w, "s", `echo secret > secret; rm -r lib; mkdir -p lib/in build; echo file > lib/in/file; ln -s in/file lib/link; echo out > build/out
+			chmod 0 secret lib/in lib build`)
+		const status = "D lib/c.txt\nA lib/in/file\nA lib/link\nA secret"
+		expect(t, "the status", w.Vibe("status", "s"), status)
+		w.Vibe("daemon", "restart")
+		w.Vibe("snapshot", "s", "closed")
+		w.Vibe("fork", "s", "f", "--mount", "overlay")
+		expect(t, "the fork", viewSh(w, "f", show), shown)
+		w.Vibe("promote", "s")
+		expect(t, "what was promoted", w.Repo.Git("show", "vibes/s:secret", "vibes/s:lib/in/file"), "secret\nfile")
+
+		viewSh(w, "s", "chmod -R u+rwx .; rm -r secret lib build")
+		w.Vibe("restore", "s", "closed")
+		w.Vibe("unmount", "s")
+		w.Vibe("mount", "s", "--mount", "fuse")
+		expect(t, "restored, and over FUSE", viewSh(w, "s", show), shown)
+		viewSh(w, "f", "chmod 0 lib secret")
+		w.Vibe("close", "f", "--force")
+	})
+}
+
 func TestADirectoryOfTheLowerLayerIsMovedByCopying(t *testing.T) {
 	inView(t, func(t *testing.T, w *harness.World, _ *harness.Session) {
 		w.Fails(128, "cross-device", "exec", "s", "--", "git", "mv", "src", "moved")

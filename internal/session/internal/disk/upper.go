@@ -76,6 +76,7 @@ type UpperWalk struct {
 	changedDirs, changedUnseen int
 	vanished                   bool
 
+	root  *rootDir
 	seen  int
 	above []openDir // the directories that are being read, but the top
 	asked int       // how many of those Skip has been asked about
@@ -102,6 +103,7 @@ func (w *UpperWalk) Settled() bool {
 // ReadUpper walks the Files area. last is the result of the pass before, or nil. It
 // lists no directory again that is unchanged since then.
 func (d *Disk) ReadUpper(w *UpperWalk, last *UpperEntry) (top *UpperEntry, err error) {
+	w.root = &d.files
 	err = d.files.withFD(func(fd int) (err error) {
 		top, err = w.entry(fd, ".", "", last)
 		return err
@@ -115,7 +117,7 @@ func (d *Disk) ReadUpper(w *UpperWalk, last *UpperEntry) (top *UpperEntry, err e
 // entry returns nil for a name that is gone.
 func (w *UpperWalk) entry(parent int, name, path string, last *UpperEntry) (*UpperEntry, error) {
 	var st unix.Stat_t
-	err := unix.Fstatat(parent, name, &st, unix.AT_SYMLINK_NOFOLLOW)
+	err := w.root.lstat(parent, name, &st)
 	attr := upperAttrOf(&st)
 	switch {
 	case err != nil:
@@ -130,7 +132,7 @@ func (w *UpperWalk) entry(parent int, name, path string, last *UpperEntry) (*Upp
 	e := newUpperEntry(attr)
 	if attr.Type() == unix.S_IFLNK {
 		target := make([]byte, unix.PathMax)
-		n, err := unix.Readlinkat(parent, name, target)
+		n, err := w.root.readlinkat(parent, name, target)
 		if err != nil {
 			return nil, upperError("readlink", path, err)
 		}
@@ -184,7 +186,7 @@ func (w *UpperWalk) dir(parent int, name, path string, attr UpperAttr, last *Upp
 	if w.Exclusive && attr.Mode&0o500 != 0o500 {
 		_ = unix.Fchmodat(parent, name, attr.Mode&0o7777|0o500, 0) // Opening it tells of a failure.
 	}
-	fd, err := unix.Openat(parent, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	fd, err := w.root.openat(parent, name, unix.O_RDONLY|unix.O_DIRECTORY)
 	if err != nil {
 		return nil, upperError("open", path, err)
 	}
@@ -198,7 +200,7 @@ func (w *UpperWalk) dir(parent int, name, path string, attr UpperAttr, last *Upp
 		return w.unchangedDir(fd, path, last)
 	}
 	e := newUpperEntry(attr)
-	e.Opaque, e.Redirect = w.xattr(fd, "opaque") == "y", w.xattr(fd, "redirect")
+	e.Opaque, e.Redirect = w.root.xattr(fd, w.XattrPrefix+"opaque") == "y", w.root.xattr(fd, w.XattrPrefix+"redirect")
 	names, err := dir.Readdirnames(0)
 	if err != nil {
 		return nil, upperError("list", path, err)
@@ -276,10 +278,4 @@ func (w *UpperWalk) noteChangedDir(now, last *UpperEntry) {
 		w.changedDirs++
 		w.changedUnseen++
 	}
-}
-
-func (w *UpperWalk) xattr(fd int, name string) string {
-	var value [unix.PathMax]byte
-	n, _ := unix.Fgetxattr(fd, w.XattrPrefix+name, value[:]) // As a rule there is none.
-	return string(value[:max(n, 0)])
 }
