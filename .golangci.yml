@@ -108,22 +108,27 @@ linters:
         overlay:
           list-mode: lax
           files: ["**/internal/overlay/**", "!**/internal/overlay/kernel/**", "!$test"]
-          allow: [vibefs/internal/overlay/, vibefs/internal/session]
+          allow: [vibefs/internal/overlay/, vibefs/internal/session, vibefs/internal/view]
+          deny: *vibefs
+        view:
+          list-mode: lax
+          files: ["**/internal/view/**", "!$test"]
+          allow: [vibefs/internal/overlay/kernel]
           deny: *vibefs
         mount:
           list-mode: lax
           files: ["**/internal/mount/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/inotify, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/overlay, vibefs/internal/refusal, vibefs/internal/session]
+          allow: [vibefs/internal/advice, vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/fuse, vibefs/internal/inotify, vibefs/internal/layout, vibefs/internal/mount/, vibefs/internal/nfs, vibefs/internal/overlay, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/view]
           deny: *vibefs
         mount-kernel:
           list-mode: lax
           files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "**/internal/overlay/kernel/**", "!$test"]
-          allow: [vibefs/internal/fsutil, vibefs/internal/overlay/kernel, vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel]
+          allow: [vibefs/internal/fsutil, vibefs/internal/overlay/kernel, vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel, vibefs/internal/view]
           deny: *vibefs
         ipc:
           list-mode: lax
           files: ["**/internal/ipc/**", "**/internal/launch/**", "!$test"]
-          allow: [vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/statedir]
+          allow: [vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/view]
           deny: *vibefs
         daemon:
           list-mode: lax
@@ -133,12 +138,12 @@ linters:
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
   exclusions:
     warn-unused: false
