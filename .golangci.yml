@@ -65,10 +65,15 @@ linters:
           files: ["**/internal/gitcmd/**", "**/internal/gitoid/**", "**/internal/packedrefs/**", "!$test"]
           allow: [vibefs/internal/fsutil, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/statcache, vibefs/internal/wildmatch]
           deny: *vibefs
+        gitdriver:
+          list-mode: lax
+          files: ["**/internal/gitdriver/**", "!$test"]
+          allow: [vibefs/internal/fsutil, vibefs/internal/gitcmd]
+          deny: *vibefs
         gitfilter:
           list-mode: lax
           files: ["**/internal/gitfilter/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/hardlink, vibefs/internal/statcache, vibefs/internal/wildmatch]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitdriver, vibefs/internal/gitfilter/, vibefs/internal/gitoid, vibefs/internal/gitversion, vibefs/internal/hardlink, vibefs/internal/statcache, vibefs/internal/wildmatch]
           deny: *vibefs
         gitodb:
           list-mode: lax
