@@ -94,7 +94,11 @@ func TestPnpmsStoreIsNoWork(t *testing.T) {
 		})
 		w.Sh(`tar -czf dep.tgz package && git add dep.tgz && git commit -qm dep && git config vibe.artifacts off`)
 		s := w.Spawn("s")
-		w.In(s.Dir).Sh(`env -u PNPM_HOME -u XDG_DATA_HOME pnpm install --offline --config.update-notifier=false && test -d .pnpm-store`)
+		install := "env -u PNPM_HOME -u XDG_DATA_HOME pnpm install --offline --config.update-notifier=false"
+		if m == harness.NFS { // Where / is read-only, as in the guest, pnpm does not find the top of the mount.
+			install += " --store-dir .pnpm-store"
+		}
+		w.In(s.Dir).Sh(install + ` && test -d .pnpm-store`)
 		reposClean(t, s)
 		w.Vibe("snapshot", "s")
 		w.Vibe("close", "s")
