@@ -8,7 +8,7 @@ import (
 )
 
 func TestARewrittenDotGitStaysTheSessions(t *testing.T) {
-	harness.EachTransport(t, func(t *testing.T, m harness.Transport) {
+	harness.EachTransportAlways(t, func(t *testing.T, m harness.Transport) {
 		w := m.New(t, map[string]string{"a": "a\n"})
 		s := w.Spawn("s")
 		for _, rewrite := range []string{`sed -i s/nomatch/x/ .git`, `cp .git copy; cat copy >.git; rm copy`} {

@@ -50,11 +50,7 @@ type mountedSessions struct {
 }
 
 func (m mountedSessions) Open(ctx context.Context, id string) (*session.FS, error) {
-	s, err := m.Get(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	return s.Files, nil
+	return m.Files(ctx, id)
 }
 
 func (m mountedSessions) Mounted(ctx context.Context, id, point string) {

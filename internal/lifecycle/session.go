@@ -43,6 +43,16 @@ func (m *Manager) Get(ctx context.Context, id string) (*Session, error) {
 	return s, err
 }
 
+// Files returns a session's file system, for a server. It mends nothing: each NFS call comes
+// here, also those between the truncation of .git and the write that follows.
+func (m *Manager) Files(ctx context.Context, id string) (*session.FS, error) {
+	s, err := m.open(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return s.Files, nil
+}
+
 // mendDotGit fails no request, since only a git in the mount needs the file.
 func (m *Manager) mendDotGit(s *Session) {
 	if err := s.Files.FoldGitLink(); err != nil {
