@@ -32,12 +32,14 @@ var (
 	}
 )
 
-// These print lines, as Git finds them. A stash holds only what popping it brings back.
+// These print lines, as Git finds them. A stash holds only what popping it brings back. Git's own
+// `gc --prune=now` deletes an autostash, in any checkout.
 const (
 	printObjects = `objects() { git rev-list --objects --no-object-names "$@" | git cat-file --batch; }; `
-	printHeld    = printObjects + `find . -type f -exec cat {} +; D=$(git rev-parse --git-dir)
+	printHeld    = printObjects + `existing() { git cat-file --batch-check | awk '$2 == "commit" { print $1 }'; }
+		find . -type f -exec cat {} +; D=$(git rev-parse --git-dir)
 		objects HEAD --branches --tags $(cat "$D"/rebase-*/orig-head "$D"/MERGE_HEAD 2>/dev/null)
-		for stash in $(git stash list --format=%H) $(cat "$D"/rebase-*/autostash "$D"/MERGE_AUTOSTASH 2>/dev/null); do
+		for stash in $(git stash list --format=%H) $(cat "$D"/rebase-*/autostash "$D"/MERGE_AUTOSTASH 2>/dev/null | existing); do
 			objects $stash: $(git rev-parse -q --verify $stash^3:)
 		done`
 	printStaged    = printObjects + `objects --indexed-objects $(git stash list --format=%H^2:)`
