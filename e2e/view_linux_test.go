@@ -341,3 +341,18 @@ func TestAMachineWithoutUserNamespacesSaysSo(t *testing.T) {
 		}
 	})
 }
+
+func TestGitSeesAViewAsItSeesAClone(t *testing.T) {
+	harness.OnOverlayInView(t, func(t *testing.T, m harness.Transport) {
+		w := m.New(t, viewFiles)
+		s, clone := w.Spawn("s"), w.Repo.Clone()
+		for _, tree := range []*gittest.Repo{s.Repo, clone} {
+			tree.Write(map[string]string{"a.txt": "two\n", "new/file": "new\n", "build/out": "ignored\n"})
+			tree.Remove("lib/c.txt")
+		}
+		expect(t, "the status", s.Git("status", "--porcelain", "--ignored"), clone.Git("status", "--porcelain", "--ignored"))
+		w.Vibe("promote", "s")
+		expect(t, "the promoted tree", w.Repo.Git("rev-parse", "vibes/s^{tree}"), clone.AddAll())
+	})
+	t.Parallel()
+}

@@ -3,6 +3,7 @@ package harness
 import (
 	"os"
 	"os/exec"
+	"path"
 	"strings"
 	"testing"
 
@@ -40,9 +41,12 @@ func AsOrdinaryUser(t *testing.T, test func(t *testing.T)) {
 	runInCopy(t, roleOrdinary)
 }
 
-// onOverlayInView runs a test that knows nothing of views on an ordinary user's overlay.
-func onOverlayInView(t *testing.T, test func(t *testing.T, m Transport)) {
+// OnOverlayInView runs a test that knows nothing of views on an ordinary user's overlay.
+func OnOverlayInView(t *testing.T, test func(t *testing.T, m Transport)) {
 	t.Run(roleInView, func(t *testing.T) {
+		if reason, cannot := notInView[path.Dir(t.Name())]; cannot {
+			t.Skip("not in a private view: " + reason)
+		}
 		if InView() {
 			test(t, "overlay")
 			return
