@@ -22,6 +22,14 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 	if err != nil {
 		return reply, err
 	}
+	if force { // It would take long to fold and sync all that an overlay has, only to delete it.
+		undo := d.mounts.Abandon(id)
+		defer func() {
+			if _, gone := d.sessions.Record(id); gone == nil {
+				undo()
+			}
+		}()
+	}
 	wasMounted := d.mounts.Get(id) != nil
 	if err := d.mounts.Unmount(id, force); err != nil {
 		return reply, err
