@@ -26,7 +26,7 @@ type Files interface {
 type changeTracker interface {
 	Scan(depth session.ScanDepth) (session.ScanReport, error)
 	Layered() bool
-	Fold() error
+	FoldNow() error
 	Changes(since session.Cursor) (changes []session.Change, next session.Cursor, ok bool)
 	Touched() []session.TouchedPath
 	MarkIgnored(paths []string) error

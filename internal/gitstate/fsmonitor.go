@@ -27,7 +27,7 @@ func (s *State) ChangedSince(token string) (paths []string, next string, err err
 	if _, err := s.excludes(); err != nil {
 		return nil, "", err
 	}
-	if err := s.files.Fold(); err != nil {
+	if err := s.files.FoldNow(); err != nil {
 		return nil, "", err
 	}
 	var since session.Cursor

@@ -71,7 +71,7 @@ var errFilesChanged = refusal.Errorf("files that the rebase must change were wri
 
 // apply makes all edits of an update or none, durably. It is safe to repeat.
 func (s *State) apply(u *update) error {
-	if err := s.files.Fold(); err != nil { // It finishes an update that was half written through an overlay.
+	if err := s.files.FoldNow(); err != nil { // It finishes an update that was half written through an overlay.
 		return err
 	}
 	if !s.applied(u) {

@@ -73,7 +73,7 @@ func TestAnInterruptedRestoreIsFinishedButNotOverNewerWork(t *testing.T) {
 		if f.reopen(); unmounted {
 			must.Succeed(t, errors.Join(kernel.Unmount(f.point), f.Unlayer()))
 		}
-		must.Succeed(t, f.Fold())
+		must.Succeed(t, f.FoldNow())
 		held := f.held()
 		same(t, "the files", []string{held["a"].Content, held["a.outside-1"].Content, held["b"].Content}, []string{"newer work", "top a\n", "top b\n"})
 	}
@@ -158,8 +158,8 @@ func TestAFoldLeavesOutALargeDirectoryOnlyWhileItMay(t *testing.T) {
 	must.Get(f.Capture())(t)
 	same(t, "the session after a snapshot", f.held(), f.shown())
 	f.write("build/0/late", "work")
-	must.Succeed(t, f.Fold())
+	must.Succeed(t, f.FoldNow())
 	ignored = false
-	must.Succeed(t, f.Fold())
+	must.Succeed(t, f.FoldNow())
 	same(t, "the session, once nothing is ignored", f.held(), f.shown())
 }

@@ -30,30 +30,24 @@ const (
 	foldLast
 )
 
-// Fold brings the tree of a layered session up to date with its overlay, in one pass.
+// FoldNow brings the tree of a layered session up to date with its overlay, in one pass.
 // Scan does so too, and makes sure that no rename hid a file from it.
-func (fs *FS) Fold() error {
+func (fs *FS) FoldNow() error {
 	_, err := fs.fold(foldOnce)
 	return err
 }
 
-// FoldIdle is Fold for when nobody has asked, and reports whether the overlay had changed. It
-// waits for no other fold, and reads no ignore rules while nothing changes.
-func (fs *FS) FoldIdle() (changed bool, err error) {
+// Fold is FoldNow for when nobody waits for it. It yields to any other fold, and reads no
+// ignore rules while nothing changes.
+func (fs *FS) Fold() error {
 	if !fs.Layered() || !fs.folding.TryLock() {
-		return false, nil
+		return nil
 	}
 	defer fs.folding.Unlock()
-	l := fs.layered.Load()
-	if l == nil {
-		return false, nil
-	}
-	before := l.folded
-	err = fs.foldLocked(foldIdle)
-	return l.folded != before, err
+	return fs.foldLocked(foldIdle)
 }
 
-// FoldGitLink is Fold if the .git file has changed since the last, and otherwise costs one stat.
+// FoldGitLink is FoldNow if the .git file has changed since the last, and otherwise costs one stat.
 func (fs *FS) FoldGitLink() error {
 	if !fs.Layered() || !fs.folding.TryLock() { // Whoever has the lock is folding.
 		return nil
