@@ -45,7 +45,9 @@ type allocator struct {
 func openAllocator(dir string, epoch, next uint64) *allocator {
 	a := &allocator{path: dir + ".lease", generation: rand.Uint64(), next: max(next, firstInode)}
 	old := filepath.Join(dir, "INODES")
-	if err := os.Rename(old, a.path); err != nil && fsutil.Exists(old) {
+	// Even a rename that fails takes the disk's rename lock, which a copy-up in an overlay
+	// can hold until this process serves the lower layer.
+	if fsutil.Exists(old) && os.Rename(old, a.path) != nil {
 		a.path = old // The disk is full, and the next start tries again.
 	}
 	data, _ := os.ReadFile(a.path)
