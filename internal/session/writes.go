@@ -153,7 +153,7 @@ func (w *writeList) put(path string, n snapshotNode, was Version) error {
 		return &os.PathError{Op: "read", Path: path, Err: errno}
 	}
 	w.puts = append(w.puts, write)
-	if write.LinkTo != "" {
+	if n.nlink > 1 {
 		return nil // However a session came by its links, they have to be made.
 	}
 	return w.spend(max(write.Size, 0))
@@ -238,7 +238,8 @@ func (d *layerDiff) dir(path string, want, lower *state) (inUpper bool, err erro
 func (d *layerDiff) entry(path string, want snapshotNode, lower *snapshotNode) (inUpper bool, err error) {
 	sameAttr := lower != nil && want.mode == lower.mode && want.uid == lower.uid && want.gid == lower.gid && want.mtime == lower.mtime
 	if !want.isDir() {
-		if sameAttr && want.nlink == lower.nlink && want.backing != Disk && want.backing != GitLink && d.fs.sameContent(&want.state, &lower.state) {
+		// overlayfs would copy up one name of a lower file, and leave its others behind.
+		if sameAttr && want.nlink == 1 && lower.nlink == 1 && want.backing != Disk && want.backing != GitLink && d.fs.sameContent(&want.state, &lower.state) {
 			return false, nil
 		}
 		var was Version
