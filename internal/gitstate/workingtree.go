@@ -2,7 +2,11 @@ package gitstate
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"slices"
+	"syscall"
 	"time"
 
 	"vibefs/internal/gitodb"
@@ -30,10 +34,37 @@ type workingTree struct {
 func (s *State) stageAll(ctx context.Context, writeMode gitodb.WriteMode) (*workingTree, error) {
 	s.stageMu.Lock()
 	defer s.stageMu.Unlock()
-	w := &workingTree{started: time.Now()}
-	if _, err := s.files.Scan(session.Quick); err != nil {
-		return nil, err
+	for try := 1; ; try++ {
+		started := time.Now()
+		if _, err := s.files.Scan(session.Quick); err != nil {
+			return nil, err
+		}
+		scanned := s.files.Cursor()
+		w, err := s.stageScanned(ctx, started, writeMode)
+		if !s.files.Layered() || !s.overtaken(scanned, err) {
+			return w, err
+		}
+		if try == stageTries {
+			return nil, session.ErrUnsettled
+		}
 	}
+}
+
+// stageTries bounds the attempts to stage a layered session while programs change it.
+const stageTries = 8
+
+// overtaken reports whether programs on an overlay got in the way of staging: a file that the
+// scan found is gone or shorter, or a later fold took one for deleted that may only be renamed.
+func (s *State) overtaken(scanned session.Cursor, err error) bool {
+	if err != nil {
+		return errors.Is(err, syscall.ESTALE) || errors.Is(err, io.EOF)
+	}
+	changes, _, complete := s.files.Changes(scanned)
+	return !complete || slices.ContainsFunc(changes, func(c session.Change) bool { return c.Kind == session.Removed })
+}
+
+func (s *State) stageScanned(ctx context.Context, started time.Time, writeMode gitodb.WriteMode) (*workingTree, error) {
+	w := &workingTree{started: started}
 	s.RefreshConfig()
 	if err := s.mendIndex(ctx); err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/refusal"
+	"vibefs/internal/session"
 	"vibefs/internal/statedir"
 )
 
@@ -56,7 +57,10 @@ func (m *Manager) operate(ctx context.Context, id string, do func(*Session) erro
 	if err != nil {
 		return err
 	}
-	return do(s)
+	if err = do(s); errors.Is(err, session.ErrOverlayInUse) || errors.Is(err, session.ErrUnsettled) {
+		return refusal.Errorf("%w", err) // Nothing is broken, and the user's programs are in the way.
+	}
+	return err
 }
 
 // perform queues an operation and carries it out. Call it inside operate.
