@@ -63,6 +63,9 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 		return err
 	}
 	if err := s.overlay.leave(id); err != nil {
+		if s.CheckOutside(point) == nil { // The wait may outlast this daemon, which has no mount there to clean up after.
+			keepPoint(point, spec)
+		}
 		return err
 	}
 	m := &Mount{ID: id, Point: point, Spec: spec, Files: files, transport: s.transport(spec.Transport)}

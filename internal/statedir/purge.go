@@ -29,13 +29,18 @@ func Purge(l layout.Layout, mainWorkTree string) error {
 // removeLocalDir deletes the Local directory. It never descends into a mount point, in
 // case something is mounted there or someone has put files in it.
 func removeLocalDir(l layout.Layout) error {
-	points, _ := os.ReadDir(l.MountsRoot()) // It is made at the first mount.
-	for _, point := range points {
-		if err := os.Remove(l.MountPoint(point.Name())); err != nil {
-			return fmt.Errorf("%w; unmount or empty it, and run `vibe purge` again", err)
+	for _, root := range []string{l.MountsRoot(), l.LayerMounts()} {
+		points, _ := os.ReadDir(root) // It is made at the first mount.
+		for _, point := range points {
+			if err := os.Remove(filepath.Join(root, point.Name())); err != nil {
+				return fmt.Errorf("%w; unmount or empty it, and run `vibe purge` again", err)
+			}
+		}
+		if err := fsutil.IgnoreNotExist(os.Remove(root)); err != nil {
+			return err
 		}
 	}
-	err := errors.Join(fsutil.RemoveAll(l.ArtifactsRoot()), fsutil.IgnoreNotExist(os.Remove(l.MountsRoot())), fsutil.IgnoreNotExist(os.Remove(l.Owner())))
+	err := errors.Join(fsutil.RemoveAll(l.ArtifactsRoot()), fsutil.IgnoreNotExist(os.Remove(l.Owner())))
 	if err != nil {
 		return err
 	}
