@@ -65,6 +65,7 @@ func (tw *twins) round() {
 		tw.w.Vibe("daemon", "stop")
 		tw.w.Vibe("daemon", "start")
 	}
+	mayChangeTransport(tw.t, tw.w, tw.random, 2, "twin", tw.session.Dir)
 	if tw.random.IntN(3) > 0 {
 		tw.promote()
 	}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -11,8 +12,8 @@ import (
 	"vibefs/internal/ipc"
 )
 
-// cliWatch starts `vibe watch --json`. await skips to an event, and end waits for the command.
-func cliWatch(t *testing.T, w *harness.World, id string) (await func(ipc.WatchEvent), end func() harness.Result) {
+// cliWatch starts `vibe watch --json`. await skips until it has had each of some events, and end waits for the command.
+func cliWatch(t *testing.T, w *harness.World, id string) (await func(...ipc.WatchEvent), end func() harness.Result) {
 	t.Helper()
 	cmd := w.Interactive("vibe", "watch", id, "--json")
 	var stderr strings.Builder
@@ -21,14 +22,14 @@ func cliWatch(t *testing.T, w *harness.World, id string) (await func(ipc.WatchEv
 	harness.Must(t, err)
 	harness.Must(t, cmd.Start())
 	events := json.NewDecoder(out)
-	await = func(want ipc.WatchEvent) {
+	await = func(want ...ipc.WatchEvent) {
 		t.Helper()
-		for seen := []ipc.WatchEvent{}; len(seen) == 0 || seen[len(seen)-1] != want; {
+		for seen := []ipc.WatchEvent{}; len(want) > 0; {
 			var event ipc.WatchEvent
 			if err := events.Decode(&event); err != nil {
 				t.Fatalf("no %+v after %+v: %v, %v: %s", want, seen, err, cmd.Wait(), &stderr)
 			}
-			seen = append(seen, event)
+			seen, want = append(seen, event), slices.DeleteFunc(want, func(e ipc.WatchEvent) bool { return e == event })
 		}
 	}
 	await(ipc.WatchEvent{Kind: ipc.EventReady})
@@ -45,11 +46,20 @@ func TestWatchStreamsChangesUntilTheSessionCloses(t *testing.T) {
 		await, end := cliWatch(t, w, "one")
 
 		w.In(s.Dir).Sh(`mkdir new; echo x >"new/$1"; echo more >>README.md; mv src/main.c main.c`, "not UTF-8 \xff")
-		await(ipc.WatchEvent{Kind: ipc.EventCreated, Path: "new", IsDir: true})
-		await(ipc.WatchEvent{Kind: ipc.EventCreated, Path: "new/not UTF-8 \xff"})
-		await(ipc.WatchEvent{Kind: ipc.EventModified, Path: "README.md"})
-		await(ipc.WatchEvent{Kind: ipc.EventRemoved, Path: "src/main.c"})
-		await(ipc.WatchEvent{Kind: ipc.EventCreated, Path: "main.c"})
+		want := []ipc.WatchEvent{
+			{Kind: ipc.EventCreated, Path: "new", IsDir: true},
+			{Kind: ipc.EventCreated, Path: "new/not UTF-8 \xff"},
+			{Kind: ipc.EventModified, Path: "README.md"},
+			{Kind: ipc.EventRemoved, Path: "src/main.c"},
+			{Kind: ipc.EventCreated, Path: "main.c"},
+		}
+		if m == harness.Overlay { // A fold finds what has changed, but not in which order.
+			await(want...)
+		} else {
+			for _, event := range want {
+				await(event)
+			}
+		}
 
 		w.Vibe("close", "one", "--force")
 		expect(t, "the end", end(), harness.Result{Stderr: "one was closed.\n"})

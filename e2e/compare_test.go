@@ -55,6 +55,9 @@ func describeContent(path string, info fs.FileInfo) (string, error) {
 	if info.Mode()&fs.ModeSymlink != 0 {
 		return os.Readlink(path)
 	}
+	if !info.Mode().IsRegular() {
+		return fmt.Sprint("device ", info.Sys().(*syscall.Stat_t).Rdev), nil
+	}
 	data, err := os.ReadFile(path)
 	return fmt.Sprintf("%.20q, %.6x", data, sha256.Sum256(data)), err
 }

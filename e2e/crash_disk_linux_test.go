@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
 	"vibefs/e2e/harness"
@@ -28,6 +29,10 @@ type crashDisk struct {
 
 // newCrashDisk returns a world whose repository is on such a disk.
 func newCrashDisk(t *testing.T, files map[string]string, mkfsOptions ...string) (*crashDisk, *harness.World) {
+	return newCrashDiskOn(t, harness.FUSE, files, mkfsOptions...)
+}
+
+func newCrashDiskOn(t *testing.T, m harness.Transport, files map[string]string, mkfsOptions ...string) (*crashDisk, *harness.World) {
 	facility.Need(t, facility.Root, facility.Program("mkfs.ext4"), func() error { return unix.Access("/dev/loop-control", unix.W_OK) })
 	d := &crashDisk{t: t, image: filepath.Join(t.TempDir(), "image"), dir: t.TempDir()}
 	d.run("mkfs.ext4", append(mkfsOptions, "-q", "-m", "0", "-b", "4096", d.image, "64M")...)
@@ -38,7 +43,7 @@ func newCrashDisk(t *testing.T, files map[string]string, mkfsOptions ...string) 
 	origin.Commit(files)
 	d.run("cp", "-a", origin.Dir, filepath.Join(d.dir, "repo"))
 	d.run("sync", "--file-system", d.dir)
-	return d, harness.FUSE.Around(t, gittest.At(t, filepath.Join(d.dir, "repo")))
+	return d, m.Around(t, gittest.At(t, filepath.Join(d.dir, "repo")))
 }
 
 func (d *crashDisk) run(program string, args ...string) {
@@ -60,16 +65,28 @@ func (d *crashDisk) losePower(w *harness.World) {
 	harness.Must(d.t, err)
 	harness.Must(d.t, errors.Join(unix.IoctlSetPointerInt(int(root.Fd()), shutdown, noLogFlush), root.Close()))
 	killDaemon(d.t, status)
+	// An overlay keeps the file system of its upper layer alive, though not its mount.
+	overlays, err := mountinfo.GetMounts(mountinfo.PrefixFilter(w.Home))
+	harness.Must(d.t, err)
+	for _, m := range overlays {
+		if m.FSType == "overlay" {
+			harness.Must(d.t, unix.Unmount(m.Mountpoint, unix.MNT_DETACH))
+		}
+	}
 	harness.Eventually(d.t, "nothing uses the disk", func() bool { return unix.Unmount(d.dir, 0) == nil })
 	// A mount namespace that was made meanwhile has a copy of the mount, and so the stopped file
 	// system would be mounted again. Removing the directory takes the copy off.
 	harness.Must(d.t, errors.Join(os.Remove(d.dir), os.Mkdir(d.dir, 0o700)))
+	harness.Eventually(d.t, "its file system has ended", func() bool { return w.In("/").Sh(`losetup --associated "$1"`, d.image) == "" })
 	d.mount()
 }
 
 func TestPowerLossKeepsWhatWasSynced(t *testing.T) {
-	t.Parallel()
-	disk, w := newCrashDisk(t, crashSeedFiles(1))
+	harness.EachLocalTransport(t, losePowerAfterSyncs)
+}
+
+func losePowerAfterSyncs(t *testing.T, m harness.Transport) {
+	disk, w := newCrashDiskOn(t, m, crashSeedFiles(1))
 	oracle := gittest.New(t)
 	oracle.Write(crashSeedFiles(1))
 	s := w.Spawn("s")
@@ -115,8 +132,11 @@ func TestPowerLossKeepsWhatWasSynced(t *testing.T) {
 }
 
 func TestPowerLossKeepsWhatCommandsAcknowledged(t *testing.T) {
-	t.Parallel()
-	disk, w := newCrashDisk(t, crashRigFiles)
+	harness.EachLocalTransport(t, losePowerAfterCommands)
+}
+
+func losePowerAfterCommands(t *testing.T, m harness.Transport) {
+	disk, w := newCrashDiskOn(t, m, crashRigFiles)
 	w.Sh(`git tag old; echo new >theirs; git commit -qam new; git init -q --bare "$HOME/remote"; sync -f .`)
 	args := []string{"s", filepath.Join(w.Home, "s")}
 	for _, command := range []string{
@@ -128,7 +148,7 @@ func TestPowerLossKeepsWhatCommandsAcknowledged(t *testing.T) {
 		`rm $2/a; vibe restore $1 kept`,
 		`vibe close $1 --force`,
 	} {
-		w.Sh(command, args...)
+		w.Sh(strings.ReplaceAll(command, "--mount fuse", "--mount "+string(m)), args...)
 		want := crashObserve(t, w, "s")
 		disk.losePower(w)
 		w.Vibe("check", "--deep")

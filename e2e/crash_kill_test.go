@@ -21,13 +21,14 @@ const crashWriters = 3
 // TestKilledDaemonsLoseNothing kills the daemon while writers edit a session and
 // commands promote, snapshot, fork, close and collect. In odd rounds the
 // supervisor dies too, so that no cache of the kernel's can hide a loss.
-func TestKilledDaemonsLoseNothing(t *testing.T) {
-	t.Parallel()
+func TestKilledDaemonsLoseNothing(t *testing.T) { harness.EachLocalTransport(t, killDaemonsUnderLoad) }
+
+func killDaemonsUnderLoad(t *testing.T, m harness.Transport) {
 	rounds := 6
 	if harness.Soak() {
 		rounds = 200
 	}
-	w := harness.New(t, crashSeedFiles(crashWriters))
+	w := m.New(t, crashSeedFiles(crashWriters))
 	s := w.Spawn("load")
 	writers := newCrashWriters(t, w, s.Dir)
 	for round := range rounds {
@@ -40,6 +41,8 @@ func TestKilledDaemonsLoseNothing(t *testing.T) {
 			}
 		})
 		w.Vibe("check")
+		// An overlay is mounted again only when the writers have left the old one.
+		harness.Eventually(t, "the session is mounted", func() bool { return daemonMounts(t, s.Dir) == 1 })
 		for _, writer := range writers {
 			if writer.failure != nil && !withSupervisor {
 				t.Fatalf("round %d: the mount did not live through the crash: %v", round, writer.failure)
@@ -82,7 +85,7 @@ func (c *crashWriter) edit(rng *rand.Rand, made *atomic.Int64, stop *atomic.Bool
 	for !stop.Load() {
 		edit := randomCrashEdit(rng)
 		err := edit.apply(c.mount)
-		if _, gone := os.Stat(c.mount); err != nil && (gone != nil || errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ECONNABORTED)) {
+		if _, gone := os.Stat(c.mount); err != nil && (gone != nil || isOfADeadMount(err)) {
 			c.inFlight, c.failure = &edit, fmt.Errorf("%s: %w", edit.name, err)
 			return
 		}
@@ -92,6 +95,11 @@ func (c *crashWriter) edit(rng *rand.Rand, made *atomic.Int64, stop *atomic.Bool
 		}
 		made.Add(1)
 	}
+}
+
+// isOfADeadMount includes ESTALE, which an overlay gives when its lower layer is dead.
+func isOfADeadMount(err error) bool {
+	return errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ECONNABORTED) || errors.Is(err, syscall.ESTALE)
 }
 
 func (c *crashWriter) verify(t *testing.T, round int) {

@@ -18,6 +18,9 @@ func TestScanTakesInOutsideEdits(t *testing.T) {
 		inside.Sh(`for f in edited removed moved copied same; do echo "$f before" >$f; done; vibe scan; cat * dir/* 2>/dev/null || true`)
 		inodes := inside.Sh(`stat -c %i moved copied`)
 
+		if m == harness.Overlay { // overlayfs forbids changing a layer beneath a mount.
+			w.Vibe("unmount", "s")
+		}
 		outside.Sh(`echo after >edited; rm removed; mkdir -p dir; mv moved dir/here; cp copied there; rm copied
 			echo new >added; echo mine >dir/shadowed`)
 		got := harness.JSON[ipc.Scanned](w, "scan", "s")
@@ -28,10 +31,11 @@ func TestScanTakesInOutsideEdits(t *testing.T) {
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Error(diff)
 		}
+		w.Mounted("mount", "s")
 		if got := inside.Sh(`cat edited added dir/shadowed dir/here; ls`); got != "after\nnew\nmine\nmoved before\nadded\nclean\ndir\nedited\nsame\nthere" {
 			t.Errorf("the mount shows %q", got)
 		}
-		if after := inside.Sh(`stat -c %i dir/here there`); after != inodes {
+		if after := inside.Sh(`stat -c %i dir/here there`); after != inodes && m != harness.Overlay { // which shows the disk's
 			t.Errorf("the moved files have the inodes %q, and had %q", after, inodes)
 		}
 

@@ -101,7 +101,10 @@ func TestAFileIsTheSameAfterARestart(t *testing.T) {
 		w := m.New(t, daemonFiles)
 		s := w.Spawn("s")
 		s.Write(map[string]string{"new.txt": "new\n"})
-		const stat = `cd "$1"; stat -c '%n %i %s %y %z' . a.txt dir dir/b.txt new.txt`
+		stat := `cd "$1"; stat -c '%n %i %s %y %z' . a.txt dir dir/b.txt new.txt`
+		if m == harness.Overlay { // A new overlay has inodes of its own.
+			stat = strings.NewReplacer(" %i", "", " %z", "").Replace(stat)
+		}
 		want := w.Sh(stat, s.Dir)
 		w.Vibe("daemon", "stop") // so that no cache of the kernel can answer
 		w.Vibe("daemon", "restart")
@@ -117,9 +120,15 @@ func TestTheNextCommandMendsMountsWhenTheSupervisorDiesToo(t *testing.T) {
 		s := w.Spawn("s")
 		s.Write(map[string]string{"work.txt": "hours of it\n"})
 		want := s.Files()
-		standIn(t, w, s.Dir)
+		_, leave := stayIn(t, w, s.Dir)
 		killDaemon(t, daemonStatus(w))
-		w.Vibe("ls")
+		if m == harness.Overlay { // It cannot be revoked, and no second one may have its upper layer.
+			w.Fails(0, "still in use", "ls")
+			leave()
+			harness.Eventually(t, "the session is mounted again", func() bool { return daemonMounts(t, s.Dir) > 0 })
+		} else {
+			w.Vibe("ls")
+		}
 		if diff := cmp.Diff(want, s.Files()); diff != "" || daemonMounts(t, s.Dir) != 1 {
 			t.Errorf("there are %d mounts\n%s", daemonMounts(t, s.Dir), diff)
 		}

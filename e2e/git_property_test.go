@@ -75,6 +75,7 @@ func gitRandomWalk(t *testing.T, m harness.Transport, random *rand.Rand, steps i
 		}
 	}()
 	for range steps {
+		mayChangeTransport(t, w, random, 10, "s", s.Dir)
 		step := gitRandomStep(random)
 		switch random.IntN(20) {
 		case 0:

@@ -98,6 +98,7 @@ func (w *lossWalk) run(rounds int) {
 		}
 		w.history = append(w.history, steps...)
 		w.inSession(strings.Join(steps, "\n"))
+		mayChangeTransport(w.t, w.World, w.random, 4, w.session.ID, w.session.Dir)
 
 		command, beside := w.step(lossCommands), ""
 		if w.random.IntN(2) == 0 {

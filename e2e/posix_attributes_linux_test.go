@@ -82,7 +82,11 @@ func posixModesAndOwners(d posixDir) {
 	if got := d.stat("a/inherits"); int(got.Gid) != group || got.Mode&unix.S_ISGID == 0 {
 		d.Errorf("below a set-gid directory: group %d, mode %o", got.Gid, got.Mode)
 	}
-	if links := d.stat("a").Nlink; links != 4 && !d.onDisk() { // not every disk counts
+	wantLinks := 4
+	if d.onOverlay() { // overlayfs does not count for a directory that is in both layers.
+		wantLinks = 1
+	}
+	if links := d.stat("a").Nlink; int(links) != wantLinks && !d.onDisk() { // not every disk counts
 		d.Errorf("a directory with two others in it has %d links", links)
 	}
 }

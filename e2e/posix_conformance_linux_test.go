@@ -19,9 +19,10 @@ var posixtestLeftOut = []string{
 	"FdLeak",
 	// Links to a file of the machine's. posixSwapWithLink does the same with one of its own.
 	"OpenSymlinkRace",
-	// Not supported; posixUnsupported checks that programs are told so.
-	"Tmpfile", "XAttr", "XAttrLarge",
 }
+
+// posixtestOnlyOnOverlay lists what the others do not support. posixUnsupported checks that programs are told so.
+var posixtestOnlyOnOverlay = []string{"Tmpfile", "XAttr", "XAttrLarge"}
 
 // posixtestBeyondNFS lists the cases that no NFSv3 server can pass.
 var posixtestBeyondNFS = []string{
@@ -39,7 +40,8 @@ func TestPOSIXConformance(t *testing.T) {
 	harness.EachTransportAlways(t, func(t *testing.T, m harness.Transport) {
 		s := m.New(t, map[string]string{"README": "text\n"}).Spawn("posix")
 		for _, name := range slices.Sorted(maps.Keys(posixtest.All)) {
-			if slices.Contains(posixtestLeftOut, name) || m == harness.NFS && slices.Contains(posixtestBeyondNFS, name) {
+			if slices.Contains(posixtestLeftOut, name) || m != harness.Overlay && slices.Contains(posixtestOnlyOnOverlay, name) ||
+				m == harness.NFS && slices.Contains(posixtestBeyondNFS, name) {
 				continue
 			}
 			t.Run(name, func(t *testing.T) {

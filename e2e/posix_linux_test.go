@@ -87,8 +87,9 @@ type posixDir struct {
 	dir   string
 }
 
-func (d posixDir) onNFS() bool  { return d.world.Transport == harness.NFS }
-func (d posixDir) onDisk() bool { return d.world.Transport == harness.None }
+func (d posixDir) onNFS() bool     { return d.world.Transport == harness.NFS }
+func (d posixDir) onOverlay() bool { return d.world.Transport == harness.Overlay }
+func (d posixDir) onDisk() bool    { return d.world.Transport == harness.None }
 
 func (d posixDir) path(name string) string { return filepath.Join(d.dir, name) }
 

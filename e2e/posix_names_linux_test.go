@@ -237,7 +237,7 @@ func posixErrnos(d posixDir) {
 
 // What a session lacks, it refuses in the way that programs take as a cue to do without.
 func posixUnsupported(d posixDir) {
-	if d.onDisk() {
+	if d.onDisk() || d.onOverlay() { // An overlay has what the disk has.
 		return
 	}
 	_, err := unix.Open(d.dir, unix.O_TMPFILE|unix.O_RDWR, 0o600)

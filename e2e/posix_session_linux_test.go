@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"golang.org/x/sys/unix"
 
 	"vibefs/e2e/harness"
@@ -20,7 +21,7 @@ import (
 // The tests here are about a session as a whole, so each has its own.
 
 // posixStats describes every node of a tree, as far as a restart must keep it.
-func posixStats(t *testing.T, dir string) map[string]unix.Stat_t {
+func posixStats(t *testing.T, m harness.Transport, dir string) map[string]unix.Stat_t {
 	stats := map[string]unix.Stat_t{}
 	harness.Must(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
 		var stat unix.Stat_t
@@ -28,6 +29,9 @@ func posixStats(t *testing.T, dir string) map[string]unix.Stat_t {
 			err = unix.Lstat(path, &stat)
 		}
 		stat.Dev, stat.Blocks = 0, 0
+		if m == harness.Overlay && stat.Mode&unix.S_IFMT == unix.S_IFDIR {
+			stat.Nlink = 0 // It tells which layers have the directory.
+		}
 		stats[path] = stat
 		return err
 	}))
@@ -40,11 +44,16 @@ func TestPOSIXAttributesOutliveTheDaemon(t *testing.T) {
 		s := w.Spawn("keep")
 		w.In(s.Dir).Sh(`echo more >>clean; echo new >a/new; ln other a/second; mv full moved; chmod 600 script
 			mkfifo fifo; ln -s nowhere dangling; touch -d 2001-02-03T04:05:06.7 a/b/deep`)
-		before := posixStats(t, s.Dir)
+		before := posixStats(t, m, s.Dir)
 		// After a stop the session is mounted anew, so no answer can come from the kernel's cache.
-		for _, restart := range []string{"vibe daemon restart", "vibe daemon stop; vibe daemon start"} {
+		// An overlay moves atimes as a disk does, and a new one has inodes of its own.
+		mayDiffer := [][]string{nil, nil}
+		if m == harness.Overlay {
+			mayDiffer = [][]string{{"Atim"}, {"Atim", "Ino", "Ctim", "Blksize"}}
+		}
+		for i, restart := range []string{"vibe daemon restart", "vibe daemon stop; vibe daemon start"} {
 			w.Sh(restart)
-			if diff := cmp.Diff(before, posixStats(t, s.Dir)); diff != "" {
+			if diff := cmp.Diff(before, posixStats(t, m, s.Dir), cmpopts.IgnoreFields(unix.Stat_t{}, mayDiffer[i]...)); diff != "" {
 				t.Errorf("after %s (-before +after):\n%s", restart, diff)
 			}
 		}

@@ -25,7 +25,7 @@ func TestMovingAThousandCleanFilesCopiesNothing(t *testing.T) {
 		s := w.Spawn("mover")
 		w.In(s.Dir).Sh("git mv d0 by-git && mv d1 by-hand")
 		w.Vibe("promote", "mover")
-		if copied := w.Sh(`find "$1" -type f`, w.StatePath("sessions", "mover")); copied != "" {
+		if copied := w.Sh(`find "$1" -type f ! -path "$1/.git"`, w.StatePath("sessions", "mover")); copied != "" {
 			t.Errorf("content was copied:\n%.300s", copied)
 		}
 		if changes := w.Repo.Git("diff", "--name-status", "-M", "HEAD", "vibes/mover"); strings.Count(changes, "R100\t") != 2000 {

@@ -77,6 +77,7 @@ func (f *twinFamily) step() {
 		f.edit(s)
 	}
 	f.compare(s)
+	mayChangeTransport(f.t, f.w, f.random, 5, s.id, s.mount)
 	var snapshot string
 	if names := slices.Sorted(maps.Keys(s.snapshots)); len(names) > 0 {
 		snapshot = names[f.random.IntN(len(names))]

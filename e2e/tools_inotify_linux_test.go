@@ -117,6 +117,9 @@ func TestAWatchOnOneFileHearsThatItsDirectoryWent(t *testing.T) {
 
 func TestWatchersHearOfAScanWhichLeavesTheTimesAlone(t *testing.T) {
 	harness.EachTransport(t, func(t *testing.T, m harness.Transport) {
+		if m == harness.Overlay {
+			t.Skip("overlayfs forbids the edits beneath a mount that a scan takes in")
+		}
 		w := m.New(t, watchedFiles)
 		s := w.Spawn("s")
 		w.In(s.Dir).Sh(`echo 2 | tee src/edited src/moved >src/doomed`)

@@ -14,16 +14,17 @@ type Transport string
 
 // The transports. A world with NFS belongs inside [WithKernelNFS].
 const (
-	FUSE Transport = "fuse"
-	NFS  Transport = "nfs"
-	None Transport = "none"
+	FUSE    Transport = "fuse"
+	Overlay Transport = "overlay"
+	NFS     Transport = "nfs"
+	None    Transport = "none"
 )
 
 // Soak reports whether this is the long run, that of `make soak`. The guest kernel then runs
 // every test, but at its usual length: emulated, one long property test takes over an hour.
 func Soak() bool { return os.Getenv("VIBE_SOAK") != "" && !inGuest() }
 
-// EachTransport is [EachTransportAlways], except that the NFS half is left to the
+// EachTransport is [EachTransportAlways], except that the NFS part is left to the
 // long run where it would take the guest kernel. That is emulated, and several
 // times slower than the host.
 func EachTransport(t *testing.T, test func(t *testing.T, m Transport)) {
@@ -31,22 +32,30 @@ func EachTransport(t *testing.T, test func(t *testing.T, m Transport)) {
 		EachTransportAlways(t, test)
 		return
 	}
-	onFUSE(t, test)
+	EachLocalTransport(t, test)
+}
+
+// EachLocalTransport runs test on FUSE and on an overlay, in parallel subtests. It calls t.Parallel.
+func EachLocalTransport(t *testing.T, test func(t *testing.T, m Transport)) {
+	onHost(t, test)
 	t.Parallel()
 }
 
-// EachTransportAlways runs test on FUSE and, as [WithKernelNFS] does, under the
-// kernel's NFS client, in two parallel subtests. It calls t.Parallel.
+// EachTransportAlways runs test on FUSE, on an overlay and, as [WithKernelNFS] does,
+// under the kernel's NFS client, in parallel subtests. It calls t.Parallel.
 func EachTransportAlways(t *testing.T, test func(t *testing.T, m Transport)) {
-	onFUSE(t, test)
+	onHost(t, test)
 	WithKernelNFS(t, func(t *testing.T) { test(t, NFS) })
 }
 
-func onFUSE(t *testing.T, test func(t *testing.T, m Transport)) {
-	t.Run(string(FUSE), func(t *testing.T) {
-		t.Parallel()
-		test(t, FUSE)
-	})
+// onHost runs test on the transports that never take the guest kernel.
+func onHost(t *testing.T, test func(t *testing.T, m Transport)) {
+	for _, m := range []Transport{FUSE, Overlay} {
+		t.Run(string(m), func(t *testing.T) {
+			t.Parallel()
+			test(t, m)
+		})
+	}
 }
 
 func hasKernelNFS() bool { return inGuest() || os.Geteuid() == 0 && kernel.Available() == nil }

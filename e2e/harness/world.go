@@ -32,8 +32,12 @@ type World struct {
 // Around makes a world for a repository that the test has built.
 func (m Transport) Around(tb testing.TB, repo *gittest.Repo) *World {
 	tb.Helper()
-	if m == FUSE {
+	switch m {
+	case FUSE:
 		facility.Need(tb, facility.FUSE)
+	case Overlay:
+		facility.Need(tb, CanOverlay)
+	case NFS, None:
 	}
 	home := tb.TempDir()
 	w := &World{Repo: repo, Home: home, Transport: m, tb: tb, unchecked: new(bool)}
@@ -97,6 +101,13 @@ func (w *World) HandTo(uid uint32) {
 			return os.Lchown(path, int(uid), int(uid))
 		}))
 	}
+}
+
+// On returns a view of the world that mounts sessions on another transport.
+func (w *World) On(m Transport) *World {
+	view := *w
+	view.Transport = m
+	return &view
 }
 
 // SkipCheck is for a test that means to end with damage which `vibe check` finds.
