@@ -222,6 +222,17 @@ func TestGCKeepsTheLowerLayerOfAFork(t *testing.T) {
 	expect(t, "the other fork", other.Files()["build/kept"], "kept\n")
 }
 
+func TestALowerLayerNeedsNothingThatTheSessionHasReplaced(t *testing.T) {
+	t.Parallel()
+	w := harness.Overlay.New(t, stateProject)
+	w.Spawn("s").Write(map[string]string{"build/out": "replaced\n"})
+	fork := w.On(harness.FUSE).Mounted("fork", "s", "fork")
+	fork.Write(map[string]string{"build/out": "newer\n"})
+	w.Sh(`vibe close s --force; vibe daemon restart; vibe gc`)
+	changeTransport(t, w, "fork", fork.Dir, harness.Overlay)
+	w.Vibe("check", "--deep")
+}
+
 func TestPurgeLeavesNothingOfAnOverlay(t *testing.T) {
 	t.Parallel()
 	w := harness.Overlay.New(t, stateProject)

@@ -41,7 +41,12 @@ func (st State) walkSession(ctx context.Context, id string, visit func(reference
 	if err == nil {
 		if lower := s.Files.Lower(); lower != nil { // A program may have a file of it open that the session has deleted.
 			heldBy("")(snapshot.Reference{Kind: snapshot.Listing, Object: lower.Files.Manifest()})
-			err = snapshot.WalkFileReferences(lower.Files, heldBy(""))
+			err = snapshot.WalkFileReferences(lower.Files, func(r snapshot.Reference) {
+				// What the session had replaced before it was mounted, gc may have taken, and the overlay hides.
+				if r.Object.IsZero() || st.Store.Has(r.Object) {
+					heldBy("")(r)
+				}
+			})
 		}
 	}
 	if err != nil {
