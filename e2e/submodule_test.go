@@ -45,7 +45,9 @@ func TestSubmodulesAnswerAsInAWorktree(t *testing.T) {
 		w := fixedDates(cloneSubmodules(m.New(t, map[string]string{"top": "top\n"})))
 		w.Sh(`git worktree add -q --detach ~/oracle; git -C ~/oracle submodule -q update --init --recursive; mv ~/inner ~/inner-away`)
 		s := w.Spawn("s")
-		expect(t, "Git directories before Git is used", w.In(s.Dir).Sh(`cat deps/lib/inner/f >/dev/null; ls "$1" | grep modules || true`, string(s.Info.GitDir)), "")
+		if m != harness.Overlay { // There the daemon sees no read of .git, and so makes them as it mounts.
+			expect(t, "Git directories before Git is used", w.In(s.Dir).Sh(`cat deps/lib/inner/f >/dev/null; ls "$1" | grep modules || true`, string(s.Info.GitDir)), "")
+		}
 		expectOwnGit(t, w, s, "deps/lib/inner", "deps/lib")
 		for _, script := range []string{
 			`git submodule update --init --recursive; git -C deps/lib describe; git -C deps/lib remote get-url origin`,
