@@ -24,7 +24,7 @@ var viewFiles = map[string]string{
 // inView runs test as an ordinary user who has the session s on an overlay.
 func inView(t *testing.T, test func(t *testing.T, w *harness.World, s *harness.Session)) {
 	harness.AsOrdinaryUser(t, func(t *testing.T) {
-		w := harness.Transport("overlay").New(t, viewFiles)
+		w := harness.Overlay.New(t, viewFiles)
 		test(t, w, w.Spawn("s"))
 	})
 }
@@ -161,7 +161,7 @@ func TestACommandInAViewTakesThePlaceOfVibe(t *testing.T) {
 
 func TestSpawnRunsItsHookAndItsCommandInTheView(t *testing.T) {
 	harness.AsOrdinaryUser(t, func(t *testing.T) {
-		w := harness.Transport("overlay").New(t, viewFiles)
+		w := harness.Overlay.New(t, viewFiles)
 		w.Repo.Write(map[string]string{".git/hooks/post-checkout": gittest.Executable("#!/bin/sh\necho \"hook $3\" > hooked\n")})
 		result := w.Try("spawn", "s", "--mount", "overlay", "--", "sh", "-c", "echo command >> hooked; cat hooked; exit 5")
 		if result.Status != 5 || result.Stdout != "hook 1\ncommand\n" || !strings.Contains(result.Stderr, "read-only outside") {
@@ -331,7 +331,7 @@ func TestADirectoryOfTheLowerLayerIsMovedByCopying(t *testing.T) {
 
 func TestAMachineWithoutUserNamespacesSaysSo(t *testing.T) {
 	harness.AsOrdinaryUser(t, func(t *testing.T) {
-		w := harness.Transport("overlay").New(t, viewFiles)
+		w := harness.Overlay.New(t, viewFiles)
 		// The limit is each user namespace's own, so this changes nothing for the machine.
 		result := w.Run("unshare", "--user", "--map-current-user", "--keep-caps", "sh", "-c", `echo 0 > /proc/sys/user/max_user_namespaces
 			vibe doctor | grep overlay; vibe spawn s --mount overlay; echo $?; vibe ls --quiet; vibe daemon stop >/dev/null`)

@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 
@@ -48,11 +49,18 @@ func OnOverlayInView(t *testing.T, test func(t *testing.T, m Transport)) {
 			t.Skip("not in a private view: " + reason)
 		}
 		if InView() {
-			test(t, "overlay")
+			test(t, Overlay)
 			return
 		}
 		runInCopy(t, roleInView)
 	})
+}
+
+// alsoInView leaves most tests to the long run, since each takes a process and namespaces of its own.
+func alsoInView(t *testing.T, test func(t *testing.T, m Transport)) {
+	if !inGuest() && (Soak() || slices.Contains(alwaysInView, t.Name())) {
+		OnOverlayInView(t, test)
+	}
 }
 
 func runInCopy(t *testing.T, role string) {

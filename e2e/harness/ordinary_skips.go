@@ -24,3 +24,17 @@ var notInView = map[string]string{
 	"TestWatchersHearOfAScanWhichLeavesTheTimesAlone":       upperEdit,
 	"TestPnpmAddsAPackageInAFork":                           "it allows no warning, and there is one of the read-only path",
 }
+
+// alwaysInView are the tests that run in a private view in the short run too.
+var alwaysInView = []string{
+	"TestSpawnEditPromoteClose",
+	"TestExecRunsInTheSession",
+	"TestRepositoryAndSessionAreFoundFromAnywhere",
+	"TestSpawnRunsPostCheckoutAsWorktreeAddDoes",
+	"TestAForkIsTheSameAndThenIndependent",
+	"TestRestoreBringsBackTheWholeStateAndCanBeUndone",
+	"TestALooseFileIsReadInPlaceAndCopiedUpByAWrite",
+	"TestIgnoreRulesAreGits",
+	"TestMakeRebuildsJustWhatARestoreChanged",
+	"TestPOSIXMappedPagesArePromoted",
+}

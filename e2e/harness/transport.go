@@ -32,6 +32,7 @@ func EachTransport(t *testing.T, test func(t *testing.T, m Transport)) {
 		EachTransportAlways(t, test)
 		return
 	}
+	alsoInView(t, test)
 	EachLocalTransport(t, test)
 }
 
@@ -44,6 +45,7 @@ func EachLocalTransport(t *testing.T, test func(t *testing.T, m Transport)) {
 // EachTransportAlways runs test on FUSE, on an overlay and, as [WithKernelNFS] does,
 // under the kernel's NFS client, in parallel subtests. It calls t.Parallel.
 func EachTransportAlways(t *testing.T, test func(t *testing.T, m Transport)) {
+	alsoInView(t, test)
 	onHost(t, test)
 	WithKernelNFS(t, func(t *testing.T) { test(t, NFS) })
 }

@@ -36,7 +36,9 @@ func (m Transport) Around(tb testing.TB, repo *gittest.Repo) *World {
 	case FUSE:
 		facility.Need(tb, facility.FUSE)
 	case Overlay:
-		facility.Need(tb, CanOverlay)
+		if !isOrdinaryCopy() {
+			facility.Need(tb, CanOverlay)
+		}
 	case NFS, None:
 	}
 	home := tb.TempDir()
