@@ -129,7 +129,7 @@ func (d Driver) scripts(dirs ...string) (found []script) {
 			add(path, false)
 		}
 	}
-	for i := 0; i < len(found); i++ {
+	for i := 0; i < len(found); i++ { //nolint:intrange // The list grows meanwhile.
 		near := dirs
 		// Beside a script in /usr/bin are all the programs that it runs.
 		if beside := filepath.Dir(found[i].path); slices.ContainsFunc(dirs, func(dir string) bool { return dir != "" && fsutil.Within(beside, dir) }) {

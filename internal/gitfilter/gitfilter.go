@@ -31,7 +31,6 @@ package gitfilter
 import (
 	"context"
 	"log/slog"
-	"os"
 	"strings"
 
 	"vibefs/internal/gitcmd"
@@ -60,9 +59,3 @@ func parentDir(path string) string { return path[:max(strings.LastIndexByte(path
 
 // fileIn returns the path of a name in dir.
 func fileIn(dir, name string) string { return strings.TrimPrefix(dir+"/"+name, "/") }
-
-// readOptional reads a file that Git too goes on without, if it cannot read it.
-func readOptional(path string) []byte {
-	data, _ := os.ReadFile(path)
-	return data
-}
