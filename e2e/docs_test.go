@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -66,7 +67,8 @@ func TestManualNamesOnlyWhatExists(t *testing.T) {
 			}
 		}
 		for _, match := range setting.FindAllStringSubmatch(page, -1) {
-			if !strings.Contains(pages["docs/settings.md"], "| `"+match[1]+"` |") {
+			isFile := slices.Contains([]string{"vibe.config", "vibe.inherited", "vibe.worktree"}, match[1]) // of a session's Git directory
+			if !isFile && !strings.Contains(pages["docs/settings.md"], "| `"+match[1]+"` |") {
 				t.Errorf("%s: docs/settings.md does not list %s", name, match[1])
 			}
 		}
