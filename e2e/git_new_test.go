@@ -39,7 +39,6 @@ func TestNewGitRunsNoHookInAScratchTree(t *testing.T) {
 	want := w.Sh(`git cat-file --filters HEAD:a.c`)
 	addHook("name=value")
 	s := w.In(w.Spawn("s").Dir)
-	w.Sh(`rm -f ~/ran`) // Spawn runs post-checkout in the mount.
 	expect(t, "a converted file", s.Sh(`cat a.c`), want)
 	addHook("later")
 	expect(t, "after a hook was added", s.Sh(`cat dir/b.c`), want)

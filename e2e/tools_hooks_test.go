@@ -69,11 +69,15 @@ func TestSpawnFindsPostCheckoutWhereGitDoes(t *testing.T) {
 	}
 }
 
-func TestSpawnRunsTheHooksThatANewGitsConfigDefines(t *testing.T) {
+func TestSpawnSaysHowToRunTheHooksThatANewGitsConfigDefines(t *testing.T) {
 	t.Parallel()
-	expectHooksAsInAWorktree(t, withNewGit(t, newHookWorld(t, harness.FUSE)), `for name in z off a; do
-			hook ~/$name; git config hook.$name.command "~/$name/post-checkout first"; git config hook.$name.event post-checkout
-		done; git config hook.off.enabled false`, 2)
+	w := withNewGit(t, newHookWorld(t, harness.FUSE))
+	w.Sh(`for name in on off; do git config hook.$name.command "echo $name >>ran; :"; git config hook.$name.event post-checkout; done
+		git config hook.off.enabled false`)
+	s := w.Spawn("s")
+	expect(t, "the number of warnings", len(s.Info.Warnings), 1)
+	w.Sh(closeAdvice.FindStringSubmatch(s.Info.Warnings[0])[1])
+	expect(t, "what ran", w.In(s.Dir).Sh(`cat ran`), "on")
 }
 
 func TestAFailingPostCheckoutIsAWarningAndCanBeSkipped(t *testing.T) {

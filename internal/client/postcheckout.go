@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
@@ -29,6 +30,11 @@ func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.
 	}
 	noCommit := strings.Repeat("0", len(s.Base))
 	for _, hook := range hooks {
+		if hook.Argv == nil {
+			warnings = append(warnings, fmt.Sprintf("the hook %q is defined in Git's config, and spawn runs only a hook's file; to run all, use `%s -- git hook run %s -- %s %s 1`",
+				hook.Name, advice.Command("exec", s.VibeID), postCheckout, noCommit, s.Base))
+			continue
+		}
 		if err := c.runHook(ctx, s, slices.Concat(hook.Argv, []string{noCommit, s.Base, "1"}), gitEnv, output); err != nil {
 			warnings = append(warnings, fmt.Sprintf("the %s hook %s failed: %v; %s is ready, with what the hook left", postCheckout, hook.Name, err, s.VibeID))
 		}

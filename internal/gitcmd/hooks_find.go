@@ -17,7 +17,7 @@ import (
 type Hook struct {
 	// Name is the hook's file, or its name in the config.
 	Name string
-	// Argv is the command, which the event's arguments follow.
+	// Argv is the command of a file, which the event's arguments follow. It is nil for a hook in the config.
 	Argv []string
 }
 
@@ -76,8 +76,8 @@ func (c *Config) definedHooks(ctx context.Context, event string) (hooks []Hook, 
 	}
 	for name := range strings.SplitSeq(names, "\x00") {
 		// The entries for the file and for disabled hooks are not bare names, and so have no command.
-		if command, ok := c.Get("hook." + name + ".command"); ok {
-			hooks = append(hooks, Hook{name, []string{"/bin/sh", "-c", command + ` "$@"`, command}})
+		if _, ok := c.Get("hook." + name + ".command"); ok {
+			hooks = append(hooks, Hook{Name: name})
 		}
 	}
 	return hooks, nil
