@@ -172,7 +172,7 @@ func TestPowerLossAtEachStep(t *testing.T) {
 		t.Run(op.name, func(t *testing.T) {
 			t.Parallel()
 			disk, w := newCrashDisk(t, crashRigFiles)
-			op.prepare += "\nsync --file-system ."
+			op.prepare += "\nsync --file-system " + disk.dir
 			rig := newCrashRig(t, w, op)
 			for _, step := range rig.learn() {
 				rig.interrupt(step, durable.Fail, func() { disk.losePower(w) })

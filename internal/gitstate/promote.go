@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -256,6 +258,11 @@ func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) e
 func (s *State) moveRef(ctx context.Context, p *PromotePlan) error {
 	if err := durable.Step("promote.move-ref"); err != nil {
 		return err
+	}
+	// A power loss can keep the lock of an earlier try, and lose its rename. Nobody else has this commit.
+	lock := filepath.Join(s.repo.CommonDir(), p.Ref+".lock")
+	if text, _ := os.ReadFile(lock); strings.TrimSpace(string(text)) == p.Commit.String() {
+		_ = os.Remove(lock) // If it stays, Git names it.
 	}
 	moveErr := s.repo.Git(ctx, "-c", "core.fsync=reference", "update-ref", "--no-deref", "--create-reflog", "-m", "vibe promote",
 		p.Ref, p.Commit.String(), p.Previous.String()).Run()
