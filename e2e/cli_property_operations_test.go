@@ -30,6 +30,10 @@ func (tw *twins) pickOperation() (string, twinOperation) {
 	rules := twinPick(tw, twinIgnoreRules)
 	ignoreFile := path.Join(path.Dir(old), ".gitignore")
 	target := twinPick(tw, twinNames) // never "..", so that no link leads out of the tree
+	// Below a link to itself Git gets ELOOP, and then keeps the entries of files that are gone.
+	if target == path.Base(fresh) {
+		target = "nowhere"
+	}
 	operations := map[string]twinOperation{
 		fmt.Sprintf("write %q %d", either, size):          func(at func(string) string) error { return os.WriteFile(at(either), data, 0o644) },
 		fmt.Sprintf("create %q %d", fresh, size):          twinWrite(fresh, os.O_CREATE|os.O_EXCL, 0, data),

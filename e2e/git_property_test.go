@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"strings"
 	"testing"
 
@@ -90,6 +91,9 @@ func gitRandomWalk(t *testing.T, m harness.Transport, random *rand.Rand, steps i
 		history = append(history, step)
 		script := fmt.Sprintf(gitReport, step)
 		expect(t, "Git's view", w.In(s.Dir).Sh(script), w.In(oracle.Dir).Sh(script))
+		if os.Remove(oracle.Path(".git/index.lock")) == nil { // Git 2.39 can abort in a merge, and then does so in both.
+			harness.Must(t, os.Remove(w.StatePath("git", "s", "index.lock")))
+		}
 		expect(t, "files", s.Files(), oracle.Files())
 		expect(t, "vibe status", gitChanges(w, "s"), strings.TrimSpace(w.In(oracle.Dir).Sh(gitWouldStage)))
 	}
