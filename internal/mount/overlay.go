@@ -165,7 +165,8 @@ func (t *overlayTransport) leaveIfGone(id string) {
 		return
 	}
 	defer unlock()
-	if t.get(id) != nil && t.set.Get(id) == nil && t.leave(id) == nil {
+	if s := t.get(id); s != nil && t.set.Get(id) == nil && s.files.Unlayer() == nil {
+		t.forget(id)
 		t.set.sessions.OverlayGone(id)
 	}
 }
