@@ -9,7 +9,7 @@ import (
 )
 
 // lfsCommands need an object that only the remote has, one that only the repository has,
-// and new ones. $1 is the branch to push.
+// and new ones. $1 is the branch to push. Which files migrate leaves as pointers depends on the clock.
 const lfsCommands = `exec 2>&1
 	echo changed >old.bin; git status -s; git add old.bin; git lfs status | grep old.bin; git commit -qm Changed
 	git lfs track '*.dat'; echo data >new.dat; git add .; git commit -qm Data
@@ -18,7 +18,7 @@ const lfsCommands = `exec 2>&1
 	git lfs prune --force >/dev/null; git lfs fetch --all >/dev/null; git cat-file --filters origin/elsewhere:remote.bin
 	echo text >big.txt; git add .; git commit -qm Text; git lfs migrate import --no-rewrite -m Import plain.dat >/dev/null
 	git lfs migrate info --pointers=ignore HEAD 2>/dev/null | grep -c txt
-	git lfs ls-files; git lfs fsck; git status -s; git push -q origin "HEAD:refs/heads/$1" >/dev/null`
+	git lfs ls-files | cut -d ' ' -f 1,3; git lfs fsck; git status -s; git push -q origin "HEAD:refs/heads/$1" >/dev/null`
 
 // lfsRepository is [lfsWorld] with what lfsCommands need.
 func lfsRepository(t *testing.T) *harness.World {
@@ -76,7 +76,8 @@ func TestGitLFSThatIsSetUpOnlyInASession(t *testing.T) {
 	s := w.In(w.Spawn("s").Dir)
 	s.Sh(`git lfs install --local --skip-repo; git lfs track '*.bin'; echo first >a.bin; git add .; git commit -qm First
 		vibe snapshot; git lfs fsck; echo second >a.bin; git commit -qam Second; git lfs prune --force; vibe promote; git lfs fsck
-		echo dropped >a.bin; git add .; git reset -q --hard`)
+		echo dropped >a.bin; git add .; git reset -q --hard
+		until [ "$(git rev-parse --git-path index)" -nt a.bin ]; do git update-index --force-write-index; done`) // An index vouches only for an older file.
 	w.Vibe("close", "s")
 	for _, line := range []string{"first", "second", "dropped"} {
 		if !hasLFSObject(w.Repo.CommonDir(), line) {

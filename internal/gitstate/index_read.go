@@ -57,7 +57,7 @@ func (s *State) readStaged(head gitodb.OID) (*stage.Staged, error) {
 // stagesTheSame reports whether an index that was rewritten stages what the cached one did.
 // Hashing it takes a tenth of the time that parsing does, and no memory.
 func (s *State) stagesTheSame() bool {
-	if s.cached.stagingSize == 0 {
+	if s.cached.stagingSize == 0 || s.cached.staged.Racy {
 		return false
 	}
 	file, info, err := s.dir.Open(indexFile)

@@ -27,6 +27,8 @@ type Staged struct {
 	sparseRules map[string]gitodb.OID
 	// Unmerged are the paths that a git command left in conflict.
 	Unmerged []string
+	// Racy is set if a file is no older than the index. The same entries, written later, vouch for more.
+	Racy bool
 }
 
 type cachedBlob struct {
@@ -66,6 +68,8 @@ func FromIndex(ix *index.Index, written time.Time) *Staged {
 			s.blobs[strings.Clone(e.Path)] = cachedBlob{e.OID, e.Stat}
 		case time.Unix(int64(e.Stat.Mtime.Sec), int64(e.Stat.Mtime.Nsec)).Before(written):
 			s.recent[strings.Clone(e.Path)] = cachedBlob{e.OID, e.Stat}
+		default:
+			s.Racy = true
 		}
 	}
 	s.Unmerged = slices.Compact(s.Unmerged)
