@@ -33,6 +33,9 @@ func TestTheRepositorysChangesReachTheNextGit(t *testing.T) {
 		const show = `git config --get-regexp '^remote\..*url'`
 		const want = "remote.origin.url /new\nremote.mine.url /own\nremote.later.url /later"
 		w.Sh(`git remote set-url origin /new; git remote set-url mine /new; git remote add later /later`)
+		if m == harness.Overlay { // No look at .git reaches the daemon there.
+			harness.Eventually(t, "the change is carried over", func() bool { return s.Sh(show) == want })
+		}
 		expect(t, "the remotes", s.Sh(show), want)
 		expect(t, "after a restore", s.Sh(`vibe restore early >/dev/null; `+show), want)
 		expect(t, "in a fork of the snapshot", w.In(w.Mounted("fork", "s", "fork", "--snapshot", "early").Dir).Sh(show), want)

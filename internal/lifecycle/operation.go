@@ -109,9 +109,10 @@ func (m *Manager) finishEntry(ctx context.Context, queued queue.Entry, op operat
 	return fmt.Errorf("the %s of %s is unfinished: %w; once that is mended, `vibe check --repair` finishes it", queued.Kind, queued.Session, err)
 }
 
-// awaitGitInOverlay is for after an operation, which may have brought a submodule.
+// awaitGitInOverlay is for after an operation, which may have brought a submodule or an earlier config.
 func (m *Manager) awaitGitInOverlay(ctx context.Context, id string) {
 	if s, err := m.open(ctx, id); err == nil && s.Files.Layered() {
+		s.Files.RefreshConfig()
 		if err := s.Files.AwaitGit(); err != nil {
 			m.notices.Addf("Git may not work in all of %s: %v", id, err)
 		}
