@@ -22,7 +22,8 @@ func overlayOperations() (operations []crashOperation) {
 		"spawn": mounting, "fork": mounting, "rebase": writing, "restore": writing, "add a loose file": writing,
 		"close": {"overlay.last-fold", "overlay.deactivate", "overlay.strip", "overlay.end"},
 	}
-	onOverlay := strings.NewReplacer("--mount fuse", "--mount overlay")
+	// A forced close would not leave the overlay first.
+	onOverlay := strings.NewReplacer("--mount fuse", "--mount overlay", "vibe close", "vibe unmount $1; vibe close")
 	for _, op := range crashOperations {
 		if steps[op.name] == nil {
 			continue

@@ -57,7 +57,7 @@ func TestSpawnRefusesBadInputAndLeavesNothing(t *testing.T) {
 
 	w.Fails(2, "not a valid session id", "spawn", "../x")
 	w.Fails(2, "not a valid session id", "spawn", "")
-	w.Fails(2, "auto, nfs, fuse or none", "spawn", "s", "--mount", "smb")
+	w.Fails(2, "auto, nfs, fuse, overlay or none", "spawn", "s", "--mount", "smb")
 	w.Fails(2, "--mount none", "spawn", "s", "--mount", "none", "--allow-other")
 	w.Fails(2, "after --", "spawn", "s", "make")
 	w.Fails(1, "no-such-branch", "spawn", "s", "--from", "no-such-branch")

@@ -137,7 +137,7 @@ func TestSocketGoesOnAfterAnythingWrong(t *testing.T) {
 		`{"type":"ExportSession","vibe_id":"../x"}`:       "not a valid session id",
 		`{"type":"ExportSession","vibe_id":7}`:            "vibe_id",
 		`{"type":"UnexportSession","vibe_id":"none"}`:     "no such session",
-		`{"type":"Spawn","transport":"smb"}`:              "auto, nfs, fuse or none",
+		`{"type":"Spawn","transport":"smb"}`:              "auto, nfs, fuse, overlay or none",
 		`{"type":"Restart","executable":"/no/such/vibe"}`: "not the absolute path of a program",
 		`{"type":"Hello","version":"0.0.1-other"}`:        "vibe daemon restart",
 		strings.Repeat("x", 2<<20):                        "limit",

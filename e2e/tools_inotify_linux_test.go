@@ -158,6 +158,10 @@ func TestWatchersHearOfARestore(t *testing.T) {
 		w.In(s.Dir).Sh(`vibe snapshot first; cd src; echo 2 | tee edited >new; rm same`)
 		events := watchPaths(t, s.Dir, "src")
 		w.Vibe("restore", "s", "first")
+		if m == harness.Overlay { // Files are swapped in from the staging directory.
+			expect(t, "the events", events(), "src: MOVED_FROM edited\nsrc: MOVED_FROM new\nsrc: MOVED_TO edited\nsrc: MOVED_TO same")
+			return
+		}
 		want := "CREATE edited\nsrc: CREATE same\nsrc: DELETE edited\nsrc: DELETE new"
 		if m == harness.NFS {
 			want = "MODIFY"

@@ -175,6 +175,9 @@ func (l *lowerMounts) suspend() (err error) {
 
 // sweep deletes the layers that no session uses, and the dead mounts of a daemon that was killed whole.
 func (l *lowerMounts) sweep() {
+	if l.layers == nil { // The set was given none.
+		return
+	}
 	l.layers.Sweep()
 	l.mu.Lock()
 	defer l.mu.Unlock()
