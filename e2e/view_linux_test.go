@@ -247,7 +247,7 @@ func TestOnlyAnIdleHolderEnds(t *testing.T) {
 }
 
 func TestAViewInUseIsNotUnmounted(t *testing.T) {
-	inView(t, func(t *testing.T, w *harness.World, s *harness.Session) {
+	inView(t, func(t *testing.T, w *harness.World, _ *harness.Session) {
 		shell := startViewShell(t, w, "exec", "s")
 		user := fmt.Sprintf("sh (pid %d)", shell.cmd.Process.Pid)
 		w.Fails(3, user, "unmount", "s")
@@ -263,7 +263,7 @@ func TestAViewInUseIsNotUnmounted(t *testing.T) {
 		shell.exit()
 
 		// The user's own directory is not removed, and so stays covered in the view.
-		s = w.Spawn("own", "--mount-point", t.TempDir())
+		s := w.Spawn("own", "--mount-point", t.TempDir())
 		shell = startViewShell(t, w, "exec", "own")
 		shell.run("cd /")
 		w.Fails(3, fmt.Sprintf("sh (pid %d)", shell.cmd.Process.Pid), "unmount", "own")

@@ -193,7 +193,7 @@ func (w *World) attachOverlay(id, point string) error {
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
+	defer conn.Close() //nolint:errcheck // the answer has been read
 	opened, err := ipc.Call(context.Background(), conn, ipc.OpenView{VibeID: id})
 	if err != nil {
 		return err

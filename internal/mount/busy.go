@@ -26,7 +26,7 @@ func (s *Set) Busy() []BusyMount {
 	byPoint := findProcesses(points...)
 	var busy []BusyMount
 	for _, m := range mounts {
-		if users := append(byPoint[m.Point], m.viewUsers()...); len(users) > 0 {
+		if users := slices.Concat(byPoint[m.Point], m.viewUsers()); len(users) > 0 {
 			busy = append(busy, BusyMount{m, describeProcesses(users)})
 		}
 	}

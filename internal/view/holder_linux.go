@@ -141,7 +141,7 @@ func ask(socket string, request byte) (_ *os.File, err error) {
 	if err != nil {
 		return nil, err
 	}
-	defer conn.Close()
+	defer conn.Close() //nolint:errcheck // the answer has been read
 	if _, err := conn.Write([]byte{request}); err != nil {
 		return nil, err
 	}
