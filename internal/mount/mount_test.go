@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -27,9 +26,11 @@ func writable(t *testing.T, dir string) bool {
 }
 
 func TestEachDriverHasItsTransport(t *testing.T) {
-	sameName := func(t Transport, d kernel.Driver) bool { return t.Name() == d.Name() }
-	if transports := NewSet(Options{}).transports; !slices.EqualFunc(transports, kernel.Drivers(), sameName) {
-		t.Errorf("the transports are %v, and the drivers %v", transports, kernel.Drivers())
+	set := NewSet(Options{})
+	for _, driver := range kernel.Drivers() {
+		if got := set.transport(driver.Name()).Name(); got != driver.Name() {
+			t.Errorf("the driver %s has the transport %s", driver.Name(), got)
+		}
 	}
 }
 
