@@ -11,6 +11,7 @@ const (
 var notInView = map[string]string{
 	"TestPOSIX": lowerRename + ", and " + lowerLink,
 	"TestMovingAThousandCleanFilesCopiesNothing":            lowerRename,
+	"TestSubmodulesAnswerAsInAWorktree":                     lowerRename,
 	"TestRandomOperationsAgreeWithACheckout":                lowerLink,
 	"TestSessionsFollowPlainCopies":                         lowerLink,
 	"TestPOSIXWriteToReadOnlyNewFile":                       newDaemon,
