@@ -163,3 +163,15 @@ func TestAFoldLeavesOutALargeDirectoryOnlyWhileItMay(t *testing.T) {
 	must.Succeed(t, f.FoldNow())
 	same(t, "the session, once nothing is ignored", f.held(), f.shown())
 }
+
+func TestAnotherFileAtAPathGetsAnotherID(t *testing.T) {
+	f := newFixture(t)
+	f.write("one/file", "1")
+	f.write("two/file", "2")
+	must.Succeed(t, f.Fold())
+	before := must.Get(f.Stat("one/file"))(t).ID
+	must.Succeed(t, errors.Join(os.RemoveAll(f.at("one")), os.Rename(f.at("two"), f.at("one")), f.Fold()))
+	if after := must.Get(f.Stat("one/file"))(t).ID; after == before {
+		t.Errorf("both files have the id %d", after)
+	}
+}

@@ -256,8 +256,9 @@ func (f *folder) file(l link, live *node, upper, last *disk.UpperEntry) (n *node
 		return live, nil
 	case live.backing == Disk && live.stat == upper.StatData && (last == nil || !last.Racy):
 		return live, nil
-	case len(live.links) == 1 || live.backing == Disk && live.stat.Inode == upper.Inode:
-		// To the program that wrote it, this was an edit of the file, which so keeps its id.
+	case live.backing != Disk && len(live.links) == 1 || live.backing == Disk && live.stat.Inode == upper.Inode:
+		// This was an edit of the file, which so keeps its id. Another inode must not: after a
+		// rename of its directory it can have the same size and times, and hashes are cached by those.
 		n = f.edit(live)
 		f.markTouched(n)
 		f.changeSet.modified(n)
