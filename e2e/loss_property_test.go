@@ -75,6 +75,8 @@ type lossWalk struct {
 	session *harness.Session
 	count   int // for new lines and ids
 	history []string
+	// promoted has the lines that a promote has ever given the repository.
+	promoted []string
 }
 
 func (w *lossWalk) run(rounds int) {
@@ -166,6 +168,13 @@ func (w *lossWalk) check(command, beside string) harness.Result {
 		undo := w.Mounted("fork", w.session.ID, "undo", "--snapshot", names[len(names)-1])
 		found = append(found, w.lines(undo.Dir, printHeld+"; "+printStaged)...)
 		w.Vibe("close", "undo", "--force")
+	}
+	switch {
+	case strings.HasPrefix(command, "vibe promote"):
+		w.promoted = append(w.promoted, w.lines(w.Repo.Dir, printObjects+"objects HEAD --glob=refs/vibes")...)
+	case strings.HasPrefix(command, "vibe rebase"): // It leaves to the reflog the commits that were squashed and merged.
+		inReflog := w.lines(dir, printLogged)
+		found = append(found, slices.DeleteFunc(inReflog, func(line string) bool { return !slices.Contains(w.promoted, line) })...)
 	}
 	w.expectAll("the session", found, held)
 	// Staging a file again, or popping a stash, leaves the staged version as an unreachable object.

@@ -12,6 +12,7 @@ var notInView = map[string]string{
 	"TestPOSIX": lowerRename + ", and " + lowerLink,
 	"TestMovingAThousandCleanFilesCopiesNothing":            lowerRename,
 	"TestSubmodulesAnswerAsInAWorktree":                     lowerRename,
+	"TestRandomGitCommandsAgreeWithAClone":                  lowerRename + ", and " + lowerLink,
 	"TestRandomOperationsAgreeWithACheckout":                lowerLink,
 	"TestSessionsFollowPlainCopies":                         lowerLink,
 	"TestPOSIXWriteToReadOnlyNewFile":                       newDaemon,
