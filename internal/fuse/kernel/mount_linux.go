@@ -136,8 +136,18 @@ func unmountDirectly(dir string, lazily bool) error {
 // Mounted reports whether a mount made by [Mount], live or dead, is the topmost
 // on dir, a path free of symbolic links.
 func Mounted(dir string) bool {
+	top := Topmost(dir)
+	return top != nil && top.FSType == fsType
+}
+
+// Topmost returns the mount that shows on dir, a path free of symbolic links, of whatever
+// type. It returns nil if there is none, or the mount table cannot be read.
+func Topmost(dir string) *mountinfo.Info {
 	mounts, err := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) {
 		return m.Mountpoint != dir, false
 	})
-	return err == nil && len(mounts) > 0 && mounts[len(mounts)-1].FSType == fsType
+	if err != nil || len(mounts) == 0 {
+		return nil
+	}
+	return mounts[len(mounts)-1]
 }

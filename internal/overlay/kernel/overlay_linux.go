@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
 	"vibefs/internal/fsutil"
@@ -200,12 +199,8 @@ func IsTop(path string) bool {
 
 // Mounted reports whether the topmost mount on dir, a path free of symbolic links, is a session's overlay.
 func Mounted(dir string) bool {
-	mounts, err := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) { return m.Mountpoint != dir, false })
-	if err != nil || len(mounts) == 0 {
-		return false
-	}
-	top := mounts[len(mounts)-1]
-	return top.FSType == fsType && strings.HasPrefix(top.Source, sourcePrefix)
+	top := fusekernel.Topmost(dir)
+	return top != nil && top.FSType == fsType && strings.HasPrefix(top.Source, sourcePrefix)
 }
 
 // Unmount unmounts dir, if it is mounted. The error is EBUSY while it is in use.
