@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 
@@ -43,15 +42,11 @@ func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.
 }
 
 func (c *Client) runHook(ctx context.Context, s ipc.Session, argv, gitEnv []string, output *os.File) error {
-	dir := string(s.MountPoint)
-	env := append(SessionEnvironment(s, dir, argv), gitEnv...)
-	if inView, err := c.CommandInView(ctx, s, dir, argv); err != nil {
+	cmd, err := c.Command(ctx, s, argv)
+	if err != nil {
 		return err
-	} else if inView != nil {
-		argv, dir = inView, "/"
 	}
-	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = dir, env, output, output
+	cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Env, gitEnv...), output, output
 	return cmd.Run()
 }
 

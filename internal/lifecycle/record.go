@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"time"
 
 	"vibefs/internal/durable"
@@ -126,6 +127,7 @@ func (m *Manager) Record(id string) (Record, error) {
 }
 
 // Update changes a session's record durably. It writes nothing if nothing changes.
+// Copies of a record share its slices, so change must replace one and never write to it.
 func (m *Manager) Update(id string, change func(*Record)) error {
 	e, err := m.table.find(id)
 	if err != nil {
@@ -138,7 +140,7 @@ func (m *Manager) Update(id string, change func(*Record)) error {
 	}
 	before, damage := m.table.recordOf(e)
 	after := before
-	if change(&after); after == before {
+	if change(&after); reflect.DeepEqual(after, before) {
 		return nil
 	}
 	if damage != nil {
