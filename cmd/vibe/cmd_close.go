@@ -3,11 +3,13 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 )
 
 func (a *app) closeCommand() *cobra.Command {
 	var force bool
+	var hooks client.HookOptions
 	cmd := &cobra.Command{
 		Use:   "close [ID]",
 		Short: "Unmount and delete a session",
@@ -31,7 +33,7 @@ prunes them, and those that were abandoned are listed.`,
 			if err := a.leaveMounts(); err != nil {
 				return err
 			}
-			reply, err := a.client.CloseSession(cmd.Context(), ipc.Close{VibeID: id, Force: force})
+			reply, err := a.client.CloseSession(cmd.Context(), ipc.Close{VibeID: id, Force: force}, hooks)
 			if err != nil {
 				return err
 			}
@@ -43,6 +45,7 @@ prunes them, and those that were abandoned are listed.`,
 		},
 	}
 	cmd.Flags().BoolVarP(&force, "force", "f", false, "close it even if it is in use, and lose its unpromoted work")
+	addHooksFlag(cmd, &hooks, "vibe.teardown")
 	return cmd
 }
 

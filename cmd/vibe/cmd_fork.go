@@ -3,12 +3,14 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 )
 
 func (a *app) forkCommand() *cobra.Command {
 	var request ipc.Fork
 	var mounting mountFlags
+	var hooks client.HookOptions
 	cmd := &cobra.Command{
 		Use:   "fork [ID] NEW",
 		Short: "Create a session with the state of another",
@@ -35,12 +37,11 @@ and they share the disk space of every file that neither changes.`,
 			if err != nil {
 				return err
 			}
-			s.Warnings = append(s.Warnings, flagLikeWarnings("status", s.VibeID)...)
-			defer a.hintWorkIn(s)
-			return a.reportSession(s)
+			return a.finishNewSession(cmd.Context(), s, id, hooks, nil)
 		},
 	}
 	cmd.Flags().StringVar(&request.Snapshot, "snapshot", "", "start from the snapshot `NAME` of ID")
+	addHooksFlag(cmd, &hooks, "vibe.setup")
 	mounting.register(cmd)
 	completeFlag(cmd, "snapshot", a.completeSnapshots())
 	return cmd

@@ -3,12 +3,14 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"vibefs/internal/client"
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
 )
 
 func (a *app) purgeCommand() *cobra.Command {
 	var request ipc.Purge
+	var hooks client.HookOptions
 	cmd := &cobra.Command{
 		Use:   "purge",
 		Short: "Remove every trace of VibeFS from this repository",
@@ -26,7 +28,7 @@ those too, and refuses while one has work that is on no branch or tag.`,
 			if err := a.leaveMounts(); err != nil {
 				return err
 			}
-			reply, err := a.client.Purge(cmd.Context(), request)
+			reply, err := a.client.Purge(cmd.Context(), request, hooks)
 			if err != nil {
 				return err
 			}
@@ -43,5 +45,6 @@ those too, and refuses while one has work that is on no branch or tag.`,
 	}
 	cmd.Flags().BoolVarP(&request.Force, "force", "f", false, "purge even if work is lost or a session is in use")
 	cmd.Flags().BoolVar(&request.Refs, "refs", false, "also delete refs/vibes/*")
+	addHooksFlag(cmd, &hooks, "vibe.teardown")
 	return cmd
 }

@@ -3,11 +3,12 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
@@ -16,7 +17,7 @@ import (
 func (a *app) spawnCommand() *cobra.Command {
 	var request ipc.Spawn
 	var mounting mountFlags
-	var noHooks bool
+	var hooks client.HookOptions
 	cmd := &cobra.Command{
 		Use:   "spawn [ID] [-- CMD...]",
 		Short: "Create a session and mount it",
@@ -31,8 +32,9 @@ with other sessions; unless you are root, only exec and sh can write to it.
 --mount none only exports the session, and prints the command that mounts it, for
 a container, a virtual machine or another host.
 
-The post-checkout hook runs in the new mount, as for git worktree add. What it
-prints goes to standard error, and its failure is only a warning.
+The post-checkout hook runs in the new mount, as for git worktree add, and then the
+shell command vibe.setup. What they print goes to standard error. A failure of the
+first is only a warning. If the second fails, so does spawn, and the session stays.
 
 After --, CMD runs in the new session as with exec. The session stays when it ends.
 
@@ -51,12 +53,12 @@ from the session. To go on with a session that was promoted and closed, spawn it
 			if len(ids) > 0 {
 				request.VibeID = ids[0]
 			}
-			return a.spawn(cmd.Context(), request, !noHooks, argv)
+			return a.spawn(cmd.Context(), request, hooks, argv)
 		},
 	}
 	cmd.Flags().StringVar(&request.From, "from", "", "start from the commit `REV` (default HEAD)")
 	cmd.Flags().BoolVar(&request.Dirty, "dirty", false, "carry over the checkout's uncommitted changes")
-	cmd.Flags().BoolVar(&noHooks, "no-hooks", false, "do not run the post-checkout hook")
+	addHooksFlag(cmd, &hooks, "the post-checkout hook and vibe.setup")
 	mounting.register(cmd)
 	completeFlag(cmd, "from", a.completeRevisions())
 	return cmd
@@ -75,7 +77,7 @@ func checkSpawnArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (a *app) spawn(ctx context.Context, request ipc.Spawn, runHooks bool, argv []string) error {
+func (a *app) spawn(ctx context.Context, request ipc.Spawn, hooks client.HookOptions, argv []string) error {
 	if len(argv) > 0 && request.Transport == ipc.TransportNone {
 		return refusal.Usagef("a command needs a mount to run in; leave out --mount none")
 	}
@@ -83,10 +85,18 @@ func (a *app) spawn(ctx context.Context, request ipc.Spawn, runHooks bool, argv 
 	if err != nil {
 		return err
 	}
-	if runHooks {
-		s.Warnings = append(s.Warnings, a.client.RunPostCheckout(ctx, s, os.Stderr)...)
+	return a.finishNewSession(ctx, s, "", hooks, argv)
+}
+
+// finishNewSession runs the hooks of a session that was spawned, or forked from parent. Then it
+// says where the session is, or runs argv in it.
+func (a *app) finishNewSession(ctx context.Context, s ipc.Session, parent string, hooks client.HookOptions, argv []string) error {
+	warnings, err := a.client.RunSetup(ctx, s, parent, hooks)
+	s.Warnings = slices.Concat(s.Warnings, warnings, flagLikeWarnings("status", s.VibeID))
+	if err != nil {
+		a.warn(s.Warnings...)
+		return err
 	}
-	s.Warnings = append(s.Warnings, flagLikeWarnings("status", s.VibeID)...)
 	if len(argv) == 0 {
 		defer a.hintWorkIn(s)
 		return a.reportSession(s)

@@ -181,7 +181,7 @@ func TestADaemonThatDiedIsReplacedByAllButPing(t *testing.T) {
 func TestPurgeDeletesTheStateOnceTheDaemonHasExited(t *testing.T) {
 	f := newFixture(t)
 	f.stopAtEnd()
-	must.Get(f.Purge(t.Context(), ipc.Purge{}))(t)
+	must.Get(f.Purge(t.Context(), ipc.Purge{}, HookOptions{Skip: true}))(t)
 	f.wantSteps("{", "}")
 	wantEqual(t, fsutil.Exists(f.paths.Root()), false)
 }

@@ -51,7 +51,7 @@ func TestEachOperationFlushesAndRefreshesAsItNeeds(t *testing.T) {
 			reads(failure(f.Promote(ctx, ipc.Promote{VibeID: "s"})), "Promote")
 			reads(failure(f.TakeSnapshot(ctx, ipc.TakeSnapshot{VibeID: "s"})), "TakeSnapshot")
 			reads(failure(f.Fork(ctx, ipc.Fork{VibeID: "s", NewID: "t"})), "Fork")
-			reads(failure(f.CloseSession(ctx, ipc.Close{VibeID: "s"})), "Close")
+			reads(failure(f.CloseSession(ctx, ipc.Close{VibeID: "s"}, HookOptions{Skip: true})), "Close")
 			changes(failure(f.Rebase(ctx, ipc.Rebase{VibeID: "s"})), "Rebase")
 			changes(failure(f.Restore(ctx, ipc.Restore{VibeID: "s"})), "Restore")
 			changes(failure(f.Scan(ctx, ipc.Scan{VibeID: "s"})), "Scan")
@@ -97,14 +97,14 @@ func TestAMountThatCannotBeFlushedStopsOnlyWhatWouldMissItsWrites(t *testing.T) 
 	f.serveSession(ipc.TransportFUSE, ipc.Path(f.repo.Path("gone")),
 		answer[ipc.Promote](ipc.Promoted{}), answer[ipc.Close](ipc.Closed{}), answer[ipc.Shutdown](ipc.ShuttingDown{}))
 
-	for _, err := range []error{failure(f.Promote(ctx, ipc.Promote{VibeID: "s"})), failure(f.CloseSession(ctx, ipc.Close{VibeID: "s"}))} {
+	for _, err := range []error{failure(f.Promote(ctx, ipc.Promote{VibeID: "s"})), failure(f.CloseSession(ctx, ipc.Close{VibeID: "s"}, HookOptions{Skip: true}))} {
 		if !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("got %v, want the failure of the flush", err)
 		}
 	}
 	f.wantSteps("Hello", "GetSession", "flush", "GetSession", "flush")
 
-	must.Get(f.CloseSession(ctx, ipc.Close{VibeID: "s", Force: true}))(t)
+	must.Get(f.CloseSession(ctx, ipc.Close{VibeID: "s", Force: true}, HookOptions{Skip: true}))(t)
 	f.wantSteps("GetSession", "flush", "Close")
 
 	must.Get(f.StopDaemon(ctx))(t)

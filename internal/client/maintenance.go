@@ -51,11 +51,14 @@ func (c *Client) FlushMetastore(ctx context.Context) error {
 	return err
 }
 
-// Purge closes every session and stops the daemon. Then it deletes the state, while no
+// Purge closes every session, with its teardown, and stops the daemon. Then it deletes the state, while no
 // other daemon can start. As for [Client.Unmount], the working directory must be in
 // no mount.
-func (c *Client) Purge(ctx context.Context, request ipc.Purge) (ipc.Purged, error) {
+func (c *Client) Purge(ctx context.Context, request ipc.Purge, hooks HookOptions) (ipc.Purged, error) {
 	repo, err := c.repository()
+	if err == nil {
+		err = c.runTeardown(ctx, repo.Layout.SessionIDs(), request.Force, hooks)
+	}
 	if err != nil {
 		return ipc.Purged{}, err
 	}

@@ -3,7 +3,7 @@ package client
 import (
 	"context"
 	"fmt"
-	"os"
+	"io"
 	"slices"
 	"strings"
 
@@ -15,14 +15,9 @@ import (
 
 const postCheckout = "post-checkout"
 
-// RunPostCheckout runs the post-checkout hooks of the client's checkout in a new session,
-// as git worktree add does, and returns a warning for each that failed. It does nothing if
-// the session is not mounted. All that the hooks print goes to output: with a pipe in
-// between, a job that one leaves in the background would be waited for.
-func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.File) (warnings []string) {
-	if !s.Mounted() {
-		return nil
-	}
+// runPostCheckout runs the post-checkout hooks of the client's checkout in a new session,
+// as git worktree add does, and returns a warning for each that failed.
+func (c *Client) runPostCheckout(ctx context.Context, s ipc.Session, output io.Writer) (warnings []string) {
 	hooks, gitEnv, err := c.findHooks(ctx, postCheckout)
 	if err != nil {
 		return []string{fmt.Sprintf("the %s hook was not run: %v", postCheckout, err)}
@@ -34,20 +29,11 @@ func (c *Client) RunPostCheckout(ctx context.Context, s ipc.Session, output *os.
 				hook.Name, advice.Command("exec", s.VibeID), postCheckout, noCommit, s.Base))
 			continue
 		}
-		if err := c.runHook(ctx, s, slices.Concat(hook.Argv, []string{noCommit, s.Base, "1"}), gitEnv, output); err != nil {
+		if err := c.runInSession(ctx, s, slices.Concat(hook.Argv, []string{noCommit, s.Base, "1"}), gitEnv, output); err != nil {
 			warnings = append(warnings, fmt.Sprintf("the %s hook %s failed: %v; %s is ready, with what the hook left", postCheckout, hook.Name, err, s.VibeID))
 		}
 	}
 	return warnings
-}
-
-func (c *Client) runHook(ctx context.Context, s ipc.Session, argv, gitEnv []string, output *os.File) error {
-	cmd, err := c.Command(ctx, s, argv)
-	if err != nil {
-		return err
-	}
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Env, gitEnv...), output, output
-	return cmd.Run()
 }
 
 // findHooks starts Git only if there may be a hook. From a mount it goes by the main
@@ -62,15 +48,9 @@ func (c *Client) findHooks(ctx context.Context, event string) (hooks []gitcmd.Ho
 		request.GitDir, request.WorkTree = ipc.Path(repo.Location.GitDir), ipc.Path(repo.Location.WorkTree)
 	}
 	found, err := call(ctx, c, "Looking for hooks", request)
-	if err != nil || !found.AskGit && !fsutil.Exists(string(found.File)) && !slices.ContainsFunc(os.Environ(), configuresHooks) {
+	if err != nil || !found.AskGit && !fsutil.Exists(string(found.File)) && !configuredByEnvironment("hook") {
 		return nil, nil, err
 	}
 	checkout := gitcmd.Location{CommonDir: repo.Layout.CommonDir(), GitDir: string(found.GitDir), WorkTree: string(found.WorkTree)}
 	return checkout.Hooks(ctx, event)
-}
-
-// configuresHooks reports whether a variable may carry a setting about hooks, as after
-// git -c. The daemon does not have this process's.
-func configuresHooks(pair string) bool {
-	return strings.HasPrefix(pair, "GIT_CONFIG_") && strings.Contains(strings.ToLower(pair), "hook")
 }

@@ -57,8 +57,11 @@ func (c *Client) Unmount(ctx context.Context, request ipc.Unmount) (reply ipc.Un
 	return reply, s.Mounted(), err
 }
 
-// CloseSession unmounts a session as [Client.Unmount] does, and deletes it.
-func (c *Client) CloseSession(ctx context.Context, request ipc.Close) (ipc.Closed, error) {
+// CloseSession runs vibe.teardown in a session, unmounts it as [Client.Unmount] does, and deletes it.
+func (c *Client) CloseSession(ctx context.Context, request ipc.Close, hooks HookOptions) (ipc.Closed, error) {
+	if err := c.runTeardown(ctx, []string{request.VibeID}, request.Force, hooks); err != nil {
+		return ipc.Closed{}, err
+	}
 	if _, err := c.flushBeforeUnmount(ctx, request.VibeID, request.Force); err != nil {
 		return ipc.Closed{}, err
 	}

@@ -5,6 +5,7 @@ import (
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
+	"vibefs/internal/settings"
 )
 
 func (d *daemon) locateHook(ctx context.Context, q ipc.LocateHook) (ipc.HookLocation, error) {
@@ -22,4 +23,21 @@ func (d *daemon) locateHook(ctx context.Context, q ipc.LocateHook) (ipc.HookLoca
 		GitDir: ipc.Path(checkout.GitDir), WorkTree: ipc.Path(checkout.WorkTree), File: ipc.Path(file),
 		AskGit: config.DefinesHook(q.Event) || checkout.GitDir != checkout.CommonDir && config.MayDifferByWorktree(),
 	}, err
+}
+
+func (d *daemon) getHooks(ctx context.Context, _ ipc.GetHooks) (ipc.Hooks, error) {
+	config, err := d.sessions.Repo().Config(ctx)
+	if err != nil {
+		return ipc.Hooks{}, err
+	}
+	hooks, warnings := settings.ParseHooks(config, d.sessions.Repo().MainWorkTree())
+	return ipc.Hooks{
+		Setup: ipc.Path(hooks.Setup), Teardown: ipc.Path(hooks.Teardown), Check: ipc.Path(hooks.Check),
+		MayDifferByWorktree: config.MayDifferByWorktree(), Warnings: warnings,
+	}, nil
+}
+
+func (d *daemon) checkClose(ctx context.Context, q ipc.CheckClose) (ipc.CloseChecked, error) {
+	defer d.sessions.LockService(q.VibeID)()
+	return ipc.CloseChecked{}, d.sessions.CheckClose(ctx, q.VibeID)
 }

@@ -6,9 +6,12 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+
+	"vibefs/internal/fsutil"
 )
 
 // Config is Git's settings at one moment, from all of its files. Git parses them.
@@ -179,6 +182,27 @@ func (c *Config) Enabled(key string) bool {
 func (c *Config) Text(key string) string {
 	text, _ := c.Get(key)
 	return text
+}
+
+// TextOutside is [Config.Text] without the values that the repository's config includes from files
+// in workTrees. skipped is such a file, if its value would have counted.
+func (c *Config) TextOutside(key string, workTrees ...string) (text, skipped string) {
+	for _, e := range slices.Backward(c.values[canonicalKey(key)]) {
+		if !e.inRepository() || !inWorkTree(e.origin, workTrees) {
+			return e.Value, skipped
+		}
+		skipped = e.origin
+	}
+	return "", skipped
+}
+
+func inWorkTree(file string, workTrees []string) bool {
+	if resolved, err := filepath.EvalSymlinks(file); err == nil {
+		file = resolved
+	}
+	return slices.ContainsFunc(workTrees, func(top string) bool {
+		return top != "" && fsutil.Within(file, top) && !fsutil.Within(file, filepath.Join(top, ".git"))
+	})
 }
 
 // PromisorRemotes returns the remotes that a partial clone gets objects from.

@@ -1,0 +1,126 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"vibefs/internal/advice"
+	"vibefs/internal/ipc"
+	"vibefs/internal/settings"
+)
+
+// HookOptions say how the user's hooks are run. The zero value runs them, and drops what they print.
+type HookOptions struct {
+	// Skip is --no-hooks.
+	Skip bool
+	// Output is as for [Client.RunShell].
+	Output io.Writer
+}
+
+// HookCommands returns vibe.setup, vibe.teardown and vibe.check as the client's checkout has them.
+// From a mount it goes by the main checkout, never by the session's config, which an agent can write.
+func (c *Client) HookCommands(ctx context.Context) (settings.Hooks, error) {
+	repo, err := c.repository()
+	if err != nil {
+		return settings.Hooks{}, err
+	}
+	known, err := call(ctx, c, "Looking for hooks", ipc.GetHooks{})
+	if err != nil {
+		return settings.Hooks{}, err
+	}
+	hooks, warnings := settings.Hooks{Setup: string(known.Setup), Teardown: string(known.Teardown), Check: string(known.Check)}, known.Warnings
+	linked := repo.Location.GitDir != repo.Location.CommonDir
+	if repo.inCheckout() && (linked && known.MayDifferByWorktree || configuredByEnvironment("vibe.")) {
+		config, err := repo.Location.Config(ctx)
+		if err != nil {
+			return hooks, err
+		}
+		hooks, warnings = settings.ParseHooks(config, repo.Location.WorkTree, repo.Location.MainWorkTree)
+	}
+	c.warn(warnings...)
+	return hooks, nil
+}
+
+// configuredByEnvironment reports whether a variable may carry a setting with text in its key, as
+// after git -c. The daemon does not have this process's.
+func configuredByEnvironment(text string) bool {
+	return slices.ContainsFunc(os.Environ(), func(pair string) bool {
+		return strings.HasPrefix(pair, "GIT_CONFIG_") && strings.Contains(strings.ToLower(pair), text)
+	})
+}
+
+// RunSetup runs the hooks of a session that has just been made. parent is the session that it was
+// forked from, if any. One that has none gets the post-checkout hook first, whose failure is only
+// a warning. If vibe.setup fails, the session stays, and the error says so.
+func (c *Client) RunSetup(ctx context.Context, s ipc.Session, parent string, options HookOptions) (warnings []string, err error) {
+	if options.Skip {
+		return nil, nil
+	}
+	hooks, err := c.HookCommands(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if s.Mounted() && parent == "" {
+		warnings = c.runPostCheckout(ctx, s, options.Output)
+	}
+	switch {
+	case hooks.Setup == "":
+	case !s.Mounted():
+		warnings = append(warnings, fmt.Sprintf("%s was not run, since %s is not mounted here", settings.SetupKey, s.VibeID))
+	default:
+		if err := c.RunShell(ctx, s, hooks.Setup, options.Output, "VIBE_PARENT="+parent); err != nil {
+			return warnings, fmt.Errorf("%s failed: %w; %s stays as the hook left it: finish that in `%s`, or start again after `%s`",
+				settings.SetupKey, err, s.VibeID, advice.Command("sh", s.VibeID), advice.Command("close --force", s.VibeID))
+		}
+	}
+	return warnings, nil
+}
+
+// runTeardown runs vibe.teardown in sessions that are about to be closed. Unless force is set, it
+// runs in none while one has work that would keep it from being closed, and stops at a failure.
+func (c *Client) runTeardown(ctx context.Context, ids []string, force bool, options HookOptions) error {
+	if options.Skip {
+		return nil
+	}
+	hooks, err := c.HookCommands(ctx)
+	if err != nil && force {
+		c.warn(fmt.Sprintf("cannot look for %s: %v", settings.TeardownKey, err))
+		return nil
+	}
+	if err != nil || hooks.Teardown == "" {
+		return err
+	}
+	for _, id := range ids {
+		if force {
+			break
+		}
+		if _, err := callFlushed(ctx, c, id, "Looking for changes", ipc.CheckClose{VibeID: id}); err != nil {
+			return err
+		}
+	}
+	for _, id := range ids {
+		switch err := c.tearDown(ctx, id, hooks.Teardown, options.Output); {
+		case err == nil:
+		case force && ctx.Err() == nil:
+			c.warn(fmt.Sprintf("%s failed in %s: %v", settings.TeardownKey, id, err))
+		default:
+			return fmt.Errorf("%s failed in %s: %w; the session stays: mend that, or pass --no-hooks", settings.TeardownKey, id, err)
+		}
+	}
+	return nil
+}
+
+func (c *Client) tearDown(ctx context.Context, id, line string, output io.Writer) error {
+	s, err := c.Session(ctx, id)
+	if err == nil && !s.Mounted() {
+		s, err = c.Mount(ctx, ipc.Mount{VibeID: id, MountOptions: ipc.MountOptions{Transport: ipc.TransportAuto}})
+	}
+	if err != nil {
+		return err
+	}
+	return c.RunShell(ctx, s, line, output)
+}
