@@ -14,7 +14,7 @@ import (
 func (d *daemon) sessionRoutes() []ipc.Route {
 	return []ipc.Route{
 		ipc.Handle(d.spawn), ipc.Handle(d.exportSession), ipc.Handle(d.unexportSession),
-		ipc.Handle(d.mountSession), ipc.Handle(d.unmountSession), ipc.Handle(d.closeSession),
+		ipc.Handle(d.mountSession), ipc.Handle(d.unmountSession), ipc.Handle(d.closeSession), ipc.Handle(d.confine),
 		ipc.Handle(d.getSession), ipc.Handle(d.listSessions), ipc.Handle(d.openView),
 		ipc.Handle(d.locateHook), ipc.Handle(d.getHooks), ipc.Handle(d.checkClose),
 	}
@@ -29,6 +29,7 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 			ID: q.VibeID, From: q.From, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
 			Dirty: q.Dirty, Umask: d.umask, Exported: true, Mount: want,
 			ShareLayer: want.Transport == string(ipc.TransportOverlay),
+			Sandbox:    sandboxOf(q.Sandbox),
 		}
 		if q.Umask != nil {
 			options.Umask = *q.Umask & 0o777

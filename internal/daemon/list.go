@@ -19,6 +19,7 @@ func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 		NFSPort:    d.exports.Port(),
 		Base:       record.Base.String(),
 		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
+		Sandbox:    describeSandbox(record.Sandbox),
 	}
 	if m := d.mounts.Get(record.ID); m != nil {
 		s.MountPoint, s.Transport, s.View = ipc.Path(m.Point), ipc.Transport(m.Spec.Transport), m.InView()

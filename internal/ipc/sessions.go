@@ -39,6 +39,8 @@ type Session struct {
 	Base         string   `json:"base"`
 	GitDir       Path     `json:"git_dir"`
 	Warnings     []string `json:"warnings,omitempty"`
+	// Sandbox is set if whatever runs in the session has to be confined.
+	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
 
 // Mounted reports whether the daemon has the session mounted at MountPoint.
@@ -62,6 +64,8 @@ type Spawn struct {
 	Dirty bool `json:"dirty,omitempty"`
 	// Umask gives clean files their modes. The default is the daemon's.
 	Umask *uint32 `json:"umask,omitempty"`
+	// Sandbox makes the session sandboxed from its start.
+	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
 
 // Mount exports and mounts a session. Repeating it is harmless.

@@ -75,5 +75,7 @@ type Fork struct {
 	NewID  string `json:"new_id"`
 	// Snapshot is the state to start from, or empty for the present one.
 	Snapshot string `json:"snapshot,omitempty"`
+	// Sandbox is added to the one that the fork inherits, if any.
+	Sandbox *Sandbox `json:"sandbox,omitempty"`
 	MountOptions
 }

@@ -77,6 +77,7 @@ func (m *Manager) erase(id, kind string) error {
 		{"artifacts", m.layout.Artifacts(id)},
 		{"git", m.layout.GitDir(id)},
 		{"meta", m.layout.Meta(id)},
+		{"sandbox", m.layout.Sandbox(id)},
 	} {
 		if err := durable.Do(kind+".remove-"+part.name, func() error { return durable.RemoveAll(part.path) }); err != nil {
 			return err

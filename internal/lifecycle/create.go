@@ -93,7 +93,7 @@ func clearPaths(l layout.Layout, notices *Notices, id string) error {
 			notices.Addf("%s belonged to no session, and was set aside as %s", path, kept)
 		}
 	}
-	return fsutil.RemoveAll(l.Artifacts(id))
+	return errors.Join(fsutil.RemoveAll(l.Artifacts(id)), fsutil.RemoveAll(l.Sandbox(id)))
 }
 
 // build makes all of a session on disk. Writing the record is the commit point.

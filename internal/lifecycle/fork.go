@@ -20,6 +20,8 @@ type ForkOptions struct {
 	Snapshot string
 	Exported bool
 	Mount    Mount
+	// Sandbox is added to that of From.
+	Sandbox *Sandbox
 }
 
 // Fork makes an independent session with the state of another. The two share
@@ -40,11 +42,19 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 	if err != nil {
 		return forked, err
 	}
+	// From may have been confined since, and then the state can hold what was written in its sandbox.
+	if parent, err = m.Record(options.From); err != nil {
+		return forked, err
+	}
+	sandbox, err := parent.Sandbox.with(options.Sandbox)
+	if err != nil {
+		return forked, err
+	}
 	forked.Session, err = m.create(ctx, sessionSpec{
 		kind: "fork",
 		record: Record{
 			ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
-			Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig,
+			Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, Sandbox: sandbox,
 		},
 		files: session.Seed{Snapshot: state.Files},
 		git: func(c gitstate.Config) (*gitstate.State, error) {

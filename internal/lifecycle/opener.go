@@ -81,6 +81,7 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 		record, err = writeTempRecord(o.layout, spec.record)
 		return err
 	})
+	parts.Go(func() error { return writeSandbox(o.layout, id, spec.record.Sandbox) })
 	parts.Go(o.repo.UpdatePool)
 	parts.Go(func() error { return durable.SyncAll(o.layout.MetaRoot(), o.layout.FilesRoot()) })
 	if err := parts.Wait(); err != nil {

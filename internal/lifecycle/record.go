@@ -26,7 +26,9 @@ import (
 const (
 	recordFile    = "session.json"
 	recordVersion = 1
-	secretBytes   = 16
+	// sandboxedRecordVersion makes a release that knows no sandbox refuse the session.
+	sandboxedRecordVersion = 2
+	secretBytes            = 16
 )
 
 // A Record is what is known of a session without opening it. Writing it is the
@@ -49,6 +51,8 @@ type Record struct {
 	// WorktreeConfig is that of the checkout which the session was spawned in. A session that
 	// has none recorded goes by the main checkout's.
 	WorktreeConfig gitcmd.WorktreeConfig `json:"worktree_config,omitempty"`
+	// Sandbox is set if whatever runs in the session has to be confined. See [Manager.Confine].
+	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
 
 // Mount says how a session should be mounted whenever the daemon runs.
@@ -66,6 +70,13 @@ type storedRecord struct {
 	Record
 }
 
+func (r Record) stored() storedRecord {
+	if r.Sandbox != nil {
+		return storedRecord{sandboxedRecordVersion, r}
+	}
+	return storedRecord{recordVersion, r}
+}
+
 func newSecret() string {
 	secret := make([]byte, secretBytes)
 	rand.Read(secret)
@@ -76,22 +87,22 @@ func recordPath(l layout.Layout, id string) string { return filepath.Join(l.Meta
 
 func readRecord(l layout.Layout, id string) (Record, error) {
 	var stored storedRecord
-	if err := statedir.ReadVersioned(recordPath(l, id), recordVersion, &stored); err != nil {
-		return Record{ID: id}, err
+	if err := statedir.ReadVersioned(recordPath(l, id), sandboxedRecordVersion, &stored); err != nil {
+		return Record{ID: id, Sandbox: readSandbox(l, id)}, err
 	}
 	if secret, err := hex.DecodeString(stored.Secret); err != nil || len(secret) < secretBytes || stored.Base.IsZero() {
-		return Record{ID: id}, fmt.Errorf("%s is %w", recordPath(l, id), statedir.ErrMalformed)
+		return Record{ID: id, Sandbox: readSandbox(l, id)}, fmt.Errorf("%s is %w", recordPath(l, id), statedir.ErrMalformed)
 	}
 	stored.ID = id
 	return stored.Record, nil
 }
 
 func writeTempRecord(l layout.Layout, r Record) (*durable.TempFile, error) {
-	return statedir.WriteTempJSON(recordPath(l, r.ID), storedRecord{recordVersion, r})
+	return statedir.WriteTempJSON(recordPath(l, r.ID), r.stored())
 }
 
 func writeRecord(l layout.Layout, r Record) error {
-	return statedir.WriteJSON(recordPath(l, r.ID), storedRecord{recordVersion, r})
+	return statedir.WriteJSON(recordPath(l, r.ID), r.stored())
 }
 
 // remakeRecord gives a session whose record is lost a new one, with a new
@@ -112,11 +123,12 @@ func remakeRecord(ctx context.Context, l layout.Layout, repo *gitodb.Repo, id st
 		return Record{}, err
 	}
 	record := Record{ID: id, Base: base, Created: time.Now().UTC(), Umask: usualUmask, Secret: newSecret(), Place: relocate.PlaceOf(l, id, "")}
+	record.Sandbox = readSandbox(l, id)
 	return record, writeRecord(l, record)
 }
 
 // Record returns a session's record, from memory. That of a session whose
-// record cannot be read has only its ID.
+// record cannot be read has only its ID and its Sandbox.
 func (m *Manager) Record(id string) (Record, error) {
 	e, err := m.table.find(id)
 	if err != nil {

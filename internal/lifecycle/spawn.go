@@ -33,6 +33,7 @@ type SpawnOptions struct {
 	Umask    uint32
 	Exported bool
 	Mount    Mount
+	Sandbox  *Sandbox
 }
 
 // Spawned is a new session, and what its user should know about it.
@@ -73,6 +74,9 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 		seed.Time = m.layers.CleanTime(seed.Tree, seed.Umask)
 	}
 	record := Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount}
+	if record.Sandbox, err = record.Sandbox.with(options.Sandbox); err != nil {
+		return spawned, err
+	}
 	if record.WorktreeConfig, err = m.worktreeConfig(ctx, options.GitDir); err != nil {
 		return spawned, err
 	}

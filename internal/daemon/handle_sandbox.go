@@ -1,0 +1,31 @@
+package daemon
+
+import (
+	"context"
+
+	"vibefs/internal/ipc"
+	"vibefs/internal/lifecycle"
+)
+
+func (d *daemon) confine(_ context.Context, q ipc.Confine) (ipc.Session, error) {
+	defer d.sessions.LockService(q.VibeID)()
+	if err := d.sessions.Confine(q.VibeID, *sandboxOf(&q.Sandbox)); err != nil {
+		return ipc.Session{}, err
+	}
+	record, err := d.sessions.Record(q.VibeID)
+	return d.describe(record), err
+}
+
+func sandboxOf(s *ipc.Sandbox) *lifecycle.Sandbox {
+	if s == nil {
+		return nil
+	}
+	return &lifecycle.Sandbox{Allow: plainPaths(s.Allow), ReadOnly: plainPaths(s.ReadOnly), NoNetwork: s.NoNetwork}
+}
+
+func describeSandbox(s *lifecycle.Sandbox) *ipc.Sandbox {
+	if s == nil {
+		return nil
+	}
+	return &ipc.Sandbox{Allow: wirePaths(s.Allow), ReadOnly: wirePaths(s.ReadOnly), NoNetwork: s.NoNetwork}
+}
