@@ -3,11 +3,13 @@ package client
 import (
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
+	"vibefs/internal/launch"
 	"vibefs/internal/nodejs"
 )
 
@@ -25,9 +27,13 @@ var umask = func() uint32 {
 func SessionEnvironment(s ipc.Session, dir string, argv []string) []string {
 	env := slices.DeleteFunc(gitcmd.Environment(), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
-		return name == "VIBE_ID" || name == "PWD"
+		return launch.IsSessionVariable(name) || name == "PWD"
 	})
-	return slices.Concat(env, []string{"VIBE_ID=" + s.VibeID, "PWD=" + dir}, nodejs.PnpmEnvironment(string(s.MountPoint), dir, argv))
+	env = append(env, "VIBE_ID="+s.VibeID, "VIBE_CHECKOUT="+string(s.Checkout), "PWD="+dir)
+	if s.Port != 0 {
+		env = append(env, "VIBE_PORT="+strconv.Itoa(s.Port))
+	}
+	return slices.Concat(env, nodejs.PnpmEnvironment(string(s.MountPoint), dir, argv))
 }
 
 // committerEnvironment has the variables that say who commits, and give access to their keys.

@@ -54,6 +54,9 @@ func (d *daemon) create(ctx context.Context, options ipc.MountOptions, build fun
 		return ipc.Session{}, err
 	}
 	defer d.sessions.LockService(id)()
+	if record, err := d.sessions.Record(id); err == nil { // vibe.mountRoot may have given it a mount point.
+		plan.Spec.Point, plan.Spec.Made = record.Mount.Point, record.Mount.Made
+	}
 	served, err := d.serveSession(ctx, id, plan)
 	if err != nil {
 		return ipc.Session{}, errors.Join(err, d.discard(ctx, id))

@@ -19,6 +19,8 @@ func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 		NFSPort:    d.exports.Port(),
 		Base:       record.Base.String(),
 		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
+		Port:       record.Port,
+		Checkout:   ipc.Path(d.sessions.CheckoutOf(record)),
 		Sandbox:    describeSandbox(record.Sandbox),
 	}
 	if m := d.mounts.Get(record.ID); m != nil {

@@ -93,7 +93,9 @@ func (d *daemon) start(paths layout.Layout) (*net.UnixListener, error) {
 		return nil, err
 	}
 	d.mounts = d.newMountSet()
-	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{Log: d.log, Executable: d.hook, OnOpen: d.mounts.Resume, OnLayers: d.mounts.ResumeLayers})
+	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{
+		Log: d.log, Executable: d.hook, OnOpen: d.mounts.Resume, OnLayers: d.mounts.ResumeLayers, CheckMountPoint: d.mounts.CheckPoint,
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -188,7 +188,7 @@ func (c *Config) Text(key string) string {
 // in workTrees. skipped is such a file, if its value would have counted.
 func (c *Config) TextOutside(key string, workTrees ...string) (text, skipped string) {
 	for _, e := range slices.Backward(c.values[canonicalKey(key)]) {
-		if !e.inRepository() || !inWorkTree(e.origin, workTrees) {
+		if !e.inRepository() || slices.Contains(standardConfigFiles(c.gitDir), e.origin) || !inWorkTree(e.origin, workTrees) {
 			return e.Value, skipped
 		}
 		skipped = e.origin

@@ -35,10 +35,14 @@ type Session struct {
 	// NFSExport is the secret path to mount. It is given when Transport is none.
 	NFSExport string `json:"nfs_export,omitempty"`
 	// MountCommand is the shell command that mounts NFSExport on DIR.
-	MountCommand string   `json:"mount_command,omitempty"`
-	Base         string   `json:"base"`
-	GitDir       Path     `json:"git_dir"`
-	Warnings     []string `json:"warnings,omitempty"`
+	MountCommand string `json:"mount_command,omitempty"`
+	Base         string `json:"base"`
+	GitDir       Path   `json:"git_dir"`
+	// Port is the first of ten that are the session's for its life.
+	Port int `json:"port,omitempty"`
+	// Checkout is the user's checkout, or the repository if that has none.
+	Checkout Path     `json:"checkout,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
 	// Sandbox is set if whatever runs in the session has to be confined.
 	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }

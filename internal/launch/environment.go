@@ -26,5 +26,10 @@ func isPerCommand(name string) bool {
 	if strings.HasPrefix(name, "GIT_") {
 		return !slices.Contains(userWideGitVariables, name)
 	}
-	return name == "VIBE_ID" || name == "PWD" || name == "OLDPWD"
+	return IsSessionVariable(name) || name == "PWD" || name == "OLDPWD"
+}
+
+// IsSessionVariable reports whether a variable tells a command about the session that it runs in.
+func IsSessionVariable(name string) bool {
+	return slices.Contains([]string{"VIBE_ID", "VIBE_PORT", "VIBE_CHECKOUT", "VIBE_PARENT"}, name)
 }

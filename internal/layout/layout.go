@@ -129,16 +129,16 @@ func (l Layout) Owner() string { return filepath.Join(l.local, "owner") }
 // whose default mount points path lies, and the session's id. It never looks
 // into the mount, and so also works for one that is dead.
 func OwnerOfMount(path string) (commonDir, id string, ok bool) {
-	for dir := filepath.Dir(path); dir != filepath.Dir(dir); path, dir = dir, filepath.Dir(dir) {
+	for point, dir := path, filepath.Dir(path); dir != filepath.Dir(dir); point, dir = dir, filepath.Dir(dir) {
 		l := Layout{local: filepath.Dir(dir)}
 		if l.MountsRoot() != dir || filepath.Base(filepath.Dir(l.local)) != "vibe" {
 			continue
 		}
 		if owner, err := os.Readlink(l.Owner()); err == nil {
-			return owner, filepath.Base(path), true
+			return owner, filepath.Base(point), true
 		}
 	}
-	return "", "", false
+	return ownerOfReservedPoint(path)
 }
 
 // MountsRoot is the parent of every default MountPoint.

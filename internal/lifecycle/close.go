@@ -2,14 +2,37 @@ package lifecycle
 
 import (
 	"context"
+	"os"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/lifecycle/check"
+	"vibefs/internal/lifecycle/reserve"
 )
 
 // Remove deletes a session, whatever work it holds and whatever state it is in.
 // Its ref stays. The contexts from [Manager.Follow] end first.
 func (m *Manager) Remove(ctx context.Context, id string) error {
 	m.table.endFollowers(id)
+	err := m.remove(ctx, id)
+	if err == nil {
+		m.freeUnusedStore(ctx) // without the operation lock, for which a fork may wait with a hold on the store
+	}
+	return err
+}
+
+// freeUnusedStore collects the store once the last session is gone. What is in quarantine may
+// refer to it, and then only vibe gc does.
+func (m *Manager) freeUnusedStore(ctx context.Context) {
+	if quarantined, _ := os.ReadDir(m.layout.Quarantine()); len(quarantined) > 0 || len(m.table.all()) > 0 {
+		return
+	}
+	view := checkView{m}
+	if _, err := check.CollectStore(ctx, view.state(), view, false); err != nil {
+		m.log.Warn("the store is not freed until the next gc", "error", err)
+	}
+}
+
+func (m *Manager) remove(ctx context.Context, id string) error {
 	_, unlock := m.table.lockOperation(id)
 	defer unlock()
 	if _, err := m.table.find(id); err != nil {
@@ -83,6 +106,7 @@ func (m *Manager) erase(id, kind string) error {
 			return err
 		}
 	}
+	reserve.Release(m.layout, func(holder string) bool { return holder == id })
 	if err := durable.Do(kind+".drop-rows", func() error { return m.metastore.DropSession(id) }); err != nil {
 		// Rows are a cache: the id's next session clears them, and so does gc.
 		m.log.Warn("the rows of a deleted session remain", "session", id, "error", err)

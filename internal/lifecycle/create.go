@@ -31,7 +31,7 @@ func (op *createOp) finish(_ context.Context, m *Manager, id string) error {
 // A sessionSpec is all that a new session is made from.
 type sessionSpec struct {
 	kind   string // "spawn" or "fork"
-	record Record // create sets its time, secret and place
+	record Record // create sets its time, secret, place and reservations
 	files  session.Seed
 	// git makes the Git state, while the files are being made.
 	git func(gitstate.Config) (*gitstate.State, error)
@@ -61,8 +61,11 @@ func (m *Manager) create(ctx context.Context, spec sessionSpec) (*Session, error
 	if err != nil {
 		return nil, err
 	}
-	spec.record.Created, spec.record.Secret, spec.record.Place = time.Now().UTC(), newSecret(), m.placeOf(spec.record)
-	s, err := m.build(e, spec)
+	var s *Session
+	if err = m.reserveFor(ctx, &spec.record); err == nil {
+		spec.record.Created, spec.record.Secret, spec.record.Place = time.Now().UTC(), newSecret(), m.placeOf(spec.record)
+		s, err = m.build(e, spec)
+	}
 	if err == nil {
 		err = m.queue.RemoveUnsynced(queued)
 	}

@@ -28,6 +28,7 @@
 //   - relocate: the paths in a session that was forked, copied or moved
 //   - salvage: opening a session whose journal is lost
 //   - include: files from the user's checkout, and loose files
+//   - reserve: ports and mount points, which all of a user's repositories share
 //   - artifacts: build directories on local disk
 //   - refs: the base of a session, and the refs that promote writes
 //   - edit: durable changes to a session's files, for the parts above

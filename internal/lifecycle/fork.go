@@ -54,7 +54,7 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 		kind: "fork",
 		record: Record{
 			ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
-			Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, Sandbox: sandbox,
+			Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, LinkedWorkTree: parent.LinkedWorkTree, Sandbox: sandbox,
 		},
 		files: session.Seed{Snapshot: state.Files},
 		git: func(c gitstate.Config) (*gitstate.State, error) {

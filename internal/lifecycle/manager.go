@@ -29,6 +29,8 @@ type Options struct {
 	// OnLayers, if set, is called during Open, before any session is opened. mounts is the
 	// directory to mount layers in, and notify tells the user of something.
 	OnLayers func(layers *session.Layers, mounts string, notify func(format string, args ...any))
+	// CheckMountPoint, if set, refuses a path at or below which nothing may be mounted.
+	CheckMountPoint func(path string) error
 }
 
 // Manager is all of VibeFS's state for one repository. It is safe for
@@ -126,6 +128,7 @@ func (m *Manager) openSessions(ctx context.Context) (err error) {
 	}
 	m.replayQueue(ctx)
 	m.relocateAll(ctx)
+	m.renewReservations()
 	if m.rebuilt {
 		m.rebuildRows(ctx)
 	}

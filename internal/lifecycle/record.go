@@ -51,6 +51,12 @@ type Record struct {
 	// WorktreeConfig is that of the checkout which the session was spawned in. A session that
 	// has none recorded goes by the main checkout's.
 	WorktreeConfig gitcmd.WorktreeConfig `json:"worktree_config,omitempty"`
+	// LinkedWorkTree is that checkout, unless it is the main one.
+	LinkedWorkTree string `json:"linked_work_tree,omitempty"`
+	// Port is the first of the session's ten.
+	Port int `json:"port,omitempty"`
+	// InMountRoot is the mount point that was reserved for the session under vibe.mountRoot.
+	InMountRoot string `json:"in_mount_root,omitempty"`
 	// Sandbox is set if whatever runs in the session has to be confined. See [Manager.Confine].
 	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
@@ -173,4 +179,16 @@ func (m *Manager) Records() []Record {
 		records[i], _ = m.table.recordOf(e)
 	}
 	return records
+}
+
+// CheckoutOf returns the checkout that a session was spawned in, or the main one if that is gone.
+// For a bare repository that has none, it is the repository.
+func (m *Manager) CheckoutOf(record Record) string {
+	switch main := m.repo.MainWorkTree(); {
+	case record.LinkedWorkTree != "" && fsutil.Exists(filepath.Join(record.LinkedWorkTree, ".git")):
+		return record.LinkedWorkTree
+	case main != "":
+		return main
+	}
+	return m.layout.CommonDir()
 }

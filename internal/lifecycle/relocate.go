@@ -79,7 +79,9 @@ func (m *Manager) leaveToOriginal(record Record, original relocate.Place) (Recor
 	record.Place, record.Mount.Point, record.Mount.Made = original, "", false
 	record.Secret = newSecret() // or a client of the original could be served this session
 	return record, durable.Do("relocate.leave-to-original", func() error {
-		return m.Update(record.ID, func(r *Record) { r.Place, r.Mount, r.Secret = record.Place, record.Mount, record.Secret })
+		return m.Update(record.ID, func(r *Record) {
+			r.Place, r.Mount, r.Secret, r.LinkedWorkTree = record.Place, record.Mount, record.Secret, ""
+		})
 	})
 }
 

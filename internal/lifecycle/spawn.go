@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"context"
 	"errors"
+	"unicode/utf8"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/gitcmd"
@@ -76,6 +77,9 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	record := Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount}
 	if record.Sandbox, err = record.Sandbox.with(options.Sandbox); err != nil {
 		return spawned, err
+	}
+	if options.WorkTree != m.repo.MainWorkTree() && utf8.ValidString(options.WorkTree) { // JSON holds nothing else.
+		record.LinkedWorkTree = options.WorkTree
 	}
 	if record.WorktreeConfig, err = m.worktreeConfig(ctx, options.GitDir); err != nil {
 		return spawned, err

@@ -46,7 +46,7 @@ func (s *Set) Plan(r Request) (Plan, error) {
 	spec := Spec{Transport: chosen.Name(), AllowOther: r.AllowOther}
 	if r.Point != "" {
 		spec.Point = filepath.Clean(r.Point)
-		if err := s.checkPoint(spec.Point); err != nil {
+		if err := s.CheckPoint(spec.Point); err != nil {
 			return Plan{}, err
 		}
 		spec.Made = !fsutil.Exists(spec.Point)
@@ -73,8 +73,8 @@ func (s *Set) chooseTransport(name string) (chosen Transport, fallbacks []Transp
 	return nil, nil, fmt.Errorf("there is no way to mount a session here; --mount none exports it without mounting\n%w", errors.Join(missing...))
 }
 
-// checkPoint refuses the places where a mount would be in the daemon's own way.
-func (s *Set) checkPoint(point string) error {
+// CheckPoint refuses the places where a mount would be in the daemon's own way.
+func (s *Set) CheckPoint(point string) error {
 	if !filepath.IsAbs(point) {
 		return refusal.Usagef("the mount point %s is not an absolute path", point)
 	}

@@ -3,9 +3,11 @@
 package settings
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +21,7 @@ import (
 // Settings has one field for each key.
 type Settings struct {
 	Mount         string        // vibe.mount: auto, nfs, fuse or none
+	MountRoot     string        // vibe.mountRoot, absolute; only [Read] sets it
 	Listen        string        // vibe.listen; empty for loopback only
 	CacheBytes    int64         // vibe.cacheSize
 	IdleTimeout   time.Duration // vibe.idleTimeout; 0 is never
@@ -45,7 +48,14 @@ func Read(ctx context.Context, repo *gitodb.Repo) (Settings, error) {
 		defaults, _ := Parse(new(gitcmd.Config))
 		return defaults, err
 	}
-	return Parse(config)
+	settings, err := Parse(config)
+	root, rootErr := config.ExpandPath(ctx, config.Text("vibe.mountRoot"))
+	if rootErr != nil {
+		rootErr = fmt.Errorf("the setting vibe.mountRoot is no path: %w", rootErr)
+	} else if root != "" {
+		settings.MountRoot = filepath.Clean(gitcmd.AbsPath(cmp.Or(repo.MainWorkTree(), repo.CommonDir()), root))
+	}
+	return settings, errors.Join(err, rootErr)
 }
 
 // Parse is [Read] for a config that is at hand.

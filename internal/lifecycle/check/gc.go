@@ -48,7 +48,7 @@ func Collect(ctx context.Context, st State, roots Roots, dryRun bool) Collection
 	var err error
 	c.LeftoverBytes, err = st.collectLeftovers(dryRun)
 	note("what closed sessions left", err)
-	c.Store, err = st.collectStore(ctx, roots, dryRun)
+	c.Store, err = CollectStore(ctx, st, roots, dryRun)
 	note("the store", err)
 	c.GitBytes, err = st.collectGit(ctx, roots, dryRun)
 	note("Git's objects", err)
@@ -101,9 +101,9 @@ func (st State) removeLeftovers(id string, dryRun bool) (freed int64, err error)
 	return freed, errors.Join(fsutil.RemoveAll(st.Layout.Artifacts(id)), st.Metastore.DropSession(id))
 }
 
-// collectStore frees the objects that no session or snapshot uses. It frees
+// CollectStore frees the objects that no session or snapshot uses. It frees
 // none while any of those can't be read, since it can't tell what that needs.
-func (st State) collectStore(ctx context.Context, roots Roots, dryRun bool) (store.Usage, error) {
+func CollectStore(ctx context.Context, st State, roots Roots, dryRun bool) (store.Usage, error) {
 	return st.Store.Collect(func(refs *store.Refs) error {
 		err := errors.Join(st.walkReferences(ctx, func(r reference) {
 			if refs.Add(r.Object); r.Loose.Path != "" {
