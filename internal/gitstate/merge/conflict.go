@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"vibefs/internal/gitodb"
 )
@@ -71,12 +72,14 @@ func parseMergedTree(out string) (*mergedTree, error) {
 }
 
 // setAside matches the name that Git gives a file whose place another type took.
-var setAside = regexp.MustCompile(`~(` + oursLabel + `|` + theirsLabel + `)(_[0-9]+)?$`)
+var setAside = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`~(` + oursLabel + `|` + theirsLabel + `)(_[0-9]+)?$`)
+})
 
 // original returns the path that an unmerged one stands for.
 func (m *mergedTree) original(path string) string {
 	v := m.unmerged[path]
-	if at := setAside.FindStringIndex(path); at != nil && (v.ours.Mode == 0) != (v.theirs.Mode == 0) {
+	if at := setAside().FindStringIndex(path); at != nil && (v.ours.Mode == 0) != (v.theirs.Mode == 0) {
 		return path[:at[0]]
 	}
 	return path

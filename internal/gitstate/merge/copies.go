@@ -4,15 +4,18 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 
 	"vibefs/internal/gitodb"
 )
 
 // marker matches the first or the last line of a conflict in a file.
-var marker = regexp.MustCompile(`(?m)^(<+ ` + oursLabel + `|>+ ` + theirsLabel + `)(:.*)?\r?$`)
+var marker = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?m)^(<+ ` + oursLabel + `|>+ ` + theirsLabel + `)(:.*)?\r?$`)
+})
 
 // HasMarkers reports whether a conflict that a merge put in text is still there.
-func HasMarkers(text []byte) bool { return marker.Match(text) }
+func HasMarkers(text []byte) bool { return marker().Match(text) }
 
 // keepBothVersions fills in the result's trees and conflicts. Where Git could not
 // put both versions in one file, and so kept ours, theirs becomes a conflicted

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitfilter"
@@ -45,7 +46,9 @@ func ExcludesFile(ctx context.Context, in Input) ([]byte, error) {
 }
 
 // ruleSettingLines matches more than it must, but spares most sessions a run of Git.
-var ruleSettingLines = regexp.MustCompile(`(?im)^.*(excludesfile|attributesfile|ignorecase|required|includeif|\bpath\s*=).*$`)
+var ruleSettingLines = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?im)^.*(excludesfile|attributesfile|ignorecase|required|includeif|\bpath\s*=).*$`)
+})
 
 // HasOwnRuleSettings reports whether a session may have set, changed or removed a setting
 // that bears on its ignore rules and attributes.
@@ -53,9 +56,9 @@ func HasOwnRuleSettings(dir gitdir.Dir) bool {
 	var own []string
 	for _, name := range gitdir.ConfigFiles {
 		text, _ := dir.Read(name)
-		own = append(own, ruleSettingLines.FindAllString(string(text), -1)...)
+		own = append(own, ruleSettingLines().FindAllString(string(text), -1)...)
 	}
-	return !slices.Equal(own, ruleSettingLines.FindAllString(dir.InheritedConfig(), -1))
+	return !slices.Equal(own, ruleSettingLines().FindAllString(dir.InheritedConfig(), -1))
 }
 
 // ownConfig is the config that an agent can write. Only [gitcmd.RuleSettings] and the
@@ -107,7 +110,7 @@ func (o *ownConfig) override(ctx context.Context, tree *gitfilter.WorkTree) (err
 // parse returns a file's settings with those that it includes, unless it has nothing to
 // say about rules.
 func (o *ownConfig) parse(ctx context.Context, file string, text []byte) (all []gitcmd.Setting, err error) {
-	if !ruleSettingLines.Match(text) {
+	if !ruleSettingLines().Match(text) {
 		return nil, nil
 	}
 	settings, err := o.repository.Parse(ctx, text)
