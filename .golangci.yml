@@ -120,6 +120,11 @@ linters:
           files: ["**/internal/view/**", "!$test"]
           allow: [vibefs/internal/overlay/kernel]
           deny: *vibefs
+        runner:
+          list-mode: lax
+          files: ["**/internal/runner/**", "!$test"]
+          allow: [vibefs/internal/view]
+          deny: *vibefs
         mount:
           list-mode: lax
           files: ["**/internal/mount/**", "!$test"]
@@ -143,12 +148,12 @@ linters:
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
   exclusions:
     warn-unused: false

@@ -19,7 +19,6 @@ Without root, a session on --mount overlay can be written only from exec and sh.
 They give CMD a private view, in which sudo and other setuid programs do not work.`,
 		Example: `  vibe exec fix-login -- make test
   vibe exec fix-login -- sh -c 'git log -3 | cat'`,
-		SuggestFor:        []string{"run"},
 		Args:              checkExecArgs,
 		ValidArgsFunction: a.completeExec,
 		RunE: func(cmd *cobra.Command, args []string) error {

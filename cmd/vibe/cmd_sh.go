@@ -1,11 +1,6 @@
 package main
 
-import (
-	"cmp"
-	"os"
-
-	"github.com/spf13/cobra"
-)
+import "github.com/spf13/cobra"
 
 func (a *app) shCommand() *cobra.Command {
 	return &cobra.Command{
@@ -22,10 +17,7 @@ the session, and passes the shell's exit status on.`,
 			if err != nil {
 				return err
 			}
-			if s.Mounted() && a.errOut.IsTerminal() {
-				a.hint("this shell is in %s; `exit` leaves it, and keeps your work", s.VibeID)
-			}
-			return a.runInSession(cmd.Context(), s, []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")})
+			return a.runInSession(cmd.Context(), s, a.shell(s))
 		},
 	}
 }

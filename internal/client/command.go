@@ -2,22 +2,48 @@ package client
 
 import (
 	"context"
+	"fmt"
+	"os"
 	"os/exec"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/ipc"
+	"vibefs/internal/runner"
 )
 
 // Command returns a child process, not yet started, that runs argv at the top of a mounted session, as exec would.
 // Whatever VibeFS runs in a session is started so. The caller sets the standard streams, and may add to Env.
+// It must start the process at once, since a view waits only some seconds for it.
 func (c *Client) Command(ctx context.Context, s ipc.Session, argv []string) (*exec.Cmd, error) {
-	dir := string(s.MountPoint)
-	env := SessionEnvironment(s, dir, argv)
-	if inView, err := c.CommandInView(ctx, s, dir, argv); err != nil {
+	spec, err := c.commandSpec(ctx, s, string(s.MountPoint), argv)
+	if err != nil {
 		return nil, err
-	} else if inView != nil {
-		argv, dir = inView, "/"
 	}
-	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	cmd.Dir, cmd.Env = dir, env
-	return cmd, nil
+	return spec.Command(ctx)
+}
+
+// Exec replaces this process by argv, at the top of a mounted session, or in the working
+// directory if that is in the session. It returns only if it fails.
+func (c *Client) Exec(ctx context.Context, s ipc.Session, argv []string) (err error) {
+	dir := string(s.MountPoint)
+	if repo, repoErr := c.repository(); repoErr == nil && repo.InLiveMount(s.VibeID) {
+		if dir, err = os.Getwd(); err != nil {
+			return err
+		}
+	}
+	spec, err := c.commandSpec(ctx, s, dir, argv)
+	if err != nil {
+		return err
+	}
+	return spec.Exec()
+}
+
+// commandSpec decides how argv is started in dir, which is in the session's mount.
+func (c *Client) commandSpec(ctx context.Context, s ipc.Session, dir string, argv []string) (spec runner.Spec, err error) {
+	if !s.Mounted() {
+		return spec, fmt.Errorf("%s is not mounted; run `%s` first", s.VibeID, advice.Command("mount", s.VibeID))
+	}
+	spec = runner.Spec{SessionID: s.VibeID, Dir: dir, Argv: argv, Env: SessionEnvironment(s, dir, argv)}
+	spec.View, err = c.openView(ctx, s)
+	return spec, err
 }

@@ -9,9 +9,9 @@ import (
 	"vibefs/internal/view"
 )
 
-// CommandInView returns the command that runs argv in dir, in the session's private view. It
-// returns nil if this process can work in the session as it is, at the mount point.
-func (c *Client) CommandInView(ctx context.Context, s ipc.Session, dir string, argv []string) ([]string, error) {
+// openView returns the way into the session's overlay. It returns nil if this process can
+// work in the session as it is, at the mount point.
+func (c *Client) openView(ctx context.Context, s ipc.Session) (*view.View, error) {
 	if !s.View && !view.Inside() || kernel.Lookup(string(s.Transport)).Mounted(string(s.MountPoint)) {
 		return nil, nil
 	}
@@ -22,5 +22,5 @@ func (c *Client) CommandInView(ctx context.Context, s ipc.Session, dir string, a
 	if err != nil {
 		return nil, err
 	}
-	return view.View{Socket: string(opened.Socket), Point: string(opened.MountPoint)}.Command(dir, argv)
+	return &view.View{Socket: string(opened.Socket), Point: string(opened.MountPoint)}, nil
 }

@@ -50,7 +50,7 @@ func (m *Manager) Spawn(ctx context.Context, options SpawnOptions) (Spawned, err
 	}
 	for attempt := 0; ; attempt++ {
 		const maxAttempts = 32
-		options.ID = randomID(attempt)
+		options.ID = layout.RandomID(attempt)
 		spawned, err := m.spawn(ctx, options)
 		if taken := errors.Is(err, errExists) || errors.Is(err, errRefLeft); !taken || attempt == maxAttempts {
 			return spawned, err

@@ -71,7 +71,7 @@ func TestRandomIDsAreReadable(t *testing.T) {
 		t.Fatalf("got %v, %v", spawned.Session, err)
 	}
 	for attempt := range 100 {
-		if err := layout.ValidateID(randomID(attempt)); err != nil {
+		if err := layout.ValidateID(layout.RandomID(attempt)); err != nil {
 			t.Error(err)
 		}
 	}

@@ -29,7 +29,7 @@ func Available() error {
 	if err := checkKernel(unix.ByteSliceToString(system.Release[:])); err != nil {
 		return err
 	}
-	unshare, err := unshareCommand()
+	unshare, err := UnshareCommand()
 	if err != nil {
 		return err
 	}

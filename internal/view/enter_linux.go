@@ -14,22 +14,24 @@ import (
 	"vibefs/internal/overlay/kernel"
 )
 
-// markVariable names the user namespace of a view. It still tells a view when its overlay has
+// markVariable names the namespace of a view. It still tells a view when its overlay has
 // been taken off it, and means nothing if it is carried outside, as tmux may do.
 const markVariable = "VIBE_VIEW"
 
-func userNamespace() string {
-	name, _ := os.Readlink("/proc/self/ns/user") // Without /proc there is no view.
+// namespace is the one that a view has to itself, and that its processes seldom leave.
+func namespace() string {
+	kind := "mnt"
+	if Needed() {
+		kind = "user"
+	}
+	name, _ := os.Readlink("/proc/self/ns/" + kind) // Without /proc there is no view.
 	return name
 }
 
 // Inside reports whether this process is in a view.
 func Inside() bool {
-	if !Needed() {
-		return false
-	}
 	mark := os.Getenv(markVariable)
-	return mark != "" && mark == userNamespace() || slices.ContainsFunc(kernel.MountsOf(os.Getpid()), func(m kernel.Mounting) bool { return m.UserXattr })
+	return mark != "" && mark == namespace() || slices.ContainsFunc(kernel.MountsOf(os.Getpid()), func(m kernel.Mounting) bool { return m.InView })
 }
 
 // Namespaces makes a child start in a user and a mount namespace of its own, under the user's
@@ -47,43 +49,44 @@ func Namespaces() *syscall.SysProcAttr {
 	}
 }
 
-// unshareCommand moves a process into new namespaces, and runs in its place the command that
+// UnshareCommand moves a process into new namespaces, and runs in its place the command that
 // follows. A Go program cannot do that for itself: the kernel refuses one that has threads.
-func unshareCommand() ([]string, error) {
+func UnshareCommand() ([]string, error) {
 	for _, name := range []string{"/usr/bin/unshare", "unshare"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return []string{path, "--user", "--map-current-user", "--keep-caps", "--mount", "--propagation=slave", "--"}, nil
+		path, err := exec.LookPath(name)
+		if err != nil {
+			continue
 		}
+		command := []string{path}
+		if Needed() {
+			command = append(command, "--user", "--map-current-user", "--keep-caps")
+		}
+		return append(command, "--mount", "--propagation=slave", "--"), nil
 	}
 	return nil, errNoUnshare
 }
 
-// Command returns a command that runs argv in dir, in the view. It is one process throughout.
-func (v View) Command(dir string, argv []string) ([]string, error) {
-	unshare, err := unshareCommand()
-	if err != nil {
-		return nil, err
-	}
-	program, err := os.Executable()
-	return slices.Concat(unshare, []string{program}, EnterArgs, []string{v.Socket, v.Point, dir}, argv), err
-}
-
-// Enter attaches the overlay, in a process that [View.Command] has started. It leaves the
-// calling goroutine on a thread that has no capabilities, from which to run the command.
+// Enter attaches the overlay, in a process that [UnshareCommand] has started. It leaves the
+// calling goroutine on a thread that has only the user's own privileges, from which to run the command.
 func (v View) Enter() error {
 	runtime.LockOSThread()
 	attach := v.attach
-	if Inside() {
+	if v.Socket == "" {
+		attach = func() error { return nil }
+	} else if Inside() {
 		attach = v.replaceRoot
 	}
 	if err := attach(); err != nil {
 		return fmt.Errorf("cannot enter the private view: %w", err)
 	}
+	if !Needed() { // Root stays root.
+		return os.Setenv(markVariable, namespace())
+	}
 	var none [2]unix.CapUserData // The ambient set goes with the permitted one.
 	if err := unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0]); err != nil {
 		return os.NewSyscallError("capset", err)
 	}
-	return os.Setenv(markVariable, userNamespace())
+	return os.Setenv(markVariable, namespace())
 }
 
 func (v View) attach() error {

@@ -20,16 +20,13 @@ func Needed() bool { return os.Geteuid() != 0 }
 // Socket is where the holder listens, given the session's meta directory.
 func Socket(meta string) string { return filepath.Join(meta, "view.sock") }
 
-// A View is the way into one session's overlay.
+// A View is what a command's own mount namespace is to have.
 type View struct {
+	// Socket is that of the overlay's holder. It is empty for a view of a session's plain mount.
 	Socket string
 	// Point is the session's mount point.
 	Point string
 }
-
-// EnterArgs are the arguments with which the program runs [View.Enter]. Socket, Point, a
-// directory and a command follow them.
-var EnterArgs = []string{"daemon", "enter", "--"}
 
 // OverrideArgs are the arguments with which the program runs [RunOverride].
 var OverrideArgs = []string{"daemon", "override"}

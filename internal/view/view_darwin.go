@@ -22,8 +22,8 @@ func Held(string) bool { return false }
 // Release has no holder to end.
 func Release(string) {}
 
-// Command fails.
-func (View) Command(string, []string) ([]string, error) { return nil, errNoViews }
+// UnshareCommand fails.
+func UnshareCommand() ([]string, error) { return nil, errNoViews }
 
 // Enter fails.
 func (View) Enter() error { return errNoViews }

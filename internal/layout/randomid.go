@@ -1,4 +1,4 @@
-package lifecycle
+package layout
 
 import (
 	"fmt"
@@ -15,9 +15,9 @@ var (
 		puffin quail raven robin seal shrew sparrow stoat stork swan tapir tern tiger trout vole walrus wren`)
 )
 
-// randomID returns an id that is easy to say and to type, such as "calm-otter".
+// RandomID returns an id that is easy to say and to type, such as "calm-otter".
 // When several attempts have met ids in use, it adds a number.
-func randomID(attempt int) string {
+func RandomID(attempt int) string {
 	const plainAttempts = 4
 	id := adjectives[rand.N(len(adjectives))] + "-" + animals[rand.N(len(animals))]
 	if attempt < plainAttempts {

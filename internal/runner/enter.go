@@ -1,0 +1,59 @@
+package runner
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"strings"
+
+	"vibefs/internal/view"
+)
+
+// EnterArgs are the arguments with which the program runs [Enter]. Those of Enter follow them.
+var EnterArgs = []string{"daemon", "enter", "--"}
+
+// endOfFields comes between the fields of a view, each NAME=VALUE, and the command.
+const endOfFields = "--"
+
+func (s Spec) encode() []string {
+	return []string{"session=" + s.SessionID, "dir=" + s.Dir, "socket=" + s.View.Socket, "point=" + s.View.Point, endOfFields}
+}
+
+func decode(args []string) (Spec, error) {
+	end := slices.Index(args, endOfFields)
+	if end < 0 || end == len(args)-1 {
+		return Spec{}, errNotForUsers
+	}
+	s := Spec{View: new(view.View), Argv: args[end+1:]}
+	for _, field := range args[:end] {
+		switch name, value, _ := strings.Cut(field, "="); name {
+		case "session":
+			s.SessionID = value
+		case "dir":
+			s.Dir = value
+		case "socket":
+			s.View.Socket = value
+		case "point":
+			s.View.Point = value
+		default:
+			return Spec{}, errNotForUsers
+		}
+	}
+	return s, nil
+}
+
+var errNotForUsers = errors.New("only vibe itself runs this command")
+
+// Enter makes the view in the new namespaces that this process has, and replaces the process by
+// the command. It returns only if it fails.
+func Enter(args []string) error {
+	s, err := decode(args)
+	if err != nil {
+		return err
+	}
+	if err := s.View.Enter(); err != nil {
+		return err
+	}
+	s.View, s.Env = nil, os.Environ()
+	return s.Exec()
+}
