@@ -19,8 +19,9 @@ func (a *app) diffCommand() *cobra.Command {
 		Long: `Prints the difference between the session's HEAD and its files, new and binary
 ones included, in the format that "git apply" takes. Ignored files are left out.
 
-With --base, the patch has all of the session's work, committed or not. With
---from and --to, it compares snapshots.`,
+What was committed in the session is not in that patch, and a note says so. With
+--base, the patch has all of the session's work, committed or not. With --from and
+--to, it compares snapshots.`,
 		Example: "  vibe diff fix-login\n  vibe diff fix-login --base | git apply\n  vibe diff fix-login --from before-upgrade --stat",
 		Args: func(cmd *cobra.Command, args []string) error {
 			if ids, _ := splitAtDash(cmd, args); len(ids) > 1 {
@@ -41,7 +42,16 @@ With --base, the patch has all of the session's work, committed or not. With
 			if err != nil {
 				return err
 			}
-			return a.printDiff(request.VibeID, writePatch)
+			var omitted ipc.Log
+			if !request.FromBase && request.From == "" && request.To == "" {
+				if omitted, err = a.client.Log(cmd.Context(), ipc.GetLog{VibeID: request.VibeID, Limit: 1}); err != nil {
+					return err
+				}
+			}
+			if err = a.printDiff(request.VibeID, omitted.Total, writePatch); err == nil {
+				a.pointToBase(request.VibeID, omitted.Total)
+			}
+			return err
 		},
 	}
 	flags := cmd.Flags()
@@ -55,7 +65,7 @@ With --base, the patch has all of the session's work, committed or not. With
 	return cmd
 }
 
-func (a *app) printDiff(id string, writePatch func(io.Writer) error) error {
+func (a *app) printDiff(id string, omittedCommits int, writePatch func(io.Writer) error) error {
 	switch {
 	case a.json:
 		var text strings.Builder
@@ -63,9 +73,10 @@ func (a *app) printDiff(id string, writePatch func(io.Writer) error) error {
 			return err
 		}
 		return a.printJSON(struct {
-			VibeID string   `json:"vibe_id"`
-			Diff   ipc.Path `json:"diff"`
-		}{id, ipc.Path(text.String())})
+			VibeID         string   `json:"vibe_id"`
+			Diff           ipc.Path `json:"diff"`
+			OmittedCommits int      `json:"omitted_commits,omitempty"`
+		}{id, ipc.Path(text.String()), omittedCommits})
 	case a.out.IsTerminal() || a.out.Coloured():
 		return a.page(func() error { return writePatch(&diffHighlighter{out: a.out}) })
 	}

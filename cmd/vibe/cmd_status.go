@@ -20,7 +20,8 @@ see them: A is added, M modified, D deleted, and T changed in type. Ignored file
 are left out.
 
 It also shows commits that are not promoted yet, conflicts that a rebase left,
-pushes that have not succeeded, and a restore, rebase or promote that is unfinished.`,
+pushes that have not succeeded, and a restore, rebase or promote that is unfinished.
+The changes in the session's commits are not listed: "vibe diff --base" has those.`,
 		Example:           "  vibe status fix-login\n  vibe status --json | jq -r '.changes[].path'",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
@@ -58,6 +59,7 @@ func (a *app) printStatus(status ipc.Changes) {
 	for _, push := range status.Pushes {
 		a.out.Printf("Push of %s to %s: %s\n", shortCommit(push.Commit), push.Remote, terminal.Lines(pushState(push)))
 	}
+	a.pointToBase(status.VibeID, max(status.OwnCommits, status.Commits))
 }
 
 func pushState(push ipc.PendingPush) string {

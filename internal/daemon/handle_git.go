@@ -14,6 +14,7 @@ func (d *daemon) gitRoutes() []ipc.Route {
 	return []ipc.Route{
 		ipc.Handle(d.getChanges), ipc.HandleStream(d.diff), ipc.Handle(d.promote), ipc.Handle(d.monitor),
 		ipc.Handle(d.rebase), ipc.Handle(d.resolve), ipc.Handle(d.findCollisions),
+		ipc.Handle(d.getLog), ipc.Handle(d.getProcesses),
 	}
 }
 
@@ -28,7 +29,7 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 		return ipc.Changes{}, err
 	}
 	reply := ipc.Changes{
-		VibeID: s.ID, Base: status.Base.String(), Head: status.Head.String(), Commits: status.Commits,
+		VibeID: s.ID, Base: status.Base.String(), Head: status.Head.String(), Commits: status.Commits, OwnCommits: status.OwnCommits,
 		Changes: make([]ipc.Change, len(status.Changes)), Conflicts: wireConflicts(status.Conflicts),
 		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.sessions.Loose(s).Warnings()...),
 	}
@@ -53,7 +54,7 @@ func (d *daemon) diff(ctx context.Context, q ipc.Diff, send func(ipc.DiffText) e
 		return err
 	}
 	defer done()
-	options := gitstate.DiffOptions{FromBase: q.FromBase, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.sessions.Store()}
+	options := gitstate.DiffOptions{FromBase: q.FromBase, OwnWork: q.OwnWork, Stat: q.Stat, Paths: plainPaths(q.Paths), Store: d.sessions.Store()}
 	for _, side := range []struct {
 		snapshot string
 		opened   **gitstate.Snapshot

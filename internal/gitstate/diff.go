@@ -27,6 +27,8 @@ type DiffOptions struct {
 	Store *store.Store
 	// FromBase starts from the session's base instead of its HEAD.
 	FromBase bool
+	// OwnWork is FromBase, less what a git in the session took in from the repository.
+	OwnWork bool
 	// Stat gives a summary instead of a patch.
 	Stat bool
 	// Paths limit the diff, as pathspecs from the top of the session.
@@ -56,6 +58,11 @@ func (s *State) treesToCompare(ctx context.Context, options DiffOptions) (from, 
 	switch {
 	case options.From != nil:
 		_, from, err = s.stageSnapshot(ctx, options.Store, options.From)
+	case options.OwnWork:
+		var own ownHistory
+		if own, err = s.ownHistory(head); err == nil {
+			from, err = s.treeOf(own.start)
+		}
 	case options.FromBase:
 		from, err = s.treeOf(s.Base())
 	default:

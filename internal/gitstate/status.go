@@ -13,7 +13,9 @@ type Status struct {
 	Head, Base gitodb.OID
 	// Commits counts those that were made in the session and are not promoted.
 	Commits int
-	Changes []Change
+	// OwnCommits counts the promoted ones too.
+	OwnCommits int
+	Changes    []Change
 	// Conflicts are those of a rebase that are still open.
 	Conflicts []Conflict
 	// Warnings say what would be left out, or would stop the promote.
@@ -43,6 +45,11 @@ func (s *State) Status(ctx context.Context) (Status, error) {
 	if status.Commits, err = s.ahead(ctx, w.head); err != nil {
 		return Status{}, err
 	}
+	own, err := s.ownCommits(ctx, w.head)
+	if err != nil {
+		return Status{}, err
+	}
+	status.OwnCommits = len(own)
 	if status.Conflicts, err = s.openConflicts(w); err != nil {
 		return Status{}, err
 	}

@@ -31,6 +31,7 @@ func (c *connection) serve(ctx context.Context) {
 		_ = c.conn.SetReadDeadline(time.Now())
 		_ = c.conn.SetWriteDeadline(time.Now().Add(shutdownWriteTimeout))
 	})()
+	ctx = withClient(ctx, c.conn)
 	lines := newLineReader(c.conn, maxRequestLine)
 	for ctx.Err() == nil {
 		var reply any

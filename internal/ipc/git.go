@@ -15,10 +15,12 @@ type Changes struct {
 	// Head is the session's HEAD, which Changes start from.
 	Head string `json:"head"`
 	// Commits counts those that were made in the session and are not promoted.
-	Commits   int           `json:"commits"`
-	Changes   []Change      `json:"changes"`
-	Conflicts []Conflict    `json:"conflicts"`
-	Pushes    []PendingPush `json:"pushes"`
+	Commits int `json:"commits"`
+	// OwnCommits counts the promoted ones too. Changes has none of their changes.
+	OwnCommits int           `json:"own_commits"`
+	Changes    []Change      `json:"changes"`
+	Conflicts  []Conflict    `json:"conflicts"`
+	Pushes     []PendingPush `json:"pushes"`
 	// Unfinished is left out if there is no such operation.
 	Unfinished []UnfinishedOperation `json:"unfinished,omitempty"`
 	Warnings   []string              `json:"warnings,omitempty"`
@@ -70,6 +72,8 @@ type Diff struct {
 	To   string `json:"to,omitempty"`
 	// FromBase starts from the session's base instead of its HEAD.
 	FromBase bool `json:"from_base,omitempty"`
+	// OwnWork is FromBase, less what a git in the session took in from the repository.
+	OwnWork bool `json:"own_work,omitempty"`
 	// Stat asks for a summary instead.
 	Stat bool `json:"stat,omitempty"`
 	// Paths are pathspecs, from the top of the session.

@@ -92,8 +92,9 @@ func (o *otherMounts) mayReach(pid int) bool {
 	return len(mounts) > 0
 }
 
-// devicesInUse skips what it may not read, and what goes away as it looks.
-func devicesInUse(pid int) (devices []device) {
+// devicesHeld lists those of a process's working directory, root, program and open files.
+// It skips what it may not read, and what goes away as it looks.
+func devicesHeld(pid int) (devices []device) {
 	for _, link := range procLinks(pid, "fd") {
 		// Asked for no field and not to synchronize, FUSE and NFS send their server nothing.
 		var stat unix.Statx_t
@@ -101,6 +102,12 @@ func devicesInUse(pid int) (devices []device) {
 			devices = append(devices, device{stat.Dev_major, stat.Dev_minor})
 		}
 	}
+	return devices
+}
+
+// devicesInUse is devicesHeld with the devices of mapped files.
+func devicesInUse(pid int) []device {
+	devices := devicesHeld(pid)
 	mappings, _ := os.ReadFile(procPath(pid, "maps"))
 	for line := range strings.Lines(string(mappings)) {
 		const deviceField = 3 // after the addresses, the permissions and the offset
