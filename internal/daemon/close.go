@@ -55,6 +55,7 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 	}
 	d.mounts.ReleasePoint(id, mount.Spec(record.Mount))
 	d.mounts.Forget(id)
+	defer d.releaseCovers(record)
 	return reply, d.sessions.Remove(ctx, id)
 }
 

@@ -55,7 +55,10 @@ func (d *daemon) restore(ctx context.Context, q ipc.Restore) (ipc.Restored, erro
 func (d *daemon) fork(ctx context.Context, q ipc.Fork) (ipc.Session, error) {
 	return d.create(ctx, q.MountOptions, func(want lifecycle.Mount) (string, []string, error) {
 		defer d.sessions.LockShared(q.VibeID)()
-		forked, err := d.sessions.Fork(ctx, lifecycle.ForkOptions{From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Exported: true, Mount: want, Sandbox: sandboxOf(q.Sandbox)})
+		forked, err := d.sessions.Fork(ctx, lifecycle.ForkOptions{
+			CanCover: d.mounts.CanCover, ForView: q.ForView,
+			From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Exported: true, Mount: want, Sandbox: sandboxOf(q.Sandbox),
+		})
 		return q.NewID, forked.Warnings, err
 	})
 }

@@ -19,10 +19,12 @@ func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 		NFSPort:    d.exports.Port(),
 		Base:       record.Base.String(),
 		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
+		Parent:     record.Parent,
 		Port:       record.Port,
 		Checkout:   ipc.Path(d.sessions.CheckoutOf(record)),
 		Sandbox:    describeSandbox(record.Sandbox),
 	}
+	d.addCovers(&s, record)
 	if m := d.mounts.Get(record.ID); m != nil {
 		s.MountPoint, s.Transport, s.View = ipc.Path(m.Point), ipc.Transport(m.Spec.Transport), m.InView()
 	} else if record.Exported {

@@ -65,6 +65,16 @@ func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
 	}
 }
 
+func (m mountedSessions) Covers(point string) bool {
+	_, covered := m.Covered(point)
+	return covered
+}
+
+func (m mountedSessions) ShownElsewhere(id string) bool {
+	record, _ := m.Record(id) // One that is gone is shown nowhere.
+	return record.InPlace || len(record.Ancestors) > 0
+}
+
 func (m mountedSessions) RemountFailed(id string, cause error) {
 	m.Notices().Addf("%s is not mounted: %v; when that is mended, run `%s`", id, cause, advice.Command("mount", id))
 }

@@ -27,7 +27,11 @@ func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mount
 	}
 	request := mountRequest(options)
 	request.Transport = cmp.Or(request.Transport, settings.Mount)
-	return d.mounts.Plan(request)
+	plan, err := d.mounts.Plan(request)
+	if kept, covered := d.sessions.Covered(plan.Spec.Point); covered { // It may exist only for a fork's sake.
+		plan.Spec.Made = plan.Spec.Made || kept.Made
+	}
+	return plan, err
 }
 
 // serveSession exports a session and mounts it as planned, which its record

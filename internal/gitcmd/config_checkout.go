@@ -118,6 +118,10 @@ func (e *evaluation) include(line entry, at position) error {
 	condition, _ := includeCondition(line.Key)
 	followed := e.main.Includes(line.Setting, line.origin, e.actual)
 	holds := followed || e.main.Includes(line.Setting, line.origin, e.linked)
+	if alias := e.actual; alias.GitDirAlias != "" {
+		alias.GitDir = alias.GitDirAlias
+		followed = followed && e.main.Includes(line.Setting, line.origin, alias)
+	}
 	switch copied := at.depth == 0 && line.inRepository(); {
 	case copied && !strings.HasPrefix(condition, "gitdir"):
 		e.local = append(e.local, Setting{Key: line.Key, Value: line.included.path})

@@ -105,6 +105,8 @@ func (c *Config) IncludedPath(ctx context.Context, origin, value string) (string
 // Checkout is what a work tree's settings depend on.
 type Checkout struct {
 	GitDir string
+	// GitDirAlias, if set, is the real path that GitDir has in another mount namespace.
+	GitDirAlias string
 	// WorktreeConfig is that of the main checkout if it is empty.
 	WorktreeConfig WorktreeConfig
 	// Top is the real path of the work tree, and Branch the short name of what it has

@@ -16,6 +16,7 @@ type checkout struct {
 	mu sync.Mutex // guards what follows
 	// locate is what [Repo.FollowCheckout] was given, or nil.
 	locate func() (top, branch string)
+	alias  string
 	// config is main as it holds in evaluatedIn.
 	main, config *gitcmd.Config
 	evaluatedIn  gitcmd.Checkout
@@ -36,6 +37,15 @@ func (r *Repo) FollowCheckout(locate func() (top, branch string)) {
 	r.checkout.locate = locate
 }
 
+// SetGitDirAlias tells a session's view of another real path that its Git directory can have.
+func (r *Repo) SetGitDirAlias(alias string) {
+	r.checkout.mu.Lock()
+	defer r.checkout.mu.Unlock()
+	if r.checkout.alias = alias; alias == r.checkout.fixed.GitDir {
+		r.checkout.alias = ""
+	}
+}
+
 // Checkout returns what the conditions of includes now see of a view.
 func (r *Repo) Checkout() gitcmd.Checkout {
 	if r.checkout == nil {
@@ -48,6 +58,7 @@ func (r *Repo) Checkout() gitcmd.Checkout {
 
 func (c *checkout) now() gitcmd.Checkout {
 	now := c.fixed
+	now.GitDirAlias = c.alias
 	if c.locate != nil {
 		now.Top, now.Branch = c.locate()
 	}

@@ -134,7 +134,7 @@ func open(commonDir, dir string, s *shared) (*Repo, error) {
 	base.emptyTree = Format(base.format).EmptyTree()
 	base.mainWorkTree = gitcmd.MainWorkTree(commonDir, config)
 	base.pool = &pool{Directory: objects.NewDirectory(filepath.Join(dir, "pool"), base.format)}
-	base.lfs.Dir, base.lfs.ObjectPool = filepath.Join(dir, "lfs"), base.pool.Path
+	base.lfs.Dir, base.lfs.ObjectPool, base.lfs.CommonDir = filepath.Join(dir, "lfs"), base.pool.Path, commonDir
 	base.findDirectories()
 	base.common = base.newStore(func() []*objects.Directory { return *base.directories.Load() })
 	return base.newView(nil, base.common, base.settingsFor(config)), nil

@@ -61,7 +61,7 @@ func (s *State) MendDotGit() (fault string, err error) {
 // dotGitFault says why Git would not find the session by what was found, or returns "".
 func (s *State) dotGitFault(found stage.DotGit) string {
 	switch {
-	case found.Backing == session.GitLink || found.Repository || found.Target == string(s.dir):
+	case found.Backing == session.GitLink || found.Repository || s.secondPath().Usual(found.Target) == string(s.dir):
 		return ""
 	case found.ID == 0:
 		return "was deleted"

@@ -16,6 +16,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
+	"vibefs/internal/layout"
 	"vibefs/internal/statcache"
 )
 
@@ -31,6 +32,8 @@ type Config struct {
 	// Executable is the vibe program, which Git runs as its fsmonitor hook. If it
 	// is empty, there is no hook.
 	Executable string
+	// SecondPath is set for a session that is in place of a checkout.
+	SecondPath layout.SecondPath
 	// HashCache returns the session's cache of a given name. If it is nil, the
 	// caches are kept in memory only.
 	HashCache func(name string) *statcache.Cache
@@ -69,6 +72,7 @@ type State struct {
 	cancel     context.CancelFunc
 	background sync.WaitGroup
 	mountPoint atomic.Pointer[string]
+	second     atomic.Pointer[layout.SecondPath]
 	record     atomic.Pointer[record]
 	// hadIndex is set once the index has been made or found.
 	hadIndex atomic.Bool
@@ -106,6 +110,7 @@ func newState(c Config) *State {
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.repo.FollowCheckout(s.locate)
+	s.goBy(c.SecondPath)
 	return s
 }
 
@@ -240,7 +245,7 @@ func (s *State) prepare(ctx context.Context) error {
 // mainRepo is mainRepoOf with the program that is the session's fsmonitor hook.
 func (s *State) mainRepo(ctx context.Context) (gitdir.MainRepo, error) {
 	main, err := mainRepoOf(ctx, s.repo)
-	main.Executable = s.executable
+	main.Executable, main.SecondPath = s.executable, s.secondPath()
 	return main, err
 }
 

@@ -44,7 +44,8 @@ func (s *State) initSubmodules(ctx context.Context, links []session.SubmoduleLin
 	defer s.submoduleMu.Unlock()
 	for _, link := range links {
 		var workTree string
-		if mountPoint := s.mountPoint.Load(); mountPoint != nil {
+		// In place, a submodule has two paths, and Git must go by where it found .git.
+		if mountPoint := s.mountPoint.Load(); mountPoint != nil && s.secondPath().Checkout == "" {
 			workTree = filepath.Join(*mountPoint, link.Path)
 		}
 		var err error
@@ -80,6 +81,9 @@ func (s *State) cloneSubmodule(ctx context.Context, link session.SubmoduleLink, 
 			return err
 		}
 		excludes = gitfilter.InfoExclude(repo.CommonDir())
+	}
+	for i, alternate := range clone.Alternates {
+		clone.Alternates[i] = s.secondPath().Reach(alternate)
 	}
 	clone.Config = gitdir.SubmoduleConfig(settings, repo.Format(), workTree)
 	clone.Others["info/exclude"] = gitdir.File{Content: fmt.Appendf(nil, "%s\n%s", excludes, nfsClientPatterns())}

@@ -43,6 +43,14 @@ type Session struct {
 	// Checkout is the user's checkout, or the repository if that has none.
 	Checkout Path     `json:"checkout,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
+	// Parent is the id that the session was forked from, which may since have been closed.
+	Parent string `json:"parent,omitempty"`
+	// Covers are the mount points of a fork's ancestors, at which its views show the fork too.
+	Covers []Path `json:"covers,omitempty"`
+	// InPlace says that its views also show it at Checkout. SecondPath then leads to the real
+	// checkout, in those views and outside.
+	InPlace    bool `json:"in_place,omitempty"`
+	SecondPath Path `json:"second_path,omitempty"`
 	// Sandbox is set if whatever runs in the session has to be confined.
 	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
@@ -66,6 +74,8 @@ type Spawn struct {
 	WorkTree Path `json:"work_tree,omitempty"`
 	// Dirty carries the checkout's uncommitted changes over.
 	Dirty bool `json:"dirty,omitempty"`
+	// InPlace is [PutInPlace] from the start. It also keeps a build that is brought in fresh.
+	InPlace bool `json:"in_place,omitempty"`
 	// Umask gives clean files their modes. The default is the daemon's.
 	Umask *uint32 `json:"umask,omitempty"`
 	// Sandbox makes the session sandboxed from its start.

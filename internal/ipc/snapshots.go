@@ -75,6 +75,9 @@ type Fork struct {
 	NewID  string `json:"new_id"`
 	// Snapshot is the state to start from, or empty for the present one.
 	Snapshot string `json:"snapshot,omitempty"`
+	// ForView says that the fork is about to be used in a view. The answer then has no warning
+	// of paths that the view covers.
+	ForView bool `json:"for_view,omitempty"`
 	// Sandbox is added to the one that the fork inherits, if any.
 	Sandbox *Sandbox `json:"sandbox,omitempty"`
 	MountOptions

@@ -134,7 +134,7 @@ func OwnerOfMount(path string) (commonDir, id string, ok bool) {
 		if l.MountsRoot() != dir || filepath.Base(filepath.Dir(l.local)) != "vibe" {
 			continue
 		}
-		if owner, err := os.Readlink(l.Owner()); err == nil {
+		if owner, err := l.readOwner(); err == nil {
 			return owner, filepath.Base(point), true
 		}
 	}

@@ -43,7 +43,7 @@ func OwnerOfReservation(link string) (commonDir, id string, ok bool) {
 		return "", "", false
 	}
 	local, id := filepath.Split(filepath.Join(filepath.Dir(link), holder))
-	if commonDir, err = os.Readlink(Layout{local: local}.Owner()); err == nil {
+	if commonDir, err = (Layout{local: local}).readOwner(); err == nil {
 		_, err = os.Lstat(Layout{commonDir: commonDir}.Meta(id))
 	}
 	return commonDir, id, err == nil

@@ -8,6 +8,7 @@ import (
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/lifecycle/refs"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/session"
@@ -18,6 +19,9 @@ type ForkOptions struct {
 	From, ID string
 	// Snapshot names the state of From to start with; empty is its present one.
 	Snapshot string
+	// CanCover, if set, reports whether views can be had. ForView leaves out the warnings that they make untrue.
+	CanCover func() bool
+	ForView  bool
 	Exported bool
 	Mount    Mount
 	// Sandbox is added to that of From.
@@ -50,13 +54,16 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 	if err != nil {
 		return forked, err
 	}
+	from := m.knownPlace(state.Place, parent)
+	record := Record{
+		ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
+		Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, LinkedWorkTree: parent.LinkedWorkTree, Sandbox: sandbox,
+		InPlace: parent.InPlace, Parent: parent.ID, Ancestors: m.ancestorsOfFork(parent, from.MountPoint),
+	}
 	forked.Session, err = m.create(ctx, sessionSpec{
-		kind: "fork",
-		record: Record{
-			ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
-			Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, LinkedWorkTree: parent.LinkedWorkTree, Sandbox: sandbox,
-		},
-		files: session.Seed{Snapshot: state.Files},
+		kind:   "fork",
+		record: record,
+		files:  session.Seed{Snapshot: state.Files},
 		git: func(c gitstate.Config) (*gitstate.State, error) {
 			if err := durable.Step("fork.restore-git"); err != nil {
 				return nil, err
@@ -64,7 +71,9 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 			return gitstate.Fork(ctx, c, m.store, state.Git)
 		},
 		fill: func(s *Session) (err error) {
-			forked.Warnings, err = s.inherit(state, m.knownPlace(state.Place, parent), s.place)
+			record.Place = s.place
+			covers := relocate.Covers{Paths: m.Covers(record), Available: options.CanCover, Certain: options.ForView}
+			forked.Warnings, err = s.inherit(state, relocate.Move{From: from, To: s.place, Files: s.Files, Covers: covers})
 			return err
 		},
 	})

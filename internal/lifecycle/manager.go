@@ -117,7 +117,7 @@ func (m *Manager) openSessions(ctx context.Context) (err error) {
 	m.opener = &opener{
 		layers: m.layers,
 		layout: m.layout, repo: m.repo, metastore: m.metastore, store: m.store,
-		executable: m.options.Executable, log: m.log, notices: &m.notices,
+		executable: m.options.Executable, log: m.log, notices: &m.notices, placeOf: m.placeOf,
 	}
 	if m.queue, err = queue.Open(m.layout.Queue()); err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/artifacts"
+	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/metastore"
@@ -33,6 +34,8 @@ type opener struct {
 	executable string
 	log        *slog.Logger
 	notices    *Notices
+	// placeOf says where a session is now, which its record may not know yet.
+	placeOf func(Record) relocate.Place
 }
 
 // open opens a session that exists.
@@ -96,9 +99,13 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 // which cannot be read until the Git state is ready.
 func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	id := record.ID
-	config := o.filesConfig(id)
+	config, place := o.filesConfig(id), o.placeOf(record)
+	config.GitLink = gitstate.GitLink(place.LinkedGitDir())
+	if err := place.SecondPath().Link(); err != nil {
+		o.notices.Addf("Git will not work in %s: %v", id, err)
+	}
 	config.Repo = o.repo.ForSession(o.layout.GitDir(id), record.WorktreeConfig)
-	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place}
+	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place, secondPath: place.SecondPath()}
 	config.RefreshConfig = func() { s.Git.RefreshConfig() }
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
@@ -120,7 +127,7 @@ func (o *opener) filesConfig(id string) session.Config {
 func (o *opener) gitConfig(s *Session) gitstate.Config {
 	return gitstate.Config{
 		Name: s.ID, GitDir: o.layout.GitDir(s.ID), Meta: o.layout.Meta(s.ID),
-		Repo: s.repo, Executable: o.executable, Log: o.log,
+		Repo: s.repo, Executable: o.executable, SecondPath: s.secondPath, Log: o.log,
 		HashCache: func(name string) *statcache.Cache { return o.metastore.HashCache(s.ID, name) },
 	}
 }

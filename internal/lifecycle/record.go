@@ -53,6 +53,14 @@ type Record struct {
 	WorktreeConfig gitcmd.WorktreeConfig `json:"worktree_config,omitempty"`
 	// LinkedWorkTree is that checkout, unless it is the main one.
 	LinkedWorkTree string `json:"linked_work_tree,omitempty"`
+	// InPlace says that the session's views cover that checkout. See [Manager.PutInPlace].
+	InPlace bool `json:"in_place,omitempty"`
+	// Parent is the id of the session that it was forked from.
+	Parent string `json:"parent,omitempty"`
+	// Ancestors are the mount points of those that it was forked from, which its views cover.
+	Ancestors []Point `json:"ancestors,omitempty"`
+	// FormerPoints are those that it has left. Its forks cover them too.
+	FormerPoints []Point `json:"former_points,omitempty"`
 	// Port is the first of the session's ten.
 	Port int `json:"port,omitempty"`
 	// InMountRoot is the mount point that was reserved for the session under vibe.mountRoot.

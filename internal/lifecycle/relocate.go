@@ -13,7 +13,9 @@ import (
 
 // placeOf returns where a session is now.
 func (m *Manager) placeOf(record Record) relocate.Place {
-	return relocate.PlaceOf(m.layout, record.ID, record.Mount.Point)
+	place := relocate.PlaceOf(m.layout, record.ID, record.Mount.Point)
+	place.Checkout = m.SecondPath(record).Checkout
+	return place
 }
 
 // knownPlace returns the place that was stored with some state of a session. An earlier
@@ -50,11 +52,18 @@ func (m *Manager) Relocate(ctx context.Context, id string) (warnings []string, e
 		warnings = append(warnings, fmt.Sprintf("the build directories of %s could not be copied: %v; build again", id, cause))
 	})
 	if err == nil {
+		err = s.goBy(ctx, move.To)
+	}
+	if err == nil {
 		err = move.MendGit()
 	}
 	if err == nil {
 		err = durable.Do("relocate.write-record", func() error {
-			return m.Update(id, func(r *Record) { r.Place = move.To })
+			return m.Update(id, func(r *Record) {
+				if r.Place = move.To; from.MountPoint != move.To.MountPoint {
+					r.FormerPoints = withPoints(r.FormerPoints, m.pointOf(record, from.MountPoint))
+				}
+			})
 		})
 	}
 	if err != nil {
@@ -104,15 +113,14 @@ func (m *Manager) relocateAll(ctx context.Context) {
 
 // inherit makes the state that a session has just been given fit the session's place.
 // The caller has a hold on the store.
-func (s *Session) inherit(state snapshot.State, from, to relocate.Place) (warnings []string, err error) {
+func (s *Session) inherit(state snapshot.State, move relocate.Move) (warnings []string, err error) {
 	artifacts, err := dirtree.Load(s.opener.store, state.Artifacts)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.artifacts.Inherit(s.Files, from.Artifacts, artifacts); err != nil {
+	if err := s.artifacts.Inherit(s.Files, move.From.Artifacts, artifacts); err != nil {
 		return nil, err
 	}
-	move := relocate.Move{From: from, To: to, Files: s.Files}
 	if err := move.MendGit(); err != nil {
 		return nil, err
 	}

@@ -23,7 +23,10 @@ func (m *Manager) reserveFor(ctx context.Context, record *Record) error {
 			return fmt.Errorf("cannot use vibe.mountRoot: %w", err)
 		}
 	}
-	point, err := reserve.Point(m.layout, record.ID, filepath.Dir(wanted))
+	point, err := reserve.Point(m.layout, record.ID, filepath.Dir(wanted), func(point string) bool {
+		kept, _ := m.Covered(point)
+		return kept.Made
+	})
 	record.Mount.Point, record.Mount.Made, record.InMountRoot = point, true, point
 	return err
 }

@@ -7,6 +7,7 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/artifacts"
 	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/snapshot"
@@ -29,6 +30,8 @@ type Session struct {
 	bulkMoved store.Hash
 	// place is that of the record. The operation lock guards it.
 	place relocate.Place
+	// secondPath is the one with which the session was opened.
+	secondPath layout.SecondPath
 }
 
 // Get returns a session, and opens it if this is its first use. It is the same

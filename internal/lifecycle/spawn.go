@@ -27,6 +27,8 @@ type SpawnOptions struct {
 	GitDir, WorkTree string
 	// Dirty carries that checkout's uncommitted changes.
 	Dirty bool
+	// InPlace has the session's views cover that checkout.
+	InPlace bool
 	// ShareLayer dates the clean files so that an overlay can share its lower layer with others.
 	ShareLayer bool
 
@@ -81,6 +83,10 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	if options.WorkTree != m.repo.MainWorkTree() && utf8.ValidString(options.WorkTree) { // JSON holds nothing else.
 		record.LinkedWorkTree = options.WorkTree
 	}
+	record.InPlace = options.InPlace
+	if err := m.checkInPlace(record); err != nil {
+		return spawned, err
+	}
 	if record.WorktreeConfig, err = m.worktreeConfig(ctx, options.GitDir); err != nil {
 		return spawned, err
 	}
@@ -113,7 +119,7 @@ func (m *Manager) worktreeConfig(ctx context.Context, gitDir string) (gitcmd.Wor
 // stands in, or else of the main one. A session's mount is not a checkout: the
 // daemon must not read it. The caller has a hold on the store.
 func (m *Manager) importCheckout(ctx context.Context, s *Session, options SpawnOptions) (warnings []string, err error) {
-	from := include.Checkout{Repo: m.repo, GitDir: options.GitDir, Top: options.WorkTree, Dirty: options.Dirty}
+	from := include.Checkout{Repo: m.repo, GitDir: options.GitDir, Top: options.WorkTree, Dirty: options.Dirty, Times: options.InPlace}
 	if from.Top == "" || from.GitDir != refs.Checkout(m.repo, from.GitDir).GitDir {
 		from.GitDir, from.Top = m.layout.CommonDir(), m.repo.MainWorkTree()
 	}

@@ -96,6 +96,8 @@ func (f *fixture) Layout() layout.Layout {
 func (f *fixture) HandleKey() (key [sha256.Size]byte)                { return key }
 func (f *fixture) Open(context.Context, string) (*session.FS, error) { return f.files, nil }
 func (f *fixture) Mounted(_ context.Context, _, point string)        { f.mounted <- point }
+func (f *fixture) Covers(string) bool                                { return false }
+func (f *fixture) ShownElsewhere(string) bool                        { return false }
 func (f *fixture) OverlayGone(string)                                {}
 func (f *fixture) RemountFailed(_ string, cause error)               { f.failed <- cause }
 

@@ -64,7 +64,7 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 	}
 	if err := s.overlay.leave(id); err != nil {
 		if s.CheckOutside(point) == nil { // The wait may outlast this daemon, which has no mount there to clean up after.
-			keepPoint(point, spec)
+			s.keepPoint(point, spec)
 		}
 		return err
 	}
@@ -72,7 +72,7 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 	if err := s.reserve(m); err != nil {
 		return err
 	}
-	if m.conn, err = mountOnPoint(ctx, m); err != nil {
+	if m.conn, err = s.mountOnPoint(ctx, m); err != nil {
 		s.remove(m)
 		return err
 	}
@@ -103,7 +103,7 @@ func (s *Set) MountPlan(ctx context.Context, id string, plan Plan, store func(Sp
 
 // mountOnPoint prepares the mount point, mounts on it, and write-protects the
 // directory beneath.
-func mountOnPoint(ctx context.Context, m *Mount) (Connection, error) {
+func (s *Set) mountOnPoint(ctx context.Context, m *Mount) (Connection, error) {
 	beneath, err := openEmptyPoint(m.Point)
 	if err != nil {
 		return nil, err
@@ -112,7 +112,7 @@ func mountOnPoint(ctx context.Context, m *Mount) (Connection, error) {
 	makeWritable(beneath) // fusermount3 insists on a directory that the user can write
 	conn, err := m.transport.Mount(ctx, m)
 	if err != nil {
-		releasePoint(m.Point, m.Spec)
+		s.releasePoint(m.Point, m.Spec)
 		return nil, err
 	}
 	writeProtect(beneath)

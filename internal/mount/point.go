@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/mount/kernel"
 )
 
@@ -27,8 +28,8 @@ func (s *Set) Point(id string, spec Spec) string {
 // ReleasePoint undoes what mounting did to the mount point of a session that is
 // not mounted and will not return there, unless another session is on it now.
 func (s *Set) ReleasePoint(id string, spec Spec) {
-	if point := s.Point(id, spec); spec.WantsMount() && s.CheckOutside(point) == nil {
-		releasePoint(point, spec)
+	if point := fsutil.ResolveParent(s.Point(id, spec)); spec.WantsMount() && s.CheckOutside(point) == nil {
+		s.releasePoint(point, spec)
 	}
 }
 
@@ -112,23 +113,37 @@ func changeMode(dir *os.File, change func(fs.FileMode) fs.FileMode) {
 
 // releasePoint removes a mount point that VibeFS made, and makes the user's own
 // writable again.
-func releasePoint(point string, spec Spec) { cleanUpPoint(point, spec, makeWritable) }
+func (s *Set) releasePoint(point string, spec Spec) { s.cleanUpPoint(point, spec, makeWritable) }
 
 // keepPoint is releasePoint for a session that may be mounted there again, so the
 // user's own directory stays read-only. It does not stay immutable, which would
 // defeat `rm -rf`.
-func keepPoint(point string, spec Spec) {
-	cleanUpPoint(point, spec, func(dir *os.File) { setImmutable(dir, false) })
-}
+func (s *Set) keepPoint(point string, spec Spec) { s.cleanUpPoint(point, spec, makeMutable) }
 
-func cleanUpPoint(point string, spec Spec, unprotect func(*os.File)) {
+func makeMutable(dir *os.File) { setImmutable(dir, false) }
+
+func (s *Set) cleanUpPoint(point string, spec Spec, unprotect func(*os.File)) {
 	dir, err := openDirectory(point)
 	if err != nil {
 		return
 	}
 	defer dir.Close()
-	unprotect(dir)
-	if spec.Point == "" || spec.Made {
+	s.removing.Lock()
+	defer s.removing.Unlock()
+	switch {
+	case s.removesPoint(point, spec):
+		unprotect(dir)
 		_ = syscall.Rmdir(point) // fails if the user has put files there
+	case spec.ownsPoint():
+		makeMutable(dir)
+	default:
+		unprotect(dir)
 	}
 }
+
+// removesPoint reports whether the directory goes with the mount.
+func (s *Set) removesPoint(point string, spec Spec) bool {
+	return spec.ownsPoint() && !s.sessions.Covers(point)
+}
+
+func (s Spec) ownsPoint() bool { return s.Point == "" || s.Made }

@@ -45,6 +45,10 @@ type Sessions interface {
 	// OverlayGone is called, with the service lock held, when the last user has left an overlay
 	// that was off its mount point. The session can be mounted again from then on.
 	OverlayGone(id string)
+	// Covers reports whether some fork covers a mount point in its views.
+	Covers(point string) bool
+	// ShownElsewhere reports whether a session's views have it at more paths than its mount point.
+	ShownElsewhere(id string) bool
 
 	// LockService and TryLockService take a session's service lock, which orders
 	// the changes to whether and where it is served.
@@ -64,6 +68,8 @@ type Set struct {
 	exports    *Exports
 	inherited  *inheritedMounts
 	sessions   Sessions // set by Start
+
+	removing sync.Mutex // held to remove a mount point, and to make one for a fork to cover
 
 	mu     sync.Mutex // guards the maps, and is never held while waiting for the kernel
 	byID   map[string]*Mount

@@ -141,7 +141,7 @@ func (s *Set) cleanUp(m *Mount) {
 		s.log.Warn("cannot close the mount's connection", "session", m.ID, "error", err)
 	}
 	m.conn.Release()
-	keepPoint(m.Point, m.Spec)
+	s.keepPoint(m.Point, m.Spec)
 	s.remove(m)
 	s.log.Info("unmounted", "session", m.ID, "point", m.Point)
 }

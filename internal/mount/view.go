@@ -51,7 +51,7 @@ func (t viewTransport) Mount(ctx context.Context, m *Mount) (Connection, error) 
 // letGoOfView leaves an overlay to the processes that are using it.
 func (s *Set) letGoOfView(m *Mount) {
 	view.Release(s.viewSocket(m.ID))
-	keepPoint(m.Point, m.Spec) // Removing a directory takes the mounts off it in every view.
+	s.keepPoint(m.Point, m.Spec) // Removing a directory takes the mounts off it in every view.
 }
 
 func (t viewTransport) connect(m *Mount, outside Connection) Connection {
@@ -135,12 +135,13 @@ func (m *Mount) InView() bool {
 }
 
 // viewUsers lists the processes that would keep a session's overlay after an unmount. Where the
-// mount point is then removed, those that are merely in a view lose it.
+// mount point is then removed, those that are merely in a view lose it, unless that has it at other paths too.
 func (m *Mount) viewUsers() []process {
-	if !m.InView() {
+	t, inView := m.transport.(viewTransport)
+	if !inView {
 		return nil
 	}
-	return findInViews(m.Point, m.Spec.Point == "" || m.Spec.Made)
+	return findInViews(m.Point, t.set.removesPoint(m.Point, m.Spec) && !t.set.sessions.ShownElsewhere(m.ID))
 }
 
 // OpenView makes sure that a session's overlay has a holder for a while, and says how to enter it.

@@ -30,7 +30,7 @@ type Config struct {
 	Repo      *gitodb.Repo
 	Metastore *metastore.DB
 	Store     *store.Store
-	// GitLink is the content of the .git file in the root directory.
+	// GitLink is the content of the .git file in the root directory, until [FS.SetGitLink].
 	GitLink string
 	// AwaitGit, if set, is called before that file is read, and blocks until the Git
 	// directory that it names is ready.
@@ -72,6 +72,8 @@ type Seed struct {
 
 // FS is the file system of one session. It is safe for concurrent use.
 type FS struct {
+	// gitLink replaces that of the config, once it is set.
+	gitLink  atomic.Pointer[string]
 	config   Config
 	log      *slog.Logger
 	disk     *disk.Disk

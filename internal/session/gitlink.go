@@ -18,6 +18,46 @@ func (t *tx) newGitLink(mtime int64) *node {
 	return t.create(st)
 }
 
+func (fs *FS) topGitLink() string {
+	if text := fs.gitLink.Load(); text != nil {
+		return *text
+	}
+	return fs.config.GitLink
+}
+
+// SetGitLink changes what the .git files say, those of submodules too. Each becomes a new node,
+// so that no kernel keeps the old content.
+func (fs *FS) SetGitLink(text string) error {
+	before := fs.topGitLink()
+	if text == before {
+		return nil
+	}
+	err := fs.updateThrough(foldOnce, func(t *tx) error {
+		fs.gitLink.Store(&text)
+		for _, old := range t.gitLinks() {
+			fresh := t.newGitLink(t.now)
+			fresh.place, fresh.gitDir, fresh.flags = old.place, old.gitDir, fresh.flags&^touched|old.flags&touched
+			if err := t.replaceEntry(old.parent(), gitLinkName, fresh); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		fs.gitLink.Store(&before) // or trying again would do nothing
+	}
+	return err
+}
+
+func (t *tx) gitLinks() (found []*node) {
+	for _, n := range t.nodes {
+		if n.backing == GitLink && len(n.links) == 1 && n.links[0].name == gitLinkName {
+			found = append(found, n)
+		}
+	}
+	return found
+}
+
 // ResetGitLink puts the .git file back, in place of the node seen, which is zero if
 // the name was free. It does nothing if another node has the name by now, or a
 // directory that is not empty.

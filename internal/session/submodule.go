@@ -80,9 +80,9 @@ func (t *tx) linkVisitedSubmodules() error {
 // gitLinkText returns the content of a node whose backing is GitLink.
 func (fs *FS) gitLinkText(c *content) string {
 	if c.gitDir == "" {
-		return fs.config.GitLink
+		return fs.topGitLink()
 	}
-	return strings.TrimSuffix(fs.config.GitLink, "\n") + "/" + c.gitDir + "\n"
+	return strings.TrimSuffix(fs.topGitLink(), "\n") + "/" + c.gitDir + "\n"
 }
 
 // awaitGit blocks until the Git directory that a .git file names is ready.

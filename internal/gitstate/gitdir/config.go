@@ -69,8 +69,18 @@ func (m MainRepo) inherited() []gitcmd.Setting {
 	copied := slices.DeleteFunc(slices.Clone(m.Config.Local()), describesCheckout)
 	for i := range copied {
 		copied[i] = gitdriver.Relocate(copied[i])
+		if namesRepositoryFile(copied[i].Key) {
+			copied[i].Value = m.SecondPath.Reach(copied[i].Value)
+		}
 	}
 	return slices.Concat(copied, []gitcmd.Setting{includeSettings}, m.format(), overrides)
+}
+
+// namesRepositoryFile reports whether a setting is a path that Git passes over in silence if it
+// leads nowhere, as one into the checkout would where a session is in its place.
+func namesRepositoryFile(key string) bool {
+	return strings.HasPrefix(key, "include") && strings.HasSuffix(key, ".path") ||
+		slices.Contains([]string{"core.hookspath", "core.excludesfile", "core.attributesfile", "commit.template"}, key)
 }
 
 // describesCheckout reports whether a setting is about the user's files, and so is not copied.

@@ -10,6 +10,7 @@ import (
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitdriver"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/layout"
 )
 
 // MainRepo is the repository that a private Git directory borrows from.
@@ -28,6 +29,8 @@ type MainRepo struct {
 	Config *gitcmd.Config
 	// Executable is the vibe program, for Git and Git LFS to run, or empty for none.
 	Executable string
+	// SecondPath is the way to the checkout, for a session that is in place of it.
+	SecondPath layout.SecondPath
 }
 
 // shared are the parts of the repository's Git directory that hold in every
@@ -85,10 +88,10 @@ func (d Dir) linkDrivers(main MainRepo) {
 func (m MainRepo) alternates() string {
 	var lines strings.Builder
 	for _, dir := range m.Objects {
-		lines.WriteString(dir + "\n")
+		lines.WriteString(m.SecondPath.Reach(dir) + "\n")
 	}
 	if m.LFSAlternate != "" {
-		lines.WriteString(m.LFSAlternate + "\n")
+		lines.WriteString(m.SecondPath.Reach(m.LFSAlternate) + "\n")
 	}
 	return lines.String()
 }

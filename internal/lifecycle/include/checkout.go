@@ -33,6 +33,8 @@ type Checkout struct {
 	GitDir, Top string
 	// Dirty also brings the uncommitted changes.
 	Dirty bool
+	// Times dates tracked files as they are here, if ignored ones are brought, which may be a build.
+	Times bool
 	// Loose refers to untracked files in place, rather than copying them.
 	Loose bool
 }

@@ -41,7 +41,10 @@ func (im *importer) copyIgnored(ctx context.Context) error {
 	}
 	im.to.Hashes.Prune()
 	im.warn(unreadable, includeFile+" matches files that you may not read, which were left out")
-	return edit.ApplyDurably("spawn.include", im.to.Files, im.to.Store, edits)
+	if err := edit.ApplyDurably("spawn.include", im.to.Files, im.to.Store, edits); err != nil || !im.from.Times {
+		return err
+	}
+	return im.copyTimes(ctx)
 }
 
 // includedPaths lists the checkout's files that are both ignored and matched.

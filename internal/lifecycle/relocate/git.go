@@ -48,6 +48,17 @@ func (m Move) MendGit() error {
 	return m.Files.SyncAll()
 }
 
+// NamesWorkTrees reports whether Git has written the path of a submodule's files into its config.
+// It does so whenever it links the two.
+func NamesWorkTrees(p Place) bool {
+	dir := gitdir.Dir(p.GitDir)
+	nested, _ := dir.Nested() // What cannot be read cannot be mended.
+	return slices.ContainsFunc(nested, func(name string) bool {
+		config, _ := dir.Read(name + "/config")
+		return !strings.HasPrefix(name, "worktrees/") && gitdir.ReplaceWorkTree(string(config), func(string) string { return "" }) != string(config)
+	})
+}
+
 // planFiles lists the edits to the session's files. It also finds the absolute path of
 // the work tree of each nested Git directory that has one in the session.
 func (m Move) planFiles(nested []string) (edits []session.Edit, workTrees map[string]string, err error) {
@@ -60,7 +71,7 @@ func (m Move) planFiles(nested []string) (edits []session.Edit, workTrees map[st
 		var mended string
 		switch inside := nestedDirOf(text); {
 		case path.Base(name) == ".git" && slices.Contains(nested, inside):
-			workTree, gitDir := m.inMount(path.Dir(name)), filepath.Join(m.To.GitDir, inside)
+			workTree, gitDir := m.inMount(path.Dir(name)), filepath.Join(m.To.LinkedGitDir(), inside)
 			if workTrees[inside], mended = workTree, text; gitcmd.AbsPath(workTree, linkTarget(text)) != gitDir {
 				mended = gitstate.GitLink(gitDir)
 			}
@@ -138,6 +149,9 @@ func (m Move) mendNested(name, workTree string) error {
 	}
 	err := m.mendConfigs(name, func(config string) string {
 		return gitdir.ReplaceWorkTree(config, func(old string) string {
+			if m.To.Checkout != "" && workTree != "" { // Git then goes by where it found .git, at either path.
+				return ""
+			}
 			inOutsideWorktree := workTree == "" && strings.HasPrefix(name, "worktrees/") && !m.leavesOriginal()
 			if inOutsideWorktree || gitcmd.AbsPath(filepath.Join(m.To.GitDir, name), old) == workTree {
 				return old

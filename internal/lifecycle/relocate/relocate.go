@@ -4,7 +4,7 @@
 // it is mounted elsewhere, and when a snapshot from before any of those is restored.
 // What still named the old place would then act on whatever is there now: as a rule,
 // on the original. [Move.MendGit] rewrites Git's files. Those of other tools cannot be
-// rewritten safely, so [Move.Warnings] names them.
+// rewritten safely, so a fork's views cover the old place, and [Move.Warnings] names them.
 //
 // An agent can write all of these files. They are edited as text: no setting in them
 // is applied, and no path in them is opened.
@@ -12,6 +12,7 @@ package relocate
 
 import (
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"vibefs/internal/fsutil"
@@ -25,6 +26,8 @@ type Place struct {
 	MountPoint string `json:"mount_point"`
 	GitDir     string `json:"git_dir"`
 	Artifacts  string `json:"artifacts"`
+	// Checkout is the one that the session is in place of, if any.
+	Checkout string `json:"checkout,omitempty"`
 }
 
 // PlaceOf returns the place of a session. point is empty for the default mount point.
@@ -32,18 +35,21 @@ func PlaceOf(l layout.Layout, id, point string) Place {
 	if point == "" {
 		point = l.MountPoint(id)
 	}
-	return Place{MountPoint: resolveParent(point), GitDir: l.GitDir(id), Artifacts: l.Artifacts(id)}
+	return Place{MountPoint: fsutil.ResolveParent(point), GitDir: l.GitDir(id), Artifacts: l.Artifacts(id)}
 }
 
-// resolveParent resolves the links in as much of a path's directory as exists. It does
-// not look at the path itself, which may be mounted.
-func resolveParent(path string) string {
-	parent, err := filepath.EvalSymlinks(filepath.Dir(path))
-	if err != nil && filepath.Dir(path) != path {
-		parent = resolveParent(filepath.Dir(path))
+// SecondPath returns the way to the checkout that the session is in place of, if any.
+func (p Place) SecondPath() layout.SecondPath {
+	if p.Checkout == "" {
+		return layout.SecondPath{}
 	}
-	return filepath.Join(parent, filepath.Base(path))
+	return layout.New(p.commonDir()).WithLocal(p.localDir()).SecondPath(p.Checkout)
 }
+
+// LinkedGitDir is GitDir as the session's files name it.
+func (p Place) LinkedGitDir() string { return p.SecondPath().Reach(p.GitDir) }
+
+func (p Place) linkedCommonDir() string { return p.SecondPath().Reach(p.commonDir()) }
 
 func (p Place) id() string        { return filepath.Base(p.GitDir) }
 func (p Place) stateRoot() string { return filepath.Dir(filepath.Dir(p.GitDir)) }
@@ -60,6 +66,21 @@ func (p Place) IsCopyOf(other Place) bool {
 type Move struct {
 	From, To Place
 	Files    *session.FS
+	Covers   Covers
+}
+
+// Covers are the earlier places at which a fork's views show the fork.
+type Covers struct {
+	Paths []string
+	// Available reports whether views can be had. It is asked only if that matters, since it is slow.
+	Available func() bool
+	// Certain says that the fork is about to be used in one.
+	Certain bool
+}
+
+// has reports whether a path leads to the fork in its views.
+func (c Covers) has(path string) bool {
+	return slices.ContainsFunc(c.Paths, func(dir string) bool { return fsutil.Within(path, dir) }) && c.Available != nil && c.Available()
 }
 
 // leavesOriginal reports whether the state at the old place goes on by itself.
@@ -74,10 +95,10 @@ func (m Move) replacePaths(text string, escape func(before, path string) string)
 	type replacement struct{ spelling, from, to string }
 	var replacements []replacement
 	for _, pair := range [][2]string{
-		{m.From.MountPoint, m.To.MountPoint}, {m.From.GitDir, m.To.GitDir},
-		{m.From.Artifacts, m.To.Artifacts}, {m.From.commonDir(), m.To.commonDir()},
+		{m.From.MountPoint, m.To.MountPoint}, {m.From.GitDir, m.To.LinkedGitDir()}, {m.From.LinkedGitDir(), m.To.LinkedGitDir()},
+		{m.From.Artifacts, m.To.Artifacts}, {m.From.commonDir(), m.To.linkedCommonDir()}, {m.From.linkedCommonDir(), m.To.linkedCommonDir()},
 		// The longest match counts, so that a second run changes nothing.
-		{m.To.MountPoint, m.To.MountPoint}, {m.To.GitDir, m.To.GitDir},
+		{m.To.MountPoint, m.To.MountPoint}, {m.To.LinkedGitDir(), m.To.LinkedGitDir()},
 	} {
 		for _, before := range []string{"", `"`} {
 			replacements = append(replacements, replacement{escape(before, pair[0]), pair[0], pair[1]})

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
@@ -52,13 +53,15 @@ func (m Move) Warnings(st *store.Store, artifacts dirtree.Tree) (warnings []stri
 	if m.From.MountPoint == m.To.MountPoint {
 		return nil
 	}
-	var markers, links []string
+	var markers, links, coveredLinks []string
 	wanted := func(name, target string) bool {
 		_, isMarker := toolsByMarker[name]
 		return target == "" && isMarker || m.isEarlierPath(target)
 	}
 	add := func(name, target string) {
-		if target != "" {
+		if m.Covers.has(target) {
+			coveredLinks = append(coveredLinks, name)
+		} else if target != "" {
 			links = append(links, name)
 		} else if len(markers) < maxMarkers {
 			markers = append(markers, name)
@@ -74,8 +77,13 @@ func (m Move) Warnings(st *store.Store, artifacts dirtree.Tree) (warnings []stri
 	}
 	stale := m.staleDirs(markers, func(name string) string { return m.readEither(st, artifacts, name) })
 	for _, what := range slices.Sorted(maps.Keys(stale)) {
-		warnings = append(warnings, m.warning(what+" in", stale[what]))
+		if m.Covers.has(m.From.MountPoint) {
+			warnings = append(warnings, m.coveredWarning(what+" in", stale[what])...)
+		} else {
+			warnings = append(warnings, m.warning(what+" in", stale[what]))
+		}
 	}
+	warnings = append(warnings, m.coveredWarning("the symbolic link", coveredLinks)...)
 	if len(links) > 0 {
 		warnings = append(warnings, m.warning("the symbolic link", links))
 	}
@@ -85,10 +93,19 @@ func (m Move) Warnings(st *store.Store, artifacts dirtree.Tree) (warnings []stri
 	return warnings
 }
 
-// warning is the one place that says what to do about such paths.
+// warning says what to do about a path that no view covers.
 func (m Move) warning(what string, paths []string) string {
 	return fmt.Sprintf("%s %s still names the path where it was made, so using it can read and change the files there; "+
 		"delete it and make it again in %s", what, english.QuotedList(paths), m.To.id())
+}
+
+// coveredWarning returns the warning, if one is due, about paths that a view covers.
+func (m Move) coveredWarning(what string, paths []string) []string {
+	if len(paths) == 0 || m.Covers.Certain {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s %s still names the path where it was made; use it through `%s`, where that path shows the fork: "+
+		"outside, it can read and change the files there", what, english.QuotedList(paths), advice.Command("run", m.To.id()))}
 }
 
 // staleDirs returns, for each kind of tool, its directories that name an earlier place.
@@ -153,7 +170,7 @@ func (m Move) borrowedWorkTrees() (dirs []string) {
 		if dir := path.Dir(name); path.Base(name) == ".git" && m.leavesOriginal() {
 			_, text, _ := m.read(name)
 			target := linkTarget(text)
-			if m.isOutside(dir, target) && !fsutil.Within(gitcmd.AbsPath(m.inMount(dir), target), m.To.GitDir) {
+			if m.isOutside(dir, target) && !fsutil.Within(m.To.SecondPath().Usual(gitcmd.AbsPath(m.inMount(dir), target)), m.To.GitDir) {
 				dirs = append(dirs, dir)
 			}
 		}

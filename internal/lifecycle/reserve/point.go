@@ -10,8 +10,8 @@ import (
 
 // Point reserves a mount point in root, which is a real path. Its name is the session's id. If
 // another repository has a session of that id there, or something else has that name, the
-// name of this repository is added.
-func Point(l layout.Layout, id, root string) (string, error) {
+// name of this repository is added. isKept says whether a directory is there only for forks to cover.
+func Point(l layout.Layout, id, root string, isKept func(point string) bool) (string, error) {
 	var point string
 	for _, name := range []string{id, id + "@" + filepath.Base(l.Local())} {
 		point = filepath.Join(root, name)
@@ -22,7 +22,7 @@ func Point(l layout.Layout, id, root string) (string, error) {
 		if !taken {
 			continue
 		}
-		if _, err := os.Lstat(point); os.IsNotExist(err) {
+		if _, err := os.Lstat(point); os.IsNotExist(err) || isKept(point) {
 			return point, nil
 		}
 		_ = os.Remove(l.PointReservation(point)) // Closing the session tries again.

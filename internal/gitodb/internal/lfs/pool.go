@@ -37,6 +37,8 @@ type Pool struct {
 	Dir string
 	// ObjectPool is the directory of Git's objects that sessions borrow from.
 	ObjectPool string
+	// CommonDir is the common Git directory of the repository.
+	CommonDir string
 
 	preparing sync.Mutex // guards preparedFor
 	// preparedFor is the storage with which Prepare last succeeded.
@@ -88,7 +90,7 @@ func (p *Pool) Prepare(storage Storage) error {
 			return err
 		}
 	}
-	if err := errors.Join(setLink(p.Alternate(), p.ObjectPool), setLink(filepath.Join(filepath.Dir(p.Alternate()), "lfs"), string(storage))); err != nil {
+	if err := errors.Join(p.setLink("objects", p.ObjectPool), p.setLink("lfs", string(storage))); err != nil {
 		return err
 	}
 	p.preparedFor = storage
@@ -104,7 +106,13 @@ func (p *Pool) IsSmall() bool {
 	return p.preparedFor == "" || max(len(subdirs(p.preparedFor.objects()+"/00")), len(subdirs(p.data()+"/00"))) <= most
 }
 
-func setLink(link, target string) error {
+// setLink makes a link beside [Pool.Alternate]. One that stays in the repository is relative, so that
+// it also holds where that is bound at another path.
+func (p *Pool) setLink(name, target string) error {
+	link := filepath.Join(filepath.Dir(p.Alternate()), name)
+	if target == p.ObjectPool || p.CommonDir != "" && fsutil.Within(target, p.CommonDir) {
+		target, _ = filepath.Rel(filepath.Dir(link), target) // Both are absolute.
+	}
 	if old, _ := os.Readlink(link); old == target {
 		return nil
 	}
