@@ -150,10 +150,15 @@ linters:
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
           allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
+        mcp:
+          list-mode: lax
+          files: ["**/internal/mcp/**", "!$test"]
+          allow: [vibefs/internal/client, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/version]
+          deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/mcp, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
   exclusions:
     warn-unused: false
