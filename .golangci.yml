@@ -155,10 +155,15 @@ linters:
           files: ["**/internal/mcp/**", "!$test"]
           allow: [vibefs/internal/client, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/version]
           deny: *vibefs
+        clone:
+          list-mode: lax
+          files: ["**/internal/clone/**", "!$test"]
+          allow: [vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/refusal]
+          deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/mcp, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/clone, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/mcp, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
   exclusions:
     warn-unused: false

@@ -21,7 +21,7 @@ and they share the disk space of every file that neither changes.`,
 		Example: `  vibe exec base -- sh -c 'npm ci && npm run build'
   for n in 1 2 3; do vibe fork base agent-$n; done
   vibe fork fix-login other-way --snapshot tests-pass`,
-		SuggestFor:        []string{"clone", "copy", "branch"},
+		SuggestFor:        []string{"copy", "branch"},
 		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {

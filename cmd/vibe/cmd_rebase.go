@@ -2,16 +2,19 @@ package main
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/english"
 	"vibefs/internal/ipc"
+	"vibefs/internal/refusal"
 )
 
 func (a *app) rebaseCommand() *cobra.Command {
 	var onto string
+	var all bool
 	cmd := &cobra.Command{
 		Use:   "rebase [ID]",
 		Short: "Move a session to a newer base",
@@ -21,12 +24,20 @@ their inodes and times.
 
 A conflict loses neither side: text gets conflict markers, and anything else gets
 a second file, named PATH~upstream or PATH~session. The exit status is then 3, and
-promote refuses until each conflict is resolved. "vibe status" lists them.`,
-		Example:           "  vibe rebase fix-login\n  vibe rebase fix-login --onto origin/main",
+promote refuses until each conflict is resolved. "vibe status" lists them.
+
+--all does this for every session in turn. One that conflicts or is refused does
+not stop the others.`,
+		Example:           "  vibe rebase fix-login\n  vibe rebase fix-login --onto origin/main\n  vibe rebase --all",
 		SuggestFor:        []string{"update", "pull", "sync"},
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: completeArgs(a.completeSessions()),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if all && len(args) > 0 {
+				return refusal.Usagef("--all means every session; leave out %q, or the flag", args[0])
+			} else if all {
+				return a.rebaseAll(cmd.Context(), onto)
+			}
 			id, err := a.sessionID(args)
 			if err != nil {
 				return err
@@ -35,6 +46,7 @@ promote refuses until each conflict is resolved. "vibe status" lists them.`,
 		},
 	}
 	cmd.Flags().StringVar(&onto, "onto", "HEAD", "the new base, a `REV` of the repository")
+	cmd.Flags().BoolVar(&all, "all", false, "rebase every session")
 	completeFlag(cmd, "onto", a.completeRevisions())
 	return cmd
 }
@@ -50,6 +62,47 @@ func (a *app) rebase(ctx context.Context, request ipc.Rebase) error {
 	}
 	a.hint("resolve each conflict in the session, then `%s`", advice.Command("promote", r.VibeID))
 	return exitStatus(exitRefused)
+}
+
+// rebasedAll is the result of rebase --all. A session with conflicts counts as rebased.
+type rebasedAll struct {
+	Rebased []ipc.Rebased  `json:"rebased"`
+	Failed  []failedRebase `json:"failed"`
+}
+
+type failedRebase struct {
+	VibeID string `json:"vibe_id"`
+	Reason string `json:"reason"`
+}
+
+func (a *app) rebaseAll(ctx context.Context, onto string) error {
+	list, err := a.client.ListSessions(ctx, ipc.ListSessions{All: true})
+	if err != nil {
+		return err
+	}
+	result, status := rebasedAll{[]ipc.Rebased{}, []failedRebase{}}, exitDone
+	for _, s := range list.Sessions {
+		r, err := a.client.Rebase(ctx, ipc.Rebase{VibeID: s.VibeID, Onto: onto})
+		if err != nil {
+			a.printError(fmt.Errorf("%s: %w", s.VibeID, err))
+			result.Failed, status = append(result.Failed, failedRebase{VibeID: s.VibeID, Reason: err.Error()}), max(status, statusOf(err))
+			continue
+		}
+		a.warn(r.Warnings...)
+		if result.Rebased = append(result.Rebased, r); !a.json {
+			a.printRebased(r)
+		}
+		if len(r.Conflicts) > 0 {
+			status = exitRefused
+		}
+	}
+	if len(list.Sessions) == 0 {
+		a.hint("there are no sessions to rebase")
+	}
+	if err := a.report(result, func() {}); err != nil || status == exitDone {
+		return err
+	}
+	return exitStatus(status)
 }
 
 func (a *app) printRebased(r ipc.Rebased) {

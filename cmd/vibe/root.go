@@ -36,7 +36,7 @@ mount, ID may be left out.`,
 	root.SetVersionTemplate("vibe {{.Version}}\n")
 	a.addGlobalFlags(root)
 	addGroup(root, "Sessions",
-		a.runCommand(), a.spawnCommand(), a.lsCommand(), a.mountCommand(), a.unmountCommand(), a.closeCommand(), a.daemonCommand())
+		a.runCommand(), a.spawnCommand(), a.lsCommand(), a.mountCommand(), a.unmountCommand(), a.closeCommand(), a.cloneCommand(), a.daemonCommand())
 	addGroup(root, "Working in a session", a.execCommand(), a.shCommand(), a.watchCommand())
 	addGroup(root, "Bringing work together",
 		a.statusCommand(), a.diffCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),

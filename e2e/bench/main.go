@@ -32,6 +32,7 @@ func suites() []suite {
 		treeSuite(),
 		buildSuite(),
 		historySuite(),
+		cloneSuite(),
 		nfsSuite(),
 		forkSuite(),
 		overlaySuite(),

@@ -67,6 +67,7 @@ func (l *Listing) blobSize(i int, blocking gitfilter.Blocking) (int64, error) {
 		if blocking == gitfilter.NonBlocking && !l.repo.objects.Has(id) { // BlobSize would look for new packs first
 			return 0, gitfilter.ErrWouldBlock
 		}
+		l.repo.walk.used.Add(1)
 		size, err := l.repo.objects.BlobSize(id)
 		if !errors.Is(err, ErrMissing) || blocking == gitfilter.NonBlocking {
 			return size, err

@@ -18,8 +18,6 @@ const (
 	fetchTimeout = 10 * time.Minute
 	// failureTTL is how long the failure of a batch is given for its other objects too.
 	failureTTL = time.Second
-	// maxWalkGap is the longest gap between two fetches of one walk.
-	maxWalkGap = time.Second
 )
 
 // fetchHistory remembers how the latest fetches went.
@@ -30,8 +28,6 @@ type fetchHistory struct {
 	// attempt, not one for each file, while asking again always tries again.
 	unreported map[OID]bool
 	failure    error
-	// streak counts the fetches that followed each other closely.
-	streak int
 	// ended is when the last fetch finished.
 	ended time.Time
 }
@@ -46,21 +42,12 @@ func (h *fetchHistory) takeFailure(id OID) error {
 	return h.failure
 }
 
-func (h *fetchHistory) currentStreak() int {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if time.Since(h.ended) > maxWalkGap {
-		h.streak = 0
-	}
-	return h.streak
-}
-
 func (h *fetchHistory) record(wanted OID, batch []OID, failure error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.streak, h.ended, h.failure, h.unreported = h.streak+1, time.Now(), failure, nil
+	h.ended, h.failure, h.unreported = time.Now(), failure, nil
 	if failure != nil {
-		h.streak, h.unreported = 0, map[OID]bool{}
+		h.unreported = map[OID]bool{}
 		for _, id := range batch {
 			h.unreported[id] = id != wanted
 		}
@@ -90,13 +77,10 @@ func (r *Repo) fetchBatch(ctx context.Context, ids []OID) error {
 	return failures
 }
 
-// fetchFrom asks as Git does when it finds an object missing.
 func (r *Repo) fetchFrom(ctx context.Context, remote string, ids []OID) error {
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
-	return gitcmd.New(ctx, r.commonDir, "-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags",
-		"--no-write-fetch-head", "--no-auto-gc", "--recurse-submodules=no", "--filter=blob:none", "--stdin", "--", remote).
-		Dir(r.CommandDir()).Stdin(idLines(ids)).Run()
+	return gitcmd.FetchObjects(ctx, r.commonDir, remote).Dir(r.CommandDir()).Stdin(idLines(ids)).Run()
 }
 
 // rescanAfterFetch makes the packs that a fetch brought visible.

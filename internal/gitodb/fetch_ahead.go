@@ -1,31 +1,100 @@
 package gitodb
 
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
 const (
 	// walkStreak is the number of fetches in close succession that shows a reader
 	// walking the tree, not picking files.
-	walkStreak = 6
-	// From then on, batches start at minFetchAhead blobs and double up to maxFetchAhead.
-	minFetchAhead = 256
-	maxFetchAhead = minFetchAhead << 6
+	walkStreak = 3
+	// From then on a batch has aheadFactor times as many blobs as the walk has used, within these
+	// bounds. So a search takes a few requests, and a build of one part does not fetch the rest.
+	aheadFactor   = 16
+	minFetchAhead = 1 << 10
+	maxFetchAhead = 1 << 17
+	// The next fetch of a walk comes within maxWalkGap, and blobAllowance for each blob of the last.
+	maxWalkGap    = time.Second
+	blobAllowance = time.Millisecond
 )
 
+// A walkDetector tells from the fetches of a partial clone how far the next should reach.
+type walkDetector struct {
+	// used counts the blobs whose size was looked up, as every reader does first.
+	used atomic.Int64
+	// fetchingAhead lets the threads of a walk share one batch.
+	fetchingAhead sync.Mutex
+
+	mu sync.Mutex // guards all that follows
+	// streak counts the fetches that followed each other closely, and running those not yet ended.
+	streak, running int
+	// usedBefore is what used was when the streak began.
+	usedBefore int64
+	streakEnds time.Time
+}
+
+// begin notes a fetch, and reports whether it is part of a walk.
+func (w *walkDetector) begin() (walking bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.running == 0 && time.Now().After(w.streakEnds) {
+		w.streak, w.usedBefore = 0, w.used.Load()
+	}
+	w.streak++
+	w.running++
+	return w.streak > walkStreak
+}
+
+func (w *walkDetector) end(blobs int, failure error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.running--
+	if ends := time.Now().Add(maxWalkGap + time.Duration(blobs)*blobAllowance); ends.After(w.streakEnds) {
+		w.streakEnds = ends
+	}
+	if failure != nil {
+		w.streak = 0
+	}
+}
+
+func (w *walkDetector) batchSize() int {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return int(min(max(aheadFactor*(w.used.Load()-w.usedBefore), minFetchAhead), maxFetchAhead))
+}
+
 // fetch gets the blob of entry i for a partial clone, and its siblings with it.
-func (l *Listing) fetch(i int) error {
+func (l *Listing) fetch(i int) (err error) {
 	l.fetching.Lock()
 	defer l.fetching.Unlock()
-	id := l.Entries[i].OID
+	id, walk := l.Entries[i].OID, &l.repo.walk
 	if l.repo.objects.Has(id) { // the batch that this call waited for brought it
 		return nil
 	}
-	return l.repo.fetchMissing(id, l.missingBlobs)
+	var batch []OID
+	walking := walk.begin()
+	defer func() { walk.end(len(batch), err) }()
+	if walking {
+		walk.fetchingAhead.Lock()
+		defer walk.fetchingAhead.Unlock()
+		if l.repo.objects.Has(id) {
+			return nil
+		}
+	}
+	return l.repo.fetchMissing(id, func() []OID {
+		batch = l.missingBlobs(walking)
+		return batch
+	})
 }
 
 // missingBlobs returns the listing's missing blobs. During a walk it adds those
 // nearby, so that reading a whole tree takes few requests, not one a directory.
-func (l *Listing) missingBlobs() []OID {
+func (l *Listing) missingBlobs(walking bool) []OID {
 	c := blobCollector{repo: l.repo, seen: map[OID]bool{}}
-	if beyond := l.repo.fetches.currentStreak() - walkStreak; beyond >= 0 {
-		c.limit = min(minFetchAhead<<min(beyond, 16), maxFetchAhead)
+	if walking {
+		c.limit = l.repo.walk.batchSize()
 	}
 	c.collect(l.dir)
 	for above := l.parent; above != nil && len(c.missing) < c.limit; above = above.parent {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sync/errgroup"
+
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
@@ -62,10 +64,30 @@ func TestAWalkOfAPartialCloneFetchesAhead(t *testing.T) {
 			must.Succeed(t, session.CopyToRepository(t.Context(), commitOnto(t, session, head, 1)))
 			clone.Git("fsck", "--strict")
 			assertFiles(t, files, served(t, session, headTree(t, origin)))
-			if requests() > 40 {
+			if requests() > map[string]int{"blob:none": 5, "tree:0": 8}[filter] {
 				t.Errorf("%d requests for 60 directories", requests())
 			}
 		})
+	}
+}
+
+func TestReadersThatWalkSideBySideShareTheirBatches(t *testing.T) {
+	t.Parallel()
+	origin := gittest.New(t)
+	origin.Commit(grid(64, 4))
+	clone, requests := partialClone(t, origin, "blob:none")
+	repo, root := open(t, clone), headTree(t, origin)
+	var readers errgroup.Group
+	for dir := range 64 {
+		listing, i := locate(t, repo, root, fmt.Sprintf("d%02d/f00", dir))
+		readers.Go(func() error {
+			_, err := readEntry(listing, i)
+			return err
+		})
+	}
+	must.Succeed(t, readers.Wait())
+	if requests() > 4 {
+		t.Errorf("%d requests for 64 readers", requests())
 	}
 }
 

@@ -102,6 +102,7 @@ type repository struct {
 	pool       *pool
 	lfs        lfs.Pool
 	fetches    fetchHistory
+	walk       walkDetector
 	submodules submodules
 }
 
