@@ -20,7 +20,7 @@ type cloneResult struct {
 // newCloneWorld returns a world that stands in an empty directory, and the URL of its repository.
 func newCloneWorld(t *testing.T, m harness.Transport) (w *harness.World, origin *gittest.Repo, url string) {
 	origin = gittest.New(t)
-	origin.Commit(map[string]string{".gitignore": "out\n", "README": "old\n", "src/a.c": "a\n", "src/deep/b.c": "b\n"})
+	origin.Commit(map[string]string{".gitignore": "out\n", "README": "old\n", "src/a.c": "a\n", "src/.gitignore": "*.o\n", "src/deep/b.c": "b\n"})
 	origin.Commit(map[string]string{"README": "new\n"})
 	origin.Git("config", "uploadpack.allowFilter", "true")
 	return m.Around(t, origin).In(t.TempDir()), origin, "file://" + origin.Dir
@@ -36,10 +36,13 @@ func TestACloneHasNoFilesUntilASessionReadsThem(t *testing.T) {
 		expect(t, "blobless, and warnings", []bool{made.Blobless, len(made.Warnings) > 0}, []bool{true, false})
 		w = m.Around(t, gittest.At(t, made.Path))
 		expect(t, "the directory", w.Sh(`ls -A`), ".git")
-		expect(t, "the missing blobs", w.Sh(countMissing), "5")
+		expect(t, "the missing blobs", w.Sh(countMissing), "6")
 
+		w.Sh(`git config user.name Tester; git config user.email tester@example.com`)
 		s := w.Spawn("s")
-		expect(t, "the session", w.In(s.Dir).Sh(`git status --short; cat README src/a.c src/deep/b.c`), "new\na\nb")
+		expect(t, "the status", w.In(s.Dir).Sh(`git status --short`), "")
+		expect(t, "the blobs that it left missing", w.Sh(countMissing), "4")
+		expect(t, "the session", w.In(s.Dir).Sh(`cat README src/a.c src/deep/b.c`), "new\na\nb")
 		s.Write(map[string]string{"src/a.c": "changed\n"})
 		w.Vibe("promote", "s", "-m", "Change a")
 		expect(t, "the clone after a merge", w.Sh(`git merge -q vibes/s; git status --short; ls; git log -1 --format=%s`), "Change a")
@@ -50,11 +53,11 @@ func TestACloneHasNoFilesUntilASessionReadsThem(t *testing.T) {
 func TestCloneFallsBackToAFullClone(t *testing.T) {
 	t.Parallel()
 	for name, script := range map[string]string{
-		"no filters":         `git -C "$1" config uploadpack.allowFilter false`,
-		"not this filter":    `git -C "$1" config uploadpackfilter.blob:none.allow false`,
-		"no single objects":  `git config --global protocol.version 0`,
-		"nothing to filter":  `git -C "$1" update-ref -d HEAD`,
-		"no default branch,": `git -C "$1" config uploadpack.allowFilter false; git -C "$1" symbolic-ref HEAD refs/heads/gone`,
+		"no filters":        `git -C "$1" config uploadpack.allowFilter false`,
+		"not this filter":   `git -C "$1" config uploadpackfilter.blob:none.allow false`,
+		"no single objects": `git config --global protocol.version 0`,
+		"nothing to filter": `git -C "$1" update-ref -d HEAD`,
+		"no default branch": `git -C "$1" config uploadpack.allowFilter false; git -C "$1" symbolic-ref HEAD refs/heads/gone`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

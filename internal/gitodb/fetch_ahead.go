@@ -24,8 +24,8 @@ const (
 type walkDetector struct {
 	// used counts the blobs whose size was looked up, as every reader does first.
 	used atomic.Int64
-	// fetchingAhead lets the threads of a walk share one batch.
-	fetchingAhead sync.Mutex
+	// fetchingAhead lets the threads of a walk share one batch, and fetchingRules those of git status.
+	fetchingAhead, fetchingRules sync.Mutex
 
 	mu sync.Mutex // guards all that follows
 	// streak counts the fetches that followed each other closely, and running those not yet ended.
@@ -67,6 +67,9 @@ func (w *walkDetector) batchSize() int {
 
 // fetch gets the blob of entry i for a partial clone, and its siblings with it.
 func (l *Listing) fetch(i int) (err error) {
+	if isRuleFile(l.Entries[i].Name) {
+		return l.repo.fetchRuleFiles(l.at.Root, l.Entries[i].OID)
+	}
 	l.fetching.Lock()
 	defer l.fetching.Unlock()
 	id, walk := l.Entries[i].OID, &l.repo.walk

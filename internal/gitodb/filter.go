@@ -114,6 +114,11 @@ func (r *Repo) TreeRules(tree OID) gitfilter.RuleSource {
 		if err != nil || !ok || !entry.Mode.IsRegular() {
 			return nil, err
 		}
+		if !r.objects.Has(entry.OID) {
+			if err := r.fetchRuleFiles(tree, entry.OID); err != nil {
+				return nil, err
+			}
+		}
 		return r.Blob(entry.OID)
 	}
 }
