@@ -41,7 +41,7 @@ func TestACloneHasNoFilesUntilASessionReadsThem(t *testing.T) {
 		w.Sh(`git config user.name Tester; git config user.email tester@example.com`)
 		s := w.Spawn("s")
 		expect(t, "the status", w.In(s.Dir).Sh(`git status --short`), "")
-		expect(t, "the blobs that it left missing", w.Sh(countMissing), "4")
+		expect(t, "the blobs that it left missing: the old README, a.c and b.c", w.Sh(countMissing), "3")
 		expect(t, "the session", w.In(s.Dir).Sh(`cat README src/a.c src/deep/b.c`), "new\na\nb")
 		s.Write(map[string]string{"src/a.c": "changed\n"})
 		w.Vibe("promote", "s", "-m", "Change a")

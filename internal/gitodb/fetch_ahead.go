@@ -10,9 +10,11 @@ const (
 	// walkStreak is the number of fetches in close succession that shows a reader
 	// walking the tree, not picking files.
 	walkStreak = 3
-	// From then on a batch has aheadFactor times as many blobs as the walk has used, within these
-	// bounds. So a search takes a few requests, and a build of one part does not fetch the rest.
-	aheadFactor   = 16
+	// From then on a batch has useFactor times as many blobs as the walk has used, and at least
+	// growthFactor times as many as the last, since a walk may go in any order. So a search takes a
+	// few requests, and a reader that stays in one part does not fetch the rest.
+	useFactor     = 16
+	growthFactor  = 3
 	minFetchAhead = 1 << 10
 	maxFetchAhead = 1 << 17
 	// The next fetch of a walk comes within maxWalkGap, and blobAllowance for each blob of the last.
@@ -32,6 +34,8 @@ type walkDetector struct {
 	streak, running int
 	// usedBefore is what used was when the streak began.
 	usedBefore int64
+	// ahead is the size of the streak's last batch, once it is a walk.
+	ahead      int
 	streakEnds time.Time
 }
 
@@ -40,7 +44,7 @@ func (w *walkDetector) begin() (walking bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.running == 0 && time.Now().After(w.streakEnds) {
-		w.streak, w.usedBefore = 0, w.used.Load()
+		w.streak, w.ahead, w.usedBefore = 0, 0, w.used.Load()
 	}
 	w.streak++
 	w.running++
@@ -55,14 +59,15 @@ func (w *walkDetector) end(blobs int, failure error) {
 		w.streakEnds = ends
 	}
 	if failure != nil {
-		w.streak = 0
+		w.streak, w.ahead = 0, 0
 	}
 }
 
-func (w *walkDetector) batchSize() int {
+func (w *walkDetector) nextBatchSize() int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return int(min(max(aheadFactor*(w.used.Load()-w.usedBefore), minFetchAhead), maxFetchAhead))
+	w.ahead = min(max(useFactor*int(w.used.Load()-w.usedBefore), growthFactor*w.ahead, minFetchAhead), maxFetchAhead)
+	return w.ahead
 }
 
 // fetch gets the blob of entry i for a partial clone, and its siblings with it.
@@ -97,7 +102,7 @@ func (l *Listing) fetch(i int) (err error) {
 func (l *Listing) missingBlobs(walking bool) []OID {
 	c := blobCollector{repo: l.repo, seen: map[OID]bool{}}
 	if walking {
-		c.limit = l.repo.walk.batchSize()
+		c.limit = l.repo.walk.nextBatchSize()
 	}
 	c.collect(l.dir)
 	for above := l.parent; above != nil && len(c.missing) < c.limit; above = above.parent {
