@@ -12,6 +12,7 @@ import (
 func (a *app) runCommand() *cobra.Command {
 	var options client.RunOptions
 	var mounting mountFlags
+	var inPlace bool
 	cmd := &cobra.Command{
 		Use:   "run [ID] [-- CMD...]",
 		Short: "Start an agent or a shell in a session, and make that if it is new",
@@ -25,10 +26,17 @@ run, exec or sh shares. Outside, the same path shows the session read-only, unti
 a few seconds after the last process has left. Setuid programs such as sudo do not
 work in an ordinary user's view.
 
+A fork's view also has the fork at the paths of its ancestors, which virtual
+environments and builds have recorded. With --in-place, the session is at the path
+of your checkout too, and CMD starts there. So does every later command in it and
+in its forks, unless that is a run with --in-place=false. $VIBE_CHECKOUT leads to
+the real checkout, and a server outside the view, such as Docker, sees only that.
+
 With --mount fuse or nfs, while that mount is in use, or on a machine that has no
 overlay to give, CMD runs on the session's plain mount.`,
 		Example: `  vibe run fix-login -- claude
   vibe run other-way --fork fix-login -- codex
+  vibe run big-build --in-place -- claude
   vibe run hotfix --from origin/release`,
 		SuggestFor:        []string{"start"},
 		Args:              checkSpawnArgs,
@@ -39,6 +47,9 @@ overlay to give, CMD runs on the session's plain mount.`,
 			}
 			if err := checkRunFlags(cmd, options); err != nil {
 				return err
+			}
+			if cmd.Flags().Changed("in-place") {
+				options.InPlace = &inPlace
 			}
 			ids, argv := splitAtDash(cmd, args)
 			if len(ids) > 0 {
@@ -69,6 +80,7 @@ overlay to give, CMD runs on the session's plain mount.`,
 	flags.BoolVar(&options.Dirty, "dirty", false, "carry the checkout's uncommitted changes over into a new session")
 	flags.StringVar(&options.Branch, "branch", "", "put a new session on the branch `NAME` (default: its id)")
 	flags.BoolVar(&options.Detach, "detach", false, "put a new session on no branch")
+	flags.BoolVar(&inPlace, "in-place", false, "show the session at the path of your checkout, from now on")
 	addHooksFlag(cmd, &options.Hooks, "the post-checkout hook and vibe.setup")
 	mounting.register(cmd)
 	flags.Lookup("mount").Usage = "run on `HOW`: overlay, fuse, nfs, or auto, which prefers the overlay (default: vibe.mount, or auto)"

@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"fmt"
-	"os"
 	"os/exec"
 
 	"vibefs/internal/advice"
@@ -24,12 +23,10 @@ func (c *Client) Command(ctx context.Context, s ipc.Session, argv []string) (*ex
 
 // Exec replaces this process by argv, at the top of a mounted session, or in the working
 // directory if that is in the session. It returns only if it fails.
-func (c *Client) Exec(ctx context.Context, s ipc.Session, argv []string) (err error) {
-	dir := string(s.MountPoint)
-	if repo, repoErr := c.repository(); repoErr == nil && repo.InLiveMount(s.VibeID) {
-		if dir, err = os.Getwd(); err != nil {
-			return err
-		}
+func (c *Client) Exec(ctx context.Context, s ipc.Session, argv []string) error {
+	dir, err := c.startingDirectory(s)
+	if err != nil {
+		return err
 	}
 	spec, err := c.commandSpec(ctx, s, dir, argv)
 	if err != nil {
@@ -44,6 +41,8 @@ func (c *Client) commandSpec(ctx context.Context, s ipc.Session, dir string, arg
 		return spec, fmt.Errorf("%s is not mounted; run `%s` first", s.VibeID, advice.Command("mount", s.VibeID))
 	}
 	spec = runner.Spec{SessionID: s.VibeID, Dir: dir, Argv: argv, Env: SessionEnvironment(s, dir, argv)}
-	spec.View, err = c.openView(ctx, s)
+	if spec.View, err = c.openView(ctx, s); err == nil {
+		err = c.addCovers(ctx, s, &spec)
+	}
 	return spec, err
 }

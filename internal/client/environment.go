@@ -29,11 +29,11 @@ func SessionEnvironment(s ipc.Session, dir string, argv []string) []string {
 		name, _, _ := strings.Cut(pair, "=")
 		return launch.IsSessionVariable(name) || name == "PWD"
 	})
-	env = append(env, "VIBE_ID="+s.VibeID, "VIBE_CHECKOUT="+string(s.Checkout), "PWD="+dir)
+	env = append(env, "VIBE_ID="+s.VibeID, "VIBE_CHECKOUT="+secondPathOf(s).Reach(string(s.Checkout)), "PWD="+dir)
 	if s.Port != 0 {
 		env = append(env, "VIBE_PORT="+strconv.Itoa(s.Port))
 	}
-	return slices.Concat(env, nodejs.PnpmEnvironment(string(s.MountPoint), dir, argv))
+	return slices.Concat(env, nodejs.PnpmEnvironment(string(s.MountPoint), dir, argv, coversOf(s)...))
 }
 
 // committerEnvironment has the variables that say who commits, and give access to their keys.

@@ -29,6 +29,7 @@ func (c *Client) runPostCheckout(ctx context.Context, s ipc.Session, output io.W
 				hook.Name, advice.Command("exec", s.VibeID), postCheckout, noCommit, s.Base))
 			continue
 		}
+		hook.Argv[len(hook.Argv)-1] = secondPathOf(s).Reach(hook.Name) // the path of its file
 		if err := c.runInSession(ctx, s, slices.Concat(hook.Argv, []string{noCommit, s.Base, "1"}), gitEnv, output); err != nil {
 			warnings = append(warnings, fmt.Sprintf("the %s hook %s failed: %v; %s is ready, with what the hook left", postCheckout, hook.Name, err, s.VibeID))
 		}
@@ -45,12 +46,12 @@ func (c *Client) findHooks(ctx context.Context, event string) (hooks []gitcmd.Ho
 	}
 	request := ipc.LocateHook{Event: event}
 	if repo.inCheckout() {
-		request.GitDir, request.WorkTree = ipc.Path(repo.Location.GitDir), ipc.Path(repo.Location.WorkTree)
+		request.GitDir, request.WorkTree = ipc.Path(usualPath(repo.Location.GitDir)), ipc.Path(usualPath(repo.Location.WorkTree))
 	}
 	found, err := call(ctx, c, "Looking for hooks", request)
-	if err != nil || !found.AskGit && !fsutil.Exists(string(found.File)) && !configuredByEnvironment("hook") {
+	if err != nil || !found.AskGit && !fsutil.Exists(c.Reach(found.File)) && !configuredByEnvironment("hook") {
 		return nil, nil, err
 	}
-	checkout := gitcmd.Location{CommonDir: repo.Layout.CommonDir(), GitDir: string(found.GitDir), WorkTree: string(found.WorkTree)}
+	checkout := gitcmd.Location{CommonDir: repo.Layout.CommonDir(), GitDir: c.Reach(found.GitDir), WorkTree: c.Reach(found.WorkTree)}
 	return checkout.Hooks(ctx, event)
 }

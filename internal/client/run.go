@@ -22,7 +22,10 @@ type RunOptions struct {
 	// Branch is VibeID if it is empty, unless Detach is set.
 	Branch string
 	Detach bool
-	Hooks  HookOptions
+	// InPlace, if true, shows the session at the checkout's path, from now on. If false, this one
+	// command has an ordinary view even of a session that is in place.
+	InPlace *bool
+	Hooks   HookOptions
 	ipc.MountOptions
 }
 
@@ -40,17 +43,33 @@ func (c *Client) PrepareRun(ctx context.Context, options RunOptions) (s ipc.Sess
 	if err := layout.ValidateID(options.VibeID); err != nil {
 		return s, false, err
 	}
+	if options.wantsInPlace() {
+		if err := checkCanBeInPlace(); err != nil {
+			return s, false, err
+		}
+	}
+	defer func() { s.InPlace = s.InPlace && (options.InPlace == nil || *options.InPlace) }()
 	if slices.Contains(repo.Layout.SessionIDs(), options.VibeID) {
 		s, err = c.reenter(ctx, options)
+		if err == nil && options.wantsInPlace() {
+			err = c.putInPlace(ctx, &s)
+		}
 		return s, false, err
 	}
 	if s, err = c.makeForRun(ctx, options); err != nil {
 		return s, false, err
 	}
+	if options.wantsInPlace() && options.Fork != "" {
+		if err := c.putInPlace(ctx, &s); err != nil {
+			return s, true, err
+		}
+	}
 	warnings, err := c.RunSetup(ctx, s, options.Fork, options.Hooks)
 	s.Warnings = append(s.Warnings, warnings...)
 	return s, true, err
 }
+
+func (o RunOptions) wantsInPlace() bool { return o.InPlace != nil && *o.InPlace }
 
 func (o RunOptions) chooseID(repo Repository) string {
 	if o.VibeID != "" {
@@ -69,9 +88,9 @@ func (o RunOptions) chooseID(repo Repository) string {
 
 func (c *Client) makeForRun(ctx context.Context, o RunOptions) (ipc.Session, error) {
 	if o.Fork != "" {
-		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, MountOptions: o.MountOptions})
+		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, ForView: true, MountOptions: o.MountOptions})
 	}
-	return c.Spawn(ctx, ipc.Spawn{VibeID: o.VibeID, From: o.From, Dirty: o.Dirty, MountOptions: o.MountOptions})
+	return c.Spawn(ctx, ipc.Spawn{VibeID: o.VibeID, From: o.From, Dirty: o.Dirty, InPlace: o.wantsInPlace(), MountOptions: o.MountOptions})
 }
 
 // reenter readies a session that exists.

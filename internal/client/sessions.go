@@ -31,7 +31,7 @@ func (c *Client) Spawn(ctx context.Context, request ipc.Spawn) (ipc.Session, err
 	}
 	request.Umask = new(umask)
 	if repo.inCheckout() {
-		request.GitDir, request.WorkTree = ipc.Path(repo.Location.GitDir), ipc.Path(repo.Location.WorkTree)
+		request.GitDir, request.WorkTree = ipc.Path(usualPath(repo.Location.GitDir)), ipc.Path(usualPath(repo.Location.WorkTree))
 	} else if request.Dirty {
 		return ipc.Session{}, refusal.Usagef("--dirty carries changes over from a checkout, and this is a session; use `vibe fork`")
 	}

@@ -31,8 +31,8 @@ func (d *daemon) prepareCovers(ctx context.Context, q ipc.PrepareCovers) (ipc.Se
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	made, err := d.mounts.KeepCovered(d.sessions.Covers(record))
-	return d.describe(record), errors.Join(err, d.sessions.NoteMade(q.VibeID, made), d.sessions.MendInPlace(ctx, q.VibeID))
+	made := d.mounts.KeepCovered(d.sessions.Covers(record))
+	return d.describe(record), errors.Join(d.sessions.NoteMade(q.VibeID, made), d.sessions.MendInPlace(ctx, q.VibeID))
 }
 
 // addCovers says where else than at its mount point a session's views show it.

@@ -1,11 +1,11 @@
 package mount
 
 import (
-	"fmt"
 	"os"
 	"slices"
 	"syscall"
 
+	"vibefs/internal/mount/kernel"
 	"vibefs/internal/view"
 )
 
@@ -16,16 +16,13 @@ import (
 func (*Set) CanCover() bool { return view.Available() == nil }
 
 // KeepCovered makes sure that each of a fork's covered points is a directory, on which a view can
-// mount. It returns those that it had to make.
-func (s *Set) KeepCovered(points []string) (made []string, err error) {
+// mount. It returns those that it had to make. No session can be mounted where that fails.
+func (s *Set) KeepCovered(points []string) (made []string) {
 	s.removing.Lock()
 	defer s.removing.Unlock()
 	for _, point := range points {
-		if s.CheckOutside(point) != nil || inUse(point) {
+		if s.CheckOutside(point) != nil || inUse(point) || os.MkdirAll(point, 0o755) != nil {
 			continue
-		}
-		if err := os.MkdirAll(point, 0o755); err != nil {
-			return made, fmt.Errorf("cannot keep %s, which the fork has to cover: %w", point, err)
 		}
 		if dir, err := openDirectory(point); err == nil {
 			writeProtect(dir)
@@ -34,13 +31,23 @@ func (s *Set) KeepCovered(points []string) (made []string, err error) {
 		}
 		made = append(made, point)
 	}
-	return made, nil
+	return made
 }
 
 // inUse reports whether anything has a name. It does not look at that, which may be a dead mount.
 func inUse(path string) bool {
 	_, err := syscall.Readlink(path, make([]byte, 1))
 	return err != syscall.ENOENT //nolint:errorlint // a bare errno
+}
+
+// leaveCovered is for a plain overlay that has been unmounted from a point which is to stay.
+func (s *Set) leaveCovered(m *Mount) {
+	if m.Spec.Transport != kernel.Overlay || m.InView() || !s.sessions.Covers(m.Point) {
+		return
+	}
+	if err := detachCopies(m.ID, m.Point); err != nil {
+		s.log.Warn("another mount namespace keeps the overlay", "session", m.ID, "error", err)
+	}
 }
 
 // ReleaseCovered removes those of a closed fork's covered points that VibeFS made, unless a

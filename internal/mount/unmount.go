@@ -140,6 +140,7 @@ func (s *Set) cleanUp(m *Mount) {
 	if err := m.conn.Close(); err != nil {
 		s.log.Warn("cannot close the mount's connection", "session", m.ID, "error", err)
 	}
+	s.leaveCovered(m)
 	m.conn.Release()
 	s.keepPoint(m.Point, m.Spec)
 	s.remove(m)

@@ -17,14 +17,17 @@ import (
 // maxSubdirs bounds the search for projects, which every command in a session waits for.
 const maxSubdirs = 64
 
+// localStore is what pnpm calls the store that it makes at the top of a mount.
+const localStore = ".pnpm-store"
+
 // PnpmEnvironment returns the variables that have pnpm use the user's own store, for the
-// command argv in dir, which is in the mount at top.
+// command argv in dir, which is in the mount at top. A fork is also at the paths of its ancestors.
 //
 // Left to itself, pnpm makes a store on the project's file system, and records its path.
 // It then refuses to work in a fork, where the store has another.
 //
 // Only a command that may run pnpm gets them, since npm warns of a setting that it does not know.
-func PnpmEnvironment(top, dir string, argv []string) (env []string) {
+func PnpmEnvironment(top, dir string, argv []string, ancestors ...string) (env []string) {
 	top, dir = realPath(top), realPath(dir) // as pnpm has them
 	projects := pnpmProjects(top, dir)
 	if len(projects) == 0 && !strings.Contains(strings.Join(argv, " "), "pnpm") {
@@ -32,9 +35,12 @@ func PnpmEnvironment(top, dir string, argv []string) (env []string) {
 	}
 	projects = append(projects, dir, top)
 	// pnpm would refuse to change an installation that it made from another store.
-	if slices.ContainsFunc(projects, func(project string) bool {
-		return bytes.Contains(diskDir(project).Read("node_modules/.modules.yaml"), []byte(top+"/.pnpm-store"))
-	}) {
+	installedFrom := func(mount string) bool {
+		return slices.ContainsFunc(projects, func(project string) bool {
+			return bytes.Contains(diskDir(project).Read("node_modules/.modules.yaml"), []byte(filepath.Join(mount, localStore)))
+		})
+	}
+	if installedFrom(top) {
 		return nil
 	}
 	home := os.Getenv("HOME")
@@ -46,6 +52,9 @@ func PnpmEnvironment(top, dir string, argv []string) (env []string) {
 		untilV10, fromV11 = append(untilV10, filepath.Join(project, ".npmrc"), workspace), append(fromV11, workspace)
 	}
 	store := filepath.Join(cmp.Or(os.Getenv("PNPM_HOME"), pnpmDir("XDG_DATA_HOME", ".local/share", "Library")), "store")
+	if i := slices.IndexFunc(ancestors, installedFrom); i >= 0 {
+		store = filepath.Join(ancestors[i], localStore)
+	}
 	for name, files := range map[string][]string{"npm_config_store_dir": untilV10, "pnpm_config_store_dir": fromV11} {
 		// A variable would override the store that the user or the project has chosen.
 		if filepath.IsAbs(store) && npmVariable(name) == "" && !slices.ContainsFunc(files, choosesStore) {

@@ -16,7 +16,17 @@ var EnterArgs = []string{"daemon", "enter", "--"}
 const endOfFields = "--"
 
 func (s Spec) encode() []string {
-	return []string{"session=" + s.SessionID, "dir=" + s.Dir, "socket=" + s.View.Socket, "point=" + s.View.Point, endOfFields}
+	fields := []string{"session=" + s.SessionID, "dir=" + s.Dir, "socket=" + s.View.Socket, "point=" + s.View.Point}
+	for _, path := range s.View.Covers {
+		fields = append(fields, "cover="+path)
+	}
+	if p := s.View.InPlace; p.Checkout != "" {
+		fields = append(fields, "in-place="+p.Checkout, "in-place-dir="+p.Dir)
+	}
+	if p := s.View.Uncover; p.Checkout != "" {
+		fields = append(fields, "uncover="+p.Checkout, "uncover-dir="+p.Dir)
+	}
+	return append(fields, endOfFields)
 }
 
 func decode(args []string) (Spec, error) {
@@ -35,6 +45,16 @@ func decode(args []string) (Spec, error) {
 			s.View.Socket = value
 		case "point":
 			s.View.Point = value
+		case "cover":
+			s.View.Covers = append(s.View.Covers, value)
+		case "in-place":
+			s.View.InPlace.Checkout = value
+		case "in-place-dir":
+			s.View.InPlace.Dir = value
+		case "uncover":
+			s.View.Uncover.Checkout = value
+		case "uncover-dir":
+			s.View.Uncover.Dir = value
 		default:
 			return Spec{}, errNotForUsers
 		}

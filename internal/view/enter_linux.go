@@ -76,7 +76,11 @@ func (v View) Enter() error {
 	} else if Inside() {
 		attach = v.replaceRoot
 	}
-	if err := attach(); err != nil {
+	err := attach()
+	if err == nil {
+		err = v.cover()
+	}
+	if err != nil {
 		return fmt.Errorf("cannot enter the private view: %w", err)
 	}
 	if !Needed() { // Root stays root.

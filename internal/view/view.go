@@ -12,6 +12,8 @@ package view
 import (
 	"os"
 	"path/filepath"
+
+	"vibefs/internal/layout"
 )
 
 // Needed reports whether this user can have an overlay only in a view.
@@ -26,6 +28,12 @@ type View struct {
 	Socket string
 	// Point is the session's mount point.
 	Point string
+	// Covers are further directories that show the session.
+	Covers []string
+	// InPlace has the checkout that the session is shown in place of, if any.
+	InPlace layout.SecondPath
+	// Uncover has a checkout to show again, which another session covers in the view that this one is made from.
+	Uncover layout.SecondPath
 }
 
 // OverrideArgs are the arguments with which the program runs [RunOverride].
