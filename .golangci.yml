@@ -160,10 +160,15 @@ linters:
           files: ["**/internal/clone/**", "!$test"]
           allow: [vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/refusal]
           deny: *vibefs
+        dashboard:
+          list-mode: lax
+          files: ["**/internal/dashboard/**", "**/internal/listing/**", "!$test"]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/listing, vibefs/internal/terminal]
+          deny: *vibefs
         command:
           list-mode: lax
           files: ["**/cmd/vibe/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/clone, vibefs/internal/daemon$, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/mcp, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/clone, vibefs/internal/daemon$, vibefs/internal/dashboard, vibefs/internal/doctor, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/listing, vibefs/internal/mcp, vibefs/internal/metastore, vibefs/internal/mount/kernel, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
   exclusions:
     warn-unused: false

@@ -49,7 +49,7 @@ What was committed in the session is not in that patch, and a note says so. With
 				}
 			}
 			if err = a.printDiff(request.VibeID, omitted.Total, writePatch); err == nil {
-				a.pointToBase(request.VibeID, omitted.Total)
+				a.pointToBase(request.VibeID, omitted.Base, omitted.Head, omitted.Total)
 			}
 			return err
 		},

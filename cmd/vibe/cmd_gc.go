@@ -14,7 +14,7 @@ func (a *app) gcCommand() *cobra.Command {
 		Short: "Free the space that no session needs",
 		Long: `Deletes stored files that no session or snapshot refers to, packs that the
 repository has replaced, and what closed sessions left behind. It is safe while
-sessions are at work, and never deletes a session or a snapshot: ` + "`vibe ls`" + ` shows
+sessions are at work, and never deletes a session or a snapshot: ` + "`vibe ls -l`" + ` shows
 their sizes.
 
 It also shows what the store holds: the logical size of all references, the size

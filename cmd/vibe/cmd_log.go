@@ -74,9 +74,13 @@ func (a *app) printLog(log ipc.Log, oneLine bool) {
 
 // pointToBase tells of commits whose changes a diff or a status leaves out. Unlike a hint it
 // cannot be silenced, since whoever reviews the session would miss that work.
-func (a *app) pointToBase(id string, commits int) {
-	if commits > 0 && !a.json {
-		a.errOut.Printf("%s this leaves out %s; `%s` shows all of the session's work\n",
-			terminal.Cyan.Of("note:"), english.Count(commits, "commit"), advice.Command("diff --base", id))
+func (a *app) pointToBase(id, base, head string, ownCommits int) {
+	if head == base || a.json {
+		return
 	}
+	omitted := "the commits that the session has taken in"
+	if ownCommits > 0 {
+		omitted = english.Count(ownCommits, "commit")
+	}
+	a.errOut.Printf("%s this leaves out %s; `%s` has it all\n", terminal.Cyan.Of("note:"), omitted, advice.Command("diff --base", id))
 }

@@ -59,7 +59,7 @@ func (a *app) printStatus(status ipc.Changes) {
 	for _, push := range status.Pushes {
 		a.out.Printf("Push of %s to %s: %s\n", shortCommit(push.Commit), push.Remote, terminal.Lines(pushState(push)))
 	}
-	a.pointToBase(status.VibeID, max(status.OwnCommits, status.Commits))
+	a.pointToBase(status.VibeID, status.Base, status.Head, status.OwnCommits)
 }
 
 func pushState(push ipc.PendingPush) string {

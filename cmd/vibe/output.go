@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode"
 
+	"vibefs/internal/english"
 	"vibefs/internal/terminal"
 )
 
@@ -72,16 +73,4 @@ func shortCommit(commit string) terminal.Styled {
 	return terminal.Yellow.Of(commit[:min(digits, len(commit))])
 }
 
-// age formats a duration in the largest unit of which it has at least two.
-func age(seconds int64) string {
-	const day = 24 * time.Hour
-	switch span := time.Duration(seconds) * time.Second; {
-	case span >= 2*day:
-		return fmt.Sprintf("%dd", span/day)
-	case span >= 2*time.Hour:
-		return fmt.Sprintf("%dh", span/time.Hour)
-	case span >= 2*time.Minute:
-		return fmt.Sprintf("%dm", span/time.Minute)
-	}
-	return fmt.Sprintf("%ds", seconds)
-}
+func age(seconds int64) string { return english.Age(time.Duration(seconds) * time.Second) }

@@ -16,9 +16,12 @@ func (d *daemon) getLog(ctx context.Context, q ipc.GetLog) (ipc.Log, error) {
 		return ipc.Log{}, err
 	}
 	defer release()
-	commits, total, err := s.Git.Log(ctx, q.Limit)
-	reply := ipc.Log{VibeID: s.ID, Base: s.Git.Base().String(), Commits: make([]ipc.LoggedCommit, len(commits)), Total: total}
-	for i, c := range commits {
+	log, err := s.Git.Log(ctx, q.Limit)
+	reply := ipc.Log{
+		VibeID: s.ID, Base: s.Git.Base().String(), Head: log.Head.String(),
+		Commits: make([]ipc.LoggedCommit, len(log.Commits)), Total: log.Total,
+	}
+	for i, c := range log.Commits {
 		reply.Commits[i] = ipc.LoggedCommit{
 			Commit: c.ID.String(), Author: ipc.Path(c.Author), Email: ipc.Path(c.Email), Date: c.Date,
 			Subject: ipc.Path(c.Subject), Body: ipc.Path(c.Body), Promoted: c.Promoted,

@@ -2,7 +2,7 @@ package daemon
 
 import (
 	"context"
-	"fmt"
+	"slices"
 	"time"
 
 	"vibefs/internal/ipc"
@@ -72,21 +72,13 @@ func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sess
 			list = append(list, ipc.ListedSession{Session: d.describe(record), Exported: record.Exported, UptimeSecs: int64(age.Seconds())})
 		}
 	}
+	reply := ipc.Sessions{Sessions: list}
 	if q.Details {
-		summarize := d.sessions.Summarizer(ctx)
-		inParallel(list, func(i int, _ ipc.ListedSession) { d.addSummary(&list[i], summarize) })
+		reply.Head = d.addSummaries(ctx, list, q.SkipSize)
+		reply.Sessions = slices.DeleteFunc(list, func(s ipc.ListedSession) bool {
+			_, closedMeanwhile := d.sessions.Record(s.VibeID)
+			return closedMeanwhile != nil
+		})
 	}
-	return ipc.Sessions{Sessions: list}, nil
-}
-
-// addSummary leaves a damaged session in the list, with a warning.
-func (d *daemon) addSummary(s *ipc.ListedSession, summarize func(id string) (lifecycle.Summary, error)) {
-	defer d.sessions.LockShared(s.VibeID)()
-	summary, err := summarize(s.VibeID)
-	if err != nil {
-		s.Warnings = []string{fmt.Sprintf("cannot be read: %v", err)}
-		return
-	}
-	s.Summary = &ipc.Summary{Behind: summary.Behind, ChangeCount: summary.Changes, DiskBytes: summary.DiskBytes}
-	s.Warnings = summary.Warnings
+	return reply, nil
 }

@@ -49,7 +49,7 @@ func checkDaemon(ctx context.Context, c *client.Client, paths layout.Layout) Fin
 
 func checkDisk(dir string) Finding {
 	const name = "disk"
-	const fix = ": free some with `vibe gc`, or close sessions; `vibe ls` shows their sizes"
+	const fix = ": free some with `vibe gc`, or close sessions; `vibe ls --long` shows their sizes"
 	var disk unix.Statfs_t
 	if err := errors.Join(unix.Statfs(dir, &disk), unix.Access(dir, unix.W_OK)); err != nil {
 		return Finding{name, Fault, fmt.Sprintf("cannot write in %s (%v): use a clone of your own", dir, err)}

@@ -31,28 +31,36 @@ func RemoveAll(path string) error {
 // share for each.
 func DiskUsage(roots ...string) (total int64) {
 	for _, root := range roots {
-		measure(root, func(bytes, names int64) { total += bytes / names })
+		measure(root, func(info fs.FileInfo) { total += ShareOfDisk(info) })
 	}
 	return total
 }
 
+// ShareOfDisk is what one name adds to [DiskUsage].
+func ShareOfDisk(info fs.FileInfo) int64 {
+	const blockSize = 512
+	if info.IsDir() {
+		return 0
+	}
+	stat := info.Sys().(*syscall.Stat_t)
+	return stat.Blocks * blockSize / max(1, int64(stat.Nlink))
+}
+
 // UnsharedUsage adds up the space that deleting root would free.
 func UnsharedUsage(root string) (total int64) {
-	measure(root, func(bytes, names int64) {
-		if names == 1 {
-			total += bytes
+	measure(root, func(info fs.FileInfo) {
+		if info.Sys().(*syscall.Stat_t).Nlink <= 1 {
+			total += ShareOfDisk(info)
 		}
 	})
 	return total
 }
 
 // measure passes over what vanishes or cannot be read: the tree may be in use.
-func measure(root string, add func(bytes, names int64)) {
-	const blockSize = 512
+func measure(root string, add func(fs.FileInfo)) {
 	_ = Walk(root, func(_ string, info fs.FileInfo, _ error) error {
-		if info != nil && !info.IsDir() {
-			stat := info.Sys().(*syscall.Stat_t)
-			add(stat.Blocks*blockSize, max(1, int64(stat.Nlink)))
+		if info != nil {
+			add(info)
 		}
 		return nil
 	})

@@ -1,6 +1,7 @@
 package gitstate
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -28,26 +29,48 @@ func (s *State) ownHistory(head gitodb.OID) (ownHistory, error) {
 	if head == r.Base {
 		return ownHistory{start: head, linear: true}, nil
 	}
+	movedTo, err := s.dir.HeadHistory()
+	if err != nil {
+		return ownHistory{}, err
+	}
 	private := s.repo.InPrivateDirectory()
-	madeHere := func(id gitodb.OID) bool { return id != r.Base && (private(id) || slices.Contains(r.Own[1:], id)) }
-	h := ownHistory{start: head, linear: true}
-	for !h.start.IsZero() && madeHere(h.start) {
+	made := func(id gitodb.OID) bool {
+		moved, logged := movedTo[id]
+		return id != r.Base && (logged && !moved || private(id) || slices.Contains(r.Own[1:], id))
+	}
+	// A promote takes commits out of the private directory, and a reflog lacks most of those that
+	// vibe rebase made. So a commit counts unless it is known to be the repository's.
+	h, ok, err := s.followOwn(head, func(id gitodb.OID) bool { return made(id) || id != r.Base && !movedTo[id] }, made)
+	if err == nil && (!ok || h.start.IsZero()) { // The base was amended, or left in some other way.
+		h, ok, err = s.followOwn(head, made, made)
+	}
+	if !ok {
+		h = ownHistory{start: r.Base}
+	}
+	return h, err
+}
+
+// followOwn goes on while a first parent is own, up to a merge of a commit that was not made
+// here. It reports false if the history is too long, or shallow.
+func (s *State) followOwn(head gitodb.OID, own, made func(gitodb.OID) bool) (h ownHistory, ok bool, err error) {
+	h = ownHistory{start: head, linear: true}
+	for !h.start.IsZero() && own(h.start) {
+		if len(h.commits) == maxOwnCommits || !s.repo.Has(h.start) {
+			return h, false, nil
+		}
 		commit, err := s.repo.Commit(h.start)
 		if err != nil {
-			return h, err
+			return h, false, err
 		}
-		h.commits, h.start = append(h.commits, h.start), gitodb.OID{}
+		h.commits, h.start, h.linear = append(h.commits, h.start), gitodb.OID{}, h.linear && len(commit.Parents) == 1
 		for i, parent := range commit.Parents {
-			if i == 0 || !madeHere(parent) {
+			if h.start = cmp.Or(h.start, parent); i > 0 && !made(parent) && s.repo.Has(parent) {
 				h.start = parent
+				return h, true, nil
 			}
 		}
-		h.linear = h.linear && len(commit.Parents) == 1
-		if len(h.commits) == maxOwnCommits || !h.start.IsZero() && !s.repo.Has(h.start) { // The history may be shallow.
-			return ownHistory{start: r.Base}, nil
-		}
 	}
-	return h, nil
+	return h, true, nil
 }
 
 // ownCommits lists the commits that were made in the session, the newest first.
@@ -89,15 +112,24 @@ type LoggedCommit struct {
 	Promoted bool
 }
 
-// Log describes the newest limit of the session's own commits, or all if that is 0, and counts all.
-func (s *State) Log(ctx context.Context, limit int) (log []LoggedCommit, total int, err error) {
+// A Log lists the commits that were made in a session, the newest first.
+type Log struct {
+	Head    gitodb.OID
+	Commits []LoggedCommit
+	// Total counts those that a limit left out too.
+	Total int
+}
+
+// Log describes no more than limit commits, unless that is 0.
+func (s *State) Log(ctx context.Context, limit int) (log Log, err error) {
 	head, err := s.dir.Head()
 	if err != nil {
-		return nil, 0, err
+		return log, err
 	}
+	log.Head = head.Commit
 	commits, err := s.ownCommits(ctx, head.Commit)
 	if err != nil || len(commits) == 0 {
-		return nil, 0, err
+		return log, err
 	}
 	unpromoted := commits
 	switch promoted := s.lastPromoted(); {
@@ -105,20 +137,20 @@ func (s *State) Log(ctx context.Context, limit int) (log []LoggedCommit, total i
 		unpromoted = nil
 	case !promoted.IsZero():
 		if unpromoted, err = s.listCommits(ctx, head.Commit, promoted, s.Base()); err != nil {
-			return nil, 0, err
+			return log, err
 		}
 	}
-	if total = len(commits); limit > 0 {
-		commits = commits[:min(limit, total)]
+	if log.Total = len(commits); limit > 0 {
+		commits = commits[:min(limit, log.Total)]
 	}
 	for _, id := range commits {
 		description, err := s.repo.Describe(id)
 		if err != nil {
-			return nil, 0, err
+			return log, err
 		}
-		log = append(log, LoggedCommit{id, description, !slices.Contains(unpromoted, id)})
+		log.Commits = append(log.Commits, LoggedCommit{id, description, !slices.Contains(unpromoted, id)})
 	}
-	return log, total, nil
+	return log, nil
 }
 
 // lastPromoted is zero for a session that was never promoted.

@@ -14,6 +14,7 @@ type GetLog struct {
 type Log struct {
 	VibeID string `json:"vibe_id"`
 	Base   string `json:"base"`
+	Head   string `json:"head"`
 	// Commits come newest first.
 	Commits []LoggedCommit `json:"commits"`
 	// Total counts those that the limit left out too.

@@ -177,27 +177,25 @@ type ListSessions struct {
 	All bool `json:"all,omitempty"`
 	// Details adds a [Summary] of each, for which the daemon has to open it.
 	Details bool `json:"details,omitempty"`
+	// SkipSize leaves out the size on disk, for a client that asks again and again.
+	SkipSize bool `json:"skip_size,omitempty"`
 }
 
 // Sessions answers [ListSessions].
 type Sessions struct {
 	Sessions []ListedSession `json:"sessions"`
+	// Head is the commit of the repository's HEAD, which the summaries were measured against.
+	Head string `json:"head,omitempty"`
 }
 
 // A ListedSession is one entry of [Sessions].
 type ListedSession struct {
 	Session
-	Exported bool `json:"exported"`
+	// Branch is the one that the session has checked out, or else the one that it was given. It
+	// is empty if there is neither, and takes the place of the Session's.
+	Branch   string `json:"branch"`
+	Exported bool   `json:"exported"`
 	// UptimeSecs is the session's age.
 	UptimeSecs int64 `json:"uptime_secs"`
 	*Summary
-}
-
-// A Summary measures a session's work.
-type Summary struct {
-	// Behind counts the commits of the repository's HEAD that the session lacks.
-	Behind int `json:"behind"`
-	// ChangeCount counts the paths that promote would commit.
-	ChangeCount int   `json:"change_count"`
-	DiskBytes   int64 `json:"disk_bytes"`
 }

@@ -103,7 +103,7 @@ func TestALostGitDirectoryIsMadeAgain(t *testing.T) {
 	want := f.workedSession("a")
 	f.restart(func() { must.Succeed(t, os.RemoveAll(f.statePath("git/a"))) })
 	f.wantFiles("a", want)
-	if summary, err := f.Summarizer(t.Context())("a"); err != nil || summary.Changes != 3 {
+	if summary, err := f.Summarizer(t.Context()).Summarize(t.Context(), "a"); err != nil || summary.Changes != 3 {
 		t.Errorf("got %+v, %v", summary, err)
 	}
 }

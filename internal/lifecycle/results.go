@@ -2,17 +2,10 @@ package lifecycle
 
 import (
 	"context"
-	"encoding/binary"
-	"errors"
-	"io/fs"
+	"slices"
+	"unicode/utf8"
 
-	"github.com/cespare/xxhash/v2"
-
-	"vibefs/internal/fsutil"
-	"vibefs/internal/gitstate"
 	"vibefs/internal/metastore"
-	"vibefs/internal/session"
-	"vibefs/internal/statcache"
 	"vibefs/internal/version"
 )
 
@@ -40,45 +33,23 @@ func (m *Manager) newResultCache(ctx context.Context) resultCache {
 	return resultCache{m: m, settings: append(digest[:], version.String()...)}
 }
 
-var errRacy = errors.New("a file has only just changed")
+// skippedResult names the list of a session's large directories that were last found to be
+// ignored. What is in them changes no answer while the rules and the index stay as they are,
+// and a fingerprint covers those and the list.
+const skippedResult = "skipped"
 
-// fingerprint covers the stat data of a session's files, journal, records and Git
-// directory. It leaves out Git objects, which never change, and which working out an
-// answer may add. It reports false while a file is racy or cannot be looked at.
-func (c resultCache) fingerprint(id string) (statcache.Fingerprint, bool) {
-	digest, layout := xxhash.New(), c.m.layout
-	if session.WasLayered(layout.Meta(id)) { // It is open, and a fold need not walk ignored directories.
-		return 0, false
-	}
-	_, _ = digest.Write(c.settings)
-	objects := gitstate.ObjectsDir(layout.GitDir(id))
-	visit := func(path string, info fs.FileInfo, err error) error {
-		if path == objects {
-			return fs.SkipDir
-		}
-		if err != nil || info.IsDir() {
-			return err
-		}
-		if statcache.Racy(info) {
-			return errRacy
-		}
-		_, _ = digest.Write(binary.LittleEndian.AppendUint64([]byte(path), uint64(statcache.FingerprintOf(info))))
-		return nil
-	}
-	for _, root := range []string{layout.Files(id), layout.Meta(id), layout.GitDir(id)} {
-		if c.settings == nil || fsutil.Walk(root, visit) != nil {
-			return 0, false
-		}
-	}
-	return statcache.Fingerprint(digest.Sum64()), true
+func (c resultCache) survey(id string) survey {
+	skip, _ := metastore.GetResult[[]string](c.m.metastore, id, skippedResult, 0)
+	found := takeSurvey(c.m.layout, id, skip, c.settings)
+	found.settled = found.settled && c.settings != nil
+	return found
 }
 
-// cachedResult returns the answer that compute last gave under this name, and else opens
-// the session and calls it. The caller holds the session's shared lock.
-func cachedResult[T any](ctx context.Context, c resultCache, id, name string, compute func(*Session) (T, error)) (result T, err error) {
-	fingerprint, ok := c.fingerprint(id)
-	if ok && !c.refresh {
-		if result, found := metastore.GetResult[T](c.m.metastore, id, name, fingerprint); found {
+// cachedResult returns the answer that compute gave under this name when the session was as
+// in the survey, and else opens the session and calls it. The caller holds the session's shared lock.
+func cachedResult[T any](ctx context.Context, c resultCache, id string, found survey, name string, compute func(*Session) (T, error)) (result T, err error) {
+	if found.settled && !c.refresh {
+		if result, ok := metastore.GetResult[T](c.m.metastore, id, name, found.fingerprint); ok {
 			return result, nil
 		}
 	}
@@ -86,9 +57,31 @@ func cachedResult[T any](ctx context.Context, c resultCache, id, name string, co
 	if err != nil {
 		return result, err
 	}
-	// A loose file changes the answer from outside the session, as does a file of rules.
-	if result, err = compute(s); err == nil && ok && len(c.m.Loose(s).List()) == 0 && !s.Git.HasOwnRuleSettings() {
-		_ = metastore.PutResult(c.m.metastore, id, name, fingerprint, result) // A full disk only costs time.
+	if result, err = compute(s); err != nil {
+		return result, err
 	}
-	return result, err
+	// A loose file changes the answer from outside the session, as does a file of rules.
+	if c.updateSkipped(s, found) && found.settled && len(c.m.Loose(s).List()) == 0 && !s.Git.HasOwnRuleSettings() {
+		_ = metastore.PutResult(c.m.metastore, id, name, found.fingerprint, result) // A full disk only costs time.
+	}
+	return result, nil
+}
+
+// updateSkipped chooses what the next survey leaves out, and reports whether that is what this one did.
+func (c resultCache) updateSkipped(s *Session, found survey) (same bool) {
+	ignored := s.Git.IgnoredDirs()
+	var before, now []string
+	for _, dir := range found.skipped {
+		before = append(before, dir.name)
+	}
+	for _, dir := range slices.Concat(found.skipped, found.large) {
+		// JSON would change a name that is not UTF-8.
+		if utf8.ValidString(dir.name) && ignored(dir.name) {
+			now = append(now, dir.name)
+		}
+	}
+	if same = slices.Equal(before, now); !same {
+		_ = metastore.PutResult(c.m.metastore, s.ID, skippedResult, 0, now)
+	}
+	return same
 }

@@ -44,9 +44,9 @@ func (i idleSessions) ask() (answer string, opened int) {
 	t.Helper()
 	m := must.Get(Open(t.Context(), i.repo.CommonDir(), Options{OnOpen: func(string, *session.FS) { opened++ }}))(t)
 	defer func() { must.Succeed(t, m.Close()) }()
-	summarize := m.Summarizer(t.Context())
+	summarizer := m.Summarizer(t.Context())
 	for _, id := range []string{"a", "b"} {
-		answer += fmt.Sprintf("%s:%d ", id, must.Get(summarize(id))(t).Changes)
+		answer += fmt.Sprintf("%s:%d ", id, must.Get(summarizer.Summarize(t.Context(), id))(t).Changes)
 	}
 	collisions, warnings, err := m.Collisions(t.Context(), gitodb.OID{})
 	must.Succeed(t, err)

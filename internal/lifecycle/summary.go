@@ -3,73 +3,124 @@ package lifecycle
 import (
 	"context"
 	"fmt"
-	"strconv"
+	"slices"
 	"sync"
+	"time"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate"
+	"vibefs/internal/gitstate/numstat"
+	"vibefs/internal/lifecycle/refs"
 )
 
 // A Summary is a session at a glance.
 type Summary struct {
-	// Behind counts the commits of the repository's HEAD that the base lacks.
-	Behind int
-	// Changes counts the files that promote would commit.
-	Changes int
-	// DiskBytes is the space that closing the session would free at once.
+	gitstate.Outline
+	// Standing is towards the repository's HEAD.
+	gitstate.Standing
+	// Active is when a file was last written or a commit made, or else when the session was.
+	Active time.Time
+	// DiskBytes is the space that closing the session would free at once. That of a large
+	// ignored directory may be from the listing before.
 	DiskBytes int64
 	Warnings  []string
 }
 
-// Summarizer returns a function that sums up one session, and may be called in
-// parallel. Sessions on one base share a question to Git, so use a new one for
-// each listing. The caller holds the session's shared lock.
-func (m *Manager) Summarizer(ctx context.Context) func(id string) (Summary, error) {
-	cache := m.newResultCache(ctx)
-	var mu sync.Mutex
-	behind := map[gitodb.OID]func() int{}
-	return func(id string) (Summary, error) {
-		record, err := m.Record(id)
-		if err != nil {
-			return Summary{}, err
-		}
-		summary, err := m.summarize(ctx, cache, id)
-		if err != nil {
-			return summary, err
-		}
-		mu.Lock()
-		if behind[record.Base] == nil {
-			behind[record.Base] = sync.OnceValue(func() int { return m.commitsAfter(ctx, record.Base) })
-		}
-		count := behind[record.Base]
-		mu.Unlock()
-		summary.Behind = count()
-		return summary, nil
-	}
+// A listingCache is what one listing of a session leaves in memory for the next.
+type listingCache struct {
+	sizes dirSizes
+
+	mu       sync.Mutex // guards the fields below, and is held while a summary is made
+	lines    numstat.Counter
+	standing gitstate.Standing
+	// standingOf is all that standing depends on.
+	standingOf [4]gitodb.OID
 }
 
-func (m *Manager) summarize(ctx context.Context, cache resultCache, id string) (summary Summary, err error) {
-	summary.Changes, err = cachedResult(ctx, cache, id, "changes", func(s *Session) (int, error) {
+// A Summarizer sums up the sessions of one listing, and is safe for concurrent use.
+type Summarizer struct {
+	m       *Manager
+	results resultCache
+	target  gitstate.Target
+	// SkipSize leaves DiskBytes 0, and large ignored directories unread.
+	SkipSize bool
+}
+
+// Summarizer reads the repository's HEAD and settings, so use a new one for each listing.
+func (m *Manager) Summarizer(ctx context.Context) *Summarizer {
+	return &Summarizer{m: m, results: m.newResultCache(ctx), target: gitstate.Target{Commit: refs.Head(ctx, m.repo)}}
+}
+
+// Target is the commit that the repository's HEAD was at, or zero.
+func (z *Summarizer) Target() gitodb.OID { return z.target.Commit }
+
+// storedSummary is the part of a summary that lasts for as long as the session does not change.
+type storedSummary struct {
+	gitstate.Outline
+	ObjectBytes int64 `json:"object_bytes"`
+}
+
+// Summarize starts no process for a session unless it or HEAD has new commits. The caller holds
+// the session's shared lock.
+func (z *Summarizer) Summarize(ctx context.Context, id string) (summary Summary, err error) {
+	m := z.m
+	e, err := m.table.find(id)
+	if err != nil {
+		return summary, err
+	}
+	cache := &e.listing
+	cache.mu.Lock()
+	defer cache.mu.Unlock()
+	began := time.Now()
+	found := z.results.survey(id)
+	for _, dir := range found.large {
+		cache.sizes.remember(dir, time.Since(began))
+	}
+	stored, err := cachedResult(ctx, z.results, id, found, "summary", func(s *Session) (storedSummary, error) {
 		summary.Warnings = m.Loose(s).Warnings() // The answer for a session that has any is never cached.
-		status, err := s.Git.Status(ctx)
-		return len(status.Changes), err
+		outline, err := s.Git.Outline(ctx, &cache.lines)
+		return storedSummary{outline, fsutil.DiskUsage(gitstate.ObjectsDir(m.layout.GitDir(id)))}, err
 	})
-	summary.DiskBytes = fsutil.DiskUsage(m.layout.Files(id), m.layout.Meta(id), m.layout.GitDir(id), m.layout.Artifacts(id))
+	if err != nil {
+		return summary, err
+	}
+	summary.Outline, summary.Warnings = stored.Outline, append(summary.Warnings, m.failures(id)...)
+	if summary.Standing, err = z.standing(ctx, id, cache, stored.Outline); err != nil {
+		summary.Warnings = append(summary.Warnings, fmt.Sprintf("cannot be compared with HEAD: %v", err))
+	}
+	record, _ := m.table.recordOf(e)
+	summary.Active = slices.MaxFunc([]time.Time{record.Created, found.modified, stored.Edited}, time.Time.Compare)
+	if !z.SkipSize {
+		summary.DiskBytes = found.bytes + stored.ObjectBytes + fsutil.DiskUsage(m.layout.Artifacts(id))
+		for _, dir := range found.skipped {
+			summary.DiskBytes += cache.sizes.sizeOf(m.layout.Files(id), dir)
+		}
+	}
+	return summary, nil
+}
+
+func (z *Summarizer) standing(ctx context.Context, id string, cache *listingCache, o gitstate.Outline) (gitstate.Standing, error) {
+	if key := [...]gitodb.OID{o.Head, o.Start, o.Promoted, z.target.Commit}; key != cache.standingOf {
+		standing, err := z.target.Standing(ctx, z.m.repo.WithObjectDir(gitstate.ObjectsDir(z.m.layout.GitDir(id))), o)
+		if err != nil {
+			return gitstate.Standing{}, err
+		}
+		cache.standing, cache.standingOf = standing, key
+	}
+	return cache.standing, nil
+}
+
+// failures names a session's operations and pushes that are stuck.
+func (m *Manager) failures(id string) (warnings []string) {
 	for _, failure := range m.Unfinished(id) {
-		summary.Warnings = append(summary.Warnings, fmt.Sprintf("its %s is unfinished; see `%s`", failure.Kind, advice.Command("status", id)))
+		warnings = append(warnings, fmt.Sprintf("its %s is unfinished; see `%s`", failure.Kind, advice.Command("status", id)))
 	}
 	for _, push := range m.Pushes(id) {
 		if push.LastError != "" {
-			summary.Warnings = append(summary.Warnings, fmt.Sprintf("the push to %s has failed; see `%s`", push.Remote, advice.Command("status", id)))
+			warnings = append(warnings, fmt.Sprintf("the push to %s has failed; see `%s`", push.Remote, advice.Command("status", id)))
 		}
 	}
-	return summary, err
-}
-
-// commitsAfter is 0 where Git cannot tell, as when HEAD is an unborn branch.
-func (m *Manager) commitsAfter(ctx context.Context, base gitodb.OID) int {
-	text, _ := m.repo.Git(ctx, "rev-list", "--count", base.String()+"..HEAD", "--").Text()
-	count, _ := strconv.Atoi(text)
-	return count
+	return warnings
 }

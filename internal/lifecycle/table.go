@@ -48,6 +48,8 @@ type entry struct {
 	// recording is held from reading the record to having replaced it.
 	recording sync.Mutex
 
+	listing listingCache
+
 	// Guarded by table.mu.
 	refs      int  // keep an entry that is not listed in the table
 	listed    bool // the session exists: it is neither being made nor being deleted

@@ -10,13 +10,14 @@ type Style string
 
 // The styles, which are Git's: green adds, red removes, yellow names a commit.
 const (
-	Plain  Style = ""
-	Bold   Style = "1"
-	Dim    Style = "2"
-	Red    Style = "31"
-	Green  Style = "32"
-	Yellow Style = "33"
-	Cyan   Style = "36"
+	Plain   Style = ""
+	Bold    Style = "1"
+	Dim     Style = "2"
+	Red     Style = "31"
+	Green   Style = "32"
+	Yellow  Style = "33"
+	Magenta Style = "35"
+	Cyan    Style = "36"
 )
 
 // Styled is text with a style, for [Stream.Printf] and [Table.Row].
@@ -35,7 +36,14 @@ func (s *Stream) render(style Style, text string) string {
 	if style == Plain || text == "" || !s.colour() {
 		return text
 	}
-	return "\x1b[" + string(style) + "m" + text + "\x1b[m"
+	return style.apply(text)
+}
+
+func (s Style) apply(text string) string {
+	if s == Plain || text == "" {
+		return text
+	}
+	return "\x1b[" + string(s) + "m" + text + "\x1b[m"
 }
 
 // WantsColour applies a value of Git's color.ui, which is empty if unset.

@@ -49,9 +49,14 @@ func (t *Table) Row(cells ...any) {
 
 // Print writes the table. On a terminal that is too narrow for it, the widest
 // columns are cut.
-func (t *Table) Print() {
+func (t *Table) Print() { t.print(t.stream.Width()) }
+
+// PrintWhole is Print that cuts nothing.
+func (t *Table) PrintWhole() { t.print(0) }
+
+func (t *Table) print(limit int) {
 	widths := t.widths()
-	fit(widths, t.stream.Width())
+	fit(widths, limit)
 	var out strings.Builder
 	for _, row := range t.rows {
 		out.WriteString(t.line(row, widths) + "\n")

@@ -95,17 +95,8 @@ func (l *changeLog) contains(ctx context.Context, version gitodb.Entry, c stage.
 // mergeKeepsOurs merges three blobs: ours, the base and theirs. git merge-file does that,
 // because a merge driver may drop a side, and a patch id overlooks white space and place.
 func (h History) mergeKeepsOurs(ctx context.Context, blobs [3]gitodb.OID) bool {
-	var texts [3][]byte
-	for i, blob := range blobs {
-		if !h.repo.Has(blob) {
-			return false
-		}
-		var err error
-		if texts[i], err = h.repo.Blob(blob); err != nil {
-			return false
-		}
-	}
-	if !hasAddedLines(texts[0], texts[1], texts[2]) || os.MkdirAll(h.repo.TempDir(), 0o700) != nil {
+	texts, ok := readBlobs(h.repo, blobs)
+	if !ok || !hasAddedLines(texts[0], texts[1], texts[2]) || os.MkdirAll(h.repo.TempDir(), 0o700) != nil {
 		return false
 	}
 	dir, err := os.MkdirTemp(h.repo.TempDir(), "merge")
@@ -123,6 +114,20 @@ func (h History) mergeKeepsOurs(ctx context.Context, blobs [3]gitodb.OID) bool {
 	}
 	merged, err := h.git(ctx, args...).Output()
 	return err == nil && bytes.Equal(merged, texts[0])
+}
+
+// readBlobs fetches nothing.
+func readBlobs(repo *gitodb.Repo, blobs [3]gitodb.OID) (texts [3][]byte, ok bool) {
+	for i, blob := range blobs {
+		if !repo.Has(blob) {
+			return texts, false
+		}
+		var err error
+		if texts[i], err = repo.Blob(blob); err != nil {
+			return texts, false
+		}
+	}
+	return texts, true
 }
 
 // hasAddedLines reports whether ours has each line that theirs has and base lacks. It

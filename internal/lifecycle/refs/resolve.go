@@ -29,6 +29,15 @@ func ResolveBase(ctx context.Context, repo *gitodb.Repo, gitDir, revision string
 	return base, repo.CheckReplaceRefs(ctx, base)
 }
 
+// Head returns the commit that the main checkout is on, or zero if it has none.
+func Head(ctx context.Context, repo *gitodb.Repo) gitodb.OID {
+	commit, sure := lookUp(ctx, repo, Checkout(repo, ""), "HEAD")
+	if !sure {
+		commit, _ = repo.ResolveCommit(ctx, "HEAD")
+	}
+	return commit
+}
+
 // Promoted returns what refs/vibes/<id> holds, or zero if there is no such ref.
 func Promoted(ctx context.Context, repo *gitodb.Repo, id string) (gitodb.OID, error) {
 	if commit, sure := lookUp(ctx, repo, Checkout(repo, ""), layout.Ref(id)); sure {
