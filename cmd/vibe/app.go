@@ -34,13 +34,17 @@ func newApp() *app {
 	a := &app{}
 	a.out = terminal.NewStream(os.Stdout, a.wantsColour)
 	a.errOut = terminal.NewStream(os.Stderr, a.wantsColour)
-	a.client = client.New(".", client.Hooks{
+	a.client = client.New(".", a.clientHooks())
+	a.displayConfig = sync.OnceValue(a.readDisplayConfig)
+	return a
+}
+
+func (a *app) clientHooks() client.Hooks {
+	return client.Hooks{
 		Warn:            func(message string) { a.warn(message) },
 		Progress:        a.errOut.Progress,
 		Uninterruptible: a.ignoreOneInterrupt,
-	})
-	a.displayConfig = sync.OnceValue(a.readDisplayConfig)
-	return a
+	}
 }
 
 // ignoreOneInterrupt lets the command outlive one Ctrl-C, until done is called. At

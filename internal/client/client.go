@@ -42,6 +42,13 @@ type Client struct {
 // method says otherwise, it starts the daemon if none is running, by running this
 // executable as `vibe daemon supervise`.
 func New(dir string, hooks Hooks) *Client {
+	return newClient(dir, hooks, sync.OnceValues(func() (Repository, error) { return findRepository(dir) }))
+}
+
+// With returns a client for the same repository, with other hooks and connections of its own.
+func (c *Client) With(hooks Hooks) *Client { return newClient(c.dir, hooks, c.repository) }
+
+func newClient(dir string, hooks Hooks, repository func() (Repository, error)) *Client {
 	if hooks.Warn == nil {
 		hooks.Warn = func(string) {}
 	}
@@ -51,7 +58,7 @@ func New(dir string, hooks Hooks) *Client {
 	if hooks.Uninterruptible == nil {
 		hooks.Uninterruptible = func() func() { return func() {} }
 	}
-	return &Client{dir: dir, hooks: hooks, repository: sync.OnceValues(func() (Repository, error) { return findRepository(dir) })}
+	return &Client{dir: dir, hooks: hooks, repository: repository}
 }
 
 // Repository says where the client's directory is. It needs no daemon.

@@ -115,12 +115,18 @@ func (c *Client) runTeardown(ctx context.Context, ids []string, force bool, opti
 }
 
 func (c *Client) tearDown(ctx context.Context, id, line string, output io.Writer) error {
-	s, err := c.Session(ctx, id)
-	if err == nil && !s.Mounted() {
-		s, err = c.Mount(ctx, ipc.Mount{VibeID: id, MountOptions: ipc.MountOptions{Transport: ipc.TransportAuto}})
-	}
+	s, err := c.MountedSession(ctx, id)
 	if err != nil {
 		return err
 	}
 	return c.RunShell(ctx, s, line, output)
+}
+
+// MountedSession is [Client.Session], but first mounts a session that is not mounted.
+func (c *Client) MountedSession(ctx context.Context, id string) (ipc.Session, error) {
+	s, err := c.Session(ctx, id)
+	if err != nil || s.Mounted() {
+		return s, err
+	}
+	return c.Mount(ctx, ipc.Mount{VibeID: id, MountOptions: ipc.MountOptions{Transport: ipc.TransportAuto}})
 }

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -25,6 +26,23 @@ func (c *Client) PathsInSession(id string, paths []string) ([]ipc.Path, error) {
 			return nil, err
 		}
 	}
+	return pathsBelow(top, here, paths)
+}
+
+// PathsFromTop is [Client.PathsInSession] for a caller that stands at the top of the session.
+func (c *Client) PathsFromTop(ctx context.Context, id string, paths []string) ([]ipc.Path, error) {
+	if len(paths) == 0 {
+		return nil, nil
+	}
+	s, err := c.Session(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return pathsBelow(string(s.MountPoint), string(s.MountPoint), paths)
+}
+
+// pathsBelow makes paths that start from here relative to top.
+func pathsBelow(top, here string, paths []string) ([]ipc.Path, error) {
 	converted := make([]ipc.Path, len(paths))
 	for i, path := range paths {
 		full := path
