@@ -118,7 +118,7 @@ linters:
         view:
           list-mode: lax
           files: ["**/internal/view/**", "!$test"]
-          allow: [vibefs/internal/overlay/kernel]
+          allow: [vibefs/internal/fsutil, vibefs/internal/layout, vibefs/internal/overlay/kernel]
           deny: *vibefs
         runner:
           list-mode: lax

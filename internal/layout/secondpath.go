@@ -27,8 +27,7 @@ const (
 	mainName = "main"
 )
 
-// SecondPaths is the parent of every [SecondPath.Dir].
-func (l Layout) SecondPaths() string { return filepath.Join(l.local, secondPathsName) }
+func (l Layout) secondPaths() string { return filepath.Join(l.local, secondPathsName) }
 
 // SecondPath returns that of one of the repository's checkouts, or the zero value for "".
 func (l Layout) SecondPath(checkout string) SecondPath {
@@ -36,10 +35,10 @@ func (l Layout) SecondPath(checkout string) SecondPath {
 	case checkout == "":
 		return SecondPath{}
 	case fsutil.Within(l.commonDir, checkout):
-		return SecondPath{checkout, filepath.Join(l.SecondPaths(), mainName)}
+		return SecondPath{checkout, filepath.Join(l.secondPaths(), mainName)}
 	}
 	sum := sha256.Sum256([]byte(checkout))
-	return SecondPath{checkout, filepath.Join(l.SecondPaths(), hex.EncodeToString(sum[:8]))}
+	return SecondPath{checkout, filepath.Join(l.secondPaths(), hex.EncodeToString(sum[:8]))}
 }
 
 // Real is the second path itself.
@@ -82,6 +81,16 @@ func (p SecondPath) Link() error {
 	return nil
 }
 
+// RemoveSecondPaths removes the links. It never descends into one: in a view, that is the checkout.
+func (l Layout) RemoveSecondPaths() (err error) {
+	dirs, _ := os.ReadDir(l.secondPaths()) // It is made with the first.
+	for _, dir := range dirs {
+		p := SecondPath{Dir: filepath.Join(l.secondPaths(), dir.Name())}
+		err = errors.Join(err, fsutil.IgnoreNotExist(os.Remove(p.Real())), os.Remove(p.Dir))
+	}
+	return errors.Join(err, fsutil.IgnoreNotExist(os.Remove(l.secondPaths())))
+}
+
 // coveredBy returns the second path in dir if this process's view covers its checkout.
 func coveredBy(dir string) SecondPath {
 	checkout, err := os.Readlink(SecondPath{Dir: dir}.Mark())
@@ -107,5 +116,5 @@ func SecondPathIn(path string) SecondPath {
 // readOwner returns the common Git directory that uses Local, as this process can reach it.
 func (l Layout) readOwner() (string, error) {
 	owner, err := os.Readlink(l.Owner())
-	return coveredBy(filepath.Join(l.SecondPaths(), mainName)).Reach(owner), err
+	return coveredBy(filepath.Join(l.secondPaths(), mainName)).Reach(owner), err
 }

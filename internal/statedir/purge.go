@@ -40,7 +40,7 @@ func removeLocalDir(l layout.Layout) error {
 			return err
 		}
 	}
-	err := errors.Join(fsutil.RemoveAll(l.ArtifactsRoot()), fsutil.RemoveAll(l.SecondPaths()), fsutil.IgnoreNotExist(os.Remove(l.Owner())))
+	err := errors.Join(fsutil.RemoveAll(l.ArtifactsRoot()), l.RemoveSecondPaths(), fsutil.IgnoreNotExist(os.Remove(l.Owner())))
 	if err != nil {
 		return err
 	}
