@@ -17,7 +17,10 @@ func (a *app) forkCommand() *cobra.Command {
 		Long: `Creates and mounts the session NEW with all that ID has now, and prints the mount's
 path and nothing else. Ignored files, file times and Git's state come along, so
 a build that is warm in ID is warm in NEW. From then on the two are independent,
-and they share the disk space of every file that neither changes.`,
+and they share the disk space of every file that neither changes.
+
+A branch belongs to one session. So where ID is on its own, NEW is detached at the
+same commit, unless --branch gives it another.`,
 		Example: `  vibe exec base -- sh -c 'npm ci && npm run build'
   for n in 1 2 3; do vibe fork base agent-$n; done
   vibe fork fix-login other-way --snapshot tests-pass`,
@@ -42,6 +45,7 @@ and they share the disk space of every file that neither changes.`,
 	}
 	cmd.Flags().StringVar(&request.Snapshot, "snapshot", "", "start from the snapshot `NAME` of ID")
 	addHooksFlag(cmd, &hooks, "vibe.setup")
+	a.addBranchFlag(cmd, &request.Branch, "put NEW on a new branch `NAME`")
 	mounting.register(cmd)
 	completeFlag(cmd, "snapshot", a.completeSnapshots())
 	return cmd

@@ -26,6 +26,9 @@ path and nothing else. With no ID, one is made up. An ID is 1 to 64 of
 A-Z a-z 0-9 . _ - and must be valid in a Git ref. One that starts with - gets
 a warning, since commands then take it only after --.
 
+The session is detached, unless --branch gives it a branch of the repository's, as
+git worktree add would. One that exists, here or on a remote, is its start.
+
 --mount auto uses NFS where you can mount it without a prompt, and FUSE
 otherwise. --mount overlay works at the speed of the disk, and shares clean files
 with other sessions; unless you are root, only exec and sh can write to it.
@@ -42,6 +45,7 @@ Inside a session's mount, HEAD and REV still mean the repository's; fork starts
 from the session. To go on with a session that was promoted and closed, spawn it --from vibes/ID.`,
 		Example: `  cd "$(vibe spawn)"
   vibe spawn fix-login --from origin/main
+  vibe spawn review --branch feature/login
   vibe spawn try-it --dirty -- make test`,
 		SuggestFor: []string{"new", "create", "add", "init"},
 		Args:       checkSpawnArgs,
@@ -57,6 +61,7 @@ from the session. To go on with a session that was promoted and closed, spawn it
 		},
 	}
 	cmd.Flags().StringVar(&request.From, "from", "", "start from the commit `REV` (default HEAD)")
+	a.addBranchFlag(cmd, &request.Branch, "work on the branch `NAME`, and make it if it is new")
 	cmd.Flags().BoolVar(&request.Dirty, "dirty", false, "carry over the checkout's uncommitted changes")
 	addHooksFlag(cmd, &hooks, "the post-checkout hook and vibe.setup")
 	mounting.register(cmd)

@@ -26,7 +26,7 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 	}
 	return d.create(ctx, q.MountOptions, func(want lifecycle.Mount) (string, []string, error) {
 		options := lifecycle.SpawnOptions{
-			ID: q.VibeID, From: q.From, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
+			ID: q.VibeID, From: q.From, Branch: q.Branch, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
 			Dirty: q.Dirty, InPlace: q.InPlace, Umask: d.umask, Exported: true, Mount: want,
 			ShareLayer: want.Transport == string(ipc.TransportOverlay),
 			Sandbox:    sandboxOf(q.Sandbox),

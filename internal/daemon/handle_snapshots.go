@@ -57,7 +57,7 @@ func (d *daemon) fork(ctx context.Context, q ipc.Fork) (ipc.Session, error) {
 		defer d.sessions.LockShared(q.VibeID)()
 		forked, err := d.sessions.Fork(ctx, lifecycle.ForkOptions{
 			CanCover: d.mounts.CanCover, ForView: q.ForView,
-			From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Exported: true, Mount: want, Sandbox: sandboxOf(q.Sandbox),
+			From: q.VibeID, ID: q.NewID, Snapshot: q.Snapshot, Branch: q.Branch, Exported: true, Mount: want, Sandbox: sandboxOf(q.Sandbox),
 		})
 		return q.NewID, forked.Warnings, err
 	})

@@ -18,6 +18,8 @@ func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 		Transport:  ipc.TransportNone,
 		NFSPort:    d.exports.Port(),
 		Base:       record.Base.String(),
+		Branch:     record.Branch.Name,
+		MadeBranch: record.Branch.Made,
 		GitDir:     ipc.Path(d.sessions.Layout().GitDir(record.ID)),
 		Parent:     record.Parent,
 		Port:       record.Port,

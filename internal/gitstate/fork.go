@@ -4,18 +4,22 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
+	"vibefs/internal/fsutil"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/store"
 	"vibefs/internal/store/dirtree"
 )
 
-// Fork durably gives a new session a Git state that Save returned for another.
+// Fork durably gives a new session a Git state that Save returned for another, whose
+// branch is parent.
 //
 // Nobody can see the session yet, and a crash rolls it back. So, unlike Restore,
 // it writes all files first, and then syncs them together.
-func Fork(ctx context.Context, c Config, st *store.Store, hash store.Hash) (*State, error) {
+func Fork(ctx context.Context, c Config, st *store.Store, hash store.Hash, parent branch.Branch) (*State, error) {
 	saved, err := loadSaved(st, hash)
 	if err != nil {
 		return nil, err
@@ -25,11 +29,16 @@ func Fork(ctx context.Context, c Config, st *store.Store, hash store.Hash) (*Sta
 	if err != nil {
 		return nil, err
 	}
+	switched, err := s.leaveParentBranch(parent)
+	if err != nil {
+		return nil, err
+	}
 	// This may replace info/exclude, and so comes before the sync.
 	if err := s.prepare(ctx); err != nil {
 		return nil, err
 	}
-	if err := store.SyncMany(written); err != nil {
+	written = slices.DeleteFunc(written, func(path string) bool { return len(switched) > 0 && !fsutil.Exists(path) })
+	if err := store.SyncMany(append(written, switched...)); err != nil {
 		return nil, err
 	}
 	return s, nil

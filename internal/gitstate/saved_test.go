@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"vibefs/internal/fsutil"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/gittest"
 	"vibefs/internal/must"
 	"vibefs/internal/store"
@@ -63,7 +64,7 @@ func TestRestoreAndForkBringBackTheGitDirectory(t *testing.T) {
 	f.sessionGit("cat-file", "-e", later) // No object is deleted.
 
 	fork := &fixture{project: f.project, config: f.project.config("fork"), oracle: f.oracle}
-	fork.state = must.Get(Fork(t.Context(), fork.config, f.store, saved))(t)
+	fork.state = must.Get(Fork(t.Context(), fork.config, f.store, saved, branch.Branch{}))(t)
 	defer fork.state.Close()
 	equal(t, "the fork's state", want, fork.describeGit())
 	equal(t, "the hash of the fork", saved, fork.save())

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/stage"
 	"vibefs/internal/layout"
@@ -29,6 +30,8 @@ type Config struct {
 	GitDir, Meta string
 	// Repo is the view of the repository that has ObjectsDir(GitDir).
 	Repo *gitodb.Repo
+	// Branch is zero for a detached session.
+	Branch branch.Branch
 	// Executable is the vibe program, which Git runs as its fsmonitor hook. If it
 	// is empty, there is no hook.
 	Executable string
@@ -74,6 +77,7 @@ type State struct {
 	mountPoint atomic.Pointer[string]
 	second     atomic.Pointer[layout.SecondPath]
 	record     atomic.Pointer[record]
+	branch     atomic.Pointer[branch.Branch]
 	// hadIndex is set once the index has been made or found.
 	hadIndex atomic.Bool
 	// ownIndex is the fingerprint of the index that writeIndex last wrote.
@@ -109,6 +113,7 @@ func newState(c Config) *State {
 		s.log = slog.New(slog.DiscardHandler)
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.SetBranch(c.Branch)
 	s.repo.FollowCheckout(s.locate)
 	s.goBy(c.SecondPath)
 	return s
@@ -235,7 +240,7 @@ func (s *State) prepare(ctx context.Context) error {
 	if main.LFSAlternate, err = s.repo.PrepareLFSPool(ctx); err != nil { // A full disk must not keep a session from opening.
 		s.log.Warn("cannot prepare the pool of LFS objects", "error", err)
 	}
-	if err := s.dir.Prepare(main, s.Base()); err != nil {
+	if err := s.prepareOnBranch(main); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
 	_, err = s.excludes()

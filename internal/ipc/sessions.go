@@ -29,6 +29,10 @@ type Session struct {
 	// where it would be.
 	MountPoint Path      `json:"mount_point"`
 	Transport  Transport `json:"transport"`
+	// Branch is the repository's branch that belongs to the session, or empty for a detached one.
+	Branch string `json:"branch"`
+	// MadeBranch says that VibeFS made Branch for the session.
+	MadeBranch bool `json:"made_branch,omitempty"`
 	// View says that MountPoint is read-only, except in a private view: see [OpenView].
 	View    bool `json:"view,omitempty"`
 	NFSPort int  `json:"nfs_port"`
@@ -68,6 +72,8 @@ type Spawn struct {
 	VibeID string `json:"vibe_id,omitempty"`
 	// From is a revision, HEAD by default.
 	From string `json:"from,omitempty"`
+	// Branch starts the session on a branch. One that exists is its start; a new one starts at From.
+	Branch string `json:"branch,omitempty"`
 	// GitDir and WorkTree are the checkout that gives From its meaning, and that
 	// files are brought in from. The default is the main one.
 	GitDir   Path `json:"git_dir,omitempty"`

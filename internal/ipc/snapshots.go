@@ -75,6 +75,8 @@ type Fork struct {
 	NewID  string `json:"new_id"`
 	// Snapshot is the state to start from, or empty for the present one.
 	Snapshot string `json:"snapshot,omitempty"`
+	// Branch starts the new session on a branch of its own.
+	Branch string `json:"branch,omitempty"`
 	// ForView says that the fork is about to be used in a view. The answer then has no warning
 	// of paths that the view covers.
 	ForView bool `json:"for_view,omitempty"`

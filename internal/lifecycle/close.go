@@ -10,7 +10,8 @@ import (
 )
 
 // Remove deletes a session, whatever work it holds and whatever state it is in.
-// Its ref stays. The contexts from [Manager.Follow] end first.
+// Its ref stays, and so does its branch unless that is empty.
+// The contexts from [Manager.Follow] end first.
 func (m *Manager) Remove(ctx context.Context, id string) error {
 	m.table.endFollowers(id)
 	err := m.remove(ctx, id)
@@ -47,6 +48,7 @@ type closeOp struct{}
 func (*closeOp) kind() string { return "close" }
 
 func (op *closeOp) finish(ctx context.Context, m *Manager, id string) error {
+	m.deleteEmptyBranch(ctx, id) // While the record is there, no other session can get the branch.
 	if err := m.erase(id, op.kind()); err != nil {
 		return err
 	}

@@ -21,8 +21,9 @@ type createOp struct{ name string }
 
 func (op *createOp) kind() string { return op.name }
 
-func (op *createOp) finish(_ context.Context, m *Manager, id string) error {
+func (op *createOp) finish(ctx context.Context, m *Manager, id string) error {
 	if fsutil.Exists(recordPath(m.layout, id)) {
+		m.makeMissingBranch(ctx, op.name, id)
 		return nil
 	}
 	return m.erase(id, op.name)
@@ -65,6 +66,9 @@ func (m *Manager) create(ctx context.Context, spec sessionSpec) (*Session, error
 	if err = m.reserveFor(ctx, &spec.record); err == nil {
 		spec.record.Created, spec.record.Secret, spec.record.Place = time.Now().UTC(), newSecret(), m.placeOf(spec.record)
 		s, err = m.build(e, spec)
+	}
+	if err == nil {
+		err = m.makeBranch(ctx, spec.kind, spec.record.Branch)
 	}
 	if err == nil {
 		err = m.queue.RemoveUnsynced(queued)

@@ -7,6 +7,7 @@ import (
 	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
@@ -22,6 +23,8 @@ type ForkOptions struct {
 	// CanCover, if set, reports whether views can be had. ForView leaves out the warnings that they make untrue.
 	CanCover func() bool
 	ForView  bool
+	// Branch, if set, is the new session's. Without one, it does not stay on that of From.
+	Branch   string
 	Exported bool
 	Mount    Mount
 	// Sandbox is added to that of From.
@@ -41,6 +44,14 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 	if err != nil {
 		return forked, err
 	}
+	var found branch.Found
+	if options.Branch != "" {
+		var release func()
+		if found, release, err = m.findBranch(ctx, options.ID, options.Branch); err != nil {
+			return forked, err
+		}
+		defer release()
+	}
 	defer m.store.Hold()()
 	state, err := m.stateToFork(ctx, options.From, options.Snapshot)
 	if err != nil {
@@ -57,6 +68,7 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 	from := m.knownPlace(state.Place, parent)
 	record := Record{
 		ID: options.ID, Base: state.Base, Umask: parent.Umask, Exported: options.Exported, Mount: options.Mount,
+		Branch: branchAt(options.Branch, found, state.Base),
 		Source: salvage.SourceOf(m.store, state), WorktreeConfig: parent.WorktreeConfig, LinkedWorkTree: parent.LinkedWorkTree, Sandbox: sandbox,
 		InPlace: parent.InPlace, Parent: parent.ID, Ancestors: m.ancestorsOfFork(parent, from.MountPoint),
 	}
@@ -68,9 +80,14 @@ func (m *Manager) Fork(ctx context.Context, options ForkOptions) (forked Spawned
 			if err := durable.Step("fork.restore-git"); err != nil {
 				return nil, err
 			}
-			return gitstate.Fork(ctx, c, m.store, state.Git)
+			return gitstate.Fork(ctx, c, m.store, state.Git, parent.Branch)
 		},
 		fill: func(s *Session) (err error) {
+			if s.Git.Branch().Made { // Since a git gc, only the pool may have the branch's start.
+				if err := s.repo.CopyToRepository(ctx, state.Base); err != nil {
+					return err
+				}
+			}
 			record.Place = s.place
 			covers := relocate.Covers{Paths: m.Covers(record), Available: options.CanCover, Certain: options.ForView}
 			forked.Warnings, err = s.inherit(state, relocate.Move{From: from, To: s.place, Files: s.Files, Covers: covers})

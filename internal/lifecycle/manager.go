@@ -57,8 +57,9 @@ type Manager struct {
 	// of the Git objects that sessions borrow.
 	creating sync.RWMutex
 
-	table   table
-	notices Notices
+	table        table
+	notices      Notices
+	branchClaims branchClaims
 }
 
 // Open opens the state in a repository's common Git directory. It creates or

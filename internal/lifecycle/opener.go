@@ -48,10 +48,10 @@ func (o *opener) open(ctx context.Context, record Record) (_ *Session, err error
 	if err != nil {
 		return nil, err
 	}
-	s.Git, err = gitstate.Open(ctx, o.gitConfig(s))
+	s.Git, err = gitstate.Open(ctx, o.gitConfig(s, record))
 	missing := errors.Is(err, fs.ErrNotExist) // Spawn does not wait for the Git state to reach the disk.
 	if missing {
-		s.Git, err = gitstate.Create(ctx, o.gitConfig(s), record.Base)
+		s.Git, err = gitstate.Create(ctx, o.gitConfig(s, record), record.Base)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.close())
@@ -77,7 +77,7 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 		return err
 	})
 	parts.Go(func() (err error) {
-		s.Git, err = spec.git(o.gitConfig(s))
+		s.Git, err = spec.git(o.gitConfig(s, spec.record))
 		return err
 	})
 	parts.Go(func() (err error) {
@@ -124,10 +124,10 @@ func (o *opener) filesConfig(id string) session.Config {
 	}
 }
 
-func (o *opener) gitConfig(s *Session) gitstate.Config {
+func (o *opener) gitConfig(s *Session, record Record) gitstate.Config {
 	return gitstate.Config{
 		Name: s.ID, GitDir: o.layout.GitDir(s.ID), Meta: o.layout.Meta(s.ID),
-		Repo: s.repo, Executable: o.executable, SecondPath: s.secondPath, Log: o.log,
+		Repo: s.repo, Branch: record.Branch, Executable: o.executable, SecondPath: s.secondPath, Log: o.log,
 		HashCache: func(name string) *statcache.Cache { return o.metastore.HashCache(s.ID, name) },
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/relocate"
 	"vibefs/internal/lifecycle/salvage"
@@ -38,6 +39,8 @@ type Record struct {
 	// Base is the commit that the session was spawned from or last rebased onto.
 	Base    gitodb.OID `json:"base"`
 	Created time.Time  `json:"created"`
+	// Branch is zero for a session that was made detached.
+	Branch branch.Branch `json:"branch,omitzero"`
 	// Umask shapes the modes of clean files, as it would in a checkout.
 	Umask uint32 `json:"umask"`
 	// Secret, in hexadecimal, guards the session's NFS export.

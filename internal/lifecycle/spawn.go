@@ -22,6 +22,8 @@ type SpawnOptions struct {
 	ID string
 	// From is a revision; HEAD if it is empty.
 	From string
+	// Branch, if set, is the session's. It starts at From, unless it exists.
+	Branch string
 	// GitDir and WorkTree are those of the checkout that the user stands in.
 	// They default to the main one's.
 	GitDir, WorkTree string
@@ -64,6 +66,12 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 	if err := m.table.checkUnused(options.ID); err != nil {
 		return spawned, err
 	}
+	start, err := m.chooseBranchStart(ctx, options)
+	if err != nil {
+		return spawned, err
+	}
+	defer start.release()
+	options.From = start.from
 	base, err := chooseBase(ctx, m.repo, options)
 	if err != nil {
 		return spawned, err
@@ -77,6 +85,9 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 		seed.Time = m.layers.CleanTime(seed.Tree, seed.Umask)
 	}
 	record := Record{ID: options.ID, Base: base, Umask: options.Umask, Exported: options.Exported, Mount: options.Mount}
+	if record.Branch = branchAt(options.Branch, start.found, base); start.guessed {
+		record.Branch.Inherited = base
+	}
 	if record.Sandbox, err = record.Sandbox.with(options.Sandbox); err != nil {
 		return spawned, err
 	}
@@ -100,6 +111,9 @@ func (m *Manager) spawn(ctx context.Context, options SpawnOptions) (spawned Spaw
 			return err
 		},
 	})
+	if err == nil {
+		spawned.Warnings = append(spawned.Warnings, m.track(ctx, spawned.Session, start.upstream)...)
+	}
 	return spawned, err
 }
 

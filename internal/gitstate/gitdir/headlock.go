@@ -2,12 +2,9 @@ package gitdir
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"path"
-	"strings"
 	"syscall"
-	"time"
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/refusal"
@@ -48,11 +45,7 @@ func (l *HeadLock) acquire() (err error) {
 
 // Move points HEAD, or its branch, at a commit, and logs the reason.
 func (l *HeadLock) Move(to gitodb.OID, reason string) error {
-	from := l.Commit.String()
-	if l.Commit.IsZero() {
-		from = strings.Repeat("0", len(to.String()))
-	}
-	line := fmt.Sprintf("%s %s %s %d +0000\t%s\n", from, to, ownIdentity, time.Now().Unix(), reason)
+	line := reflogLine(l.Commit, to, reason)
 	err := l.dir.log("HEAD", line)
 	if l.Ref != "HEAD" {
 		err = errors.Join(err, l.dir.log(l.Ref, line))

@@ -36,12 +36,19 @@ func (refs Refs) FreeName(name, suffix string) string {
 }
 
 func (refs Refs) clashes(name string) bool {
+	_, taken := refs[name]
+	return taken || refs.InTheWayOf(name) != ""
+}
+
+// InTheWayOf returns a ref beside which Git cannot have one of this name, as it cannot
+// have a/b beside a. It returns "" if there is none.
+func (refs Refs) InTheWayOf(name string) string {
 	for other := range refs {
-		if other == name || strings.HasPrefix(other, name+"/") || strings.HasPrefix(name, other+"/") && strings.Count(other, "/") > 1 {
-			return true
+		if strings.HasPrefix(other, name+"/") || strings.HasPrefix(name, other+"/") && strings.Count(other, "/") > 1 {
+			return other
 		}
 	}
-	return false
+	return ""
 }
 
 // A Reader reads a Git directory, on disk or in a snapshot.

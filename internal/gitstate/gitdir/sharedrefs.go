@@ -19,6 +19,9 @@ type SharedRefs struct {
 	Symbolic map[string]string
 }
 
+// Direct returns the refs that are not symbolic.
+func (s SharedRefs) Direct() Refs { return packedrefs.Parse(s.Packed) }
+
 var privateRefs = []string{"refs/stash", "refs/bisect/", "refs/worktree/", "refs/rewritten/"}
 
 func isPrivate(ref []byte) bool {
