@@ -36,10 +36,10 @@ mount, ID may be left out.`,
 	root.SetVersionTemplate("vibe {{.Version}}\n")
 	a.addGlobalFlags(root)
 	addGroup(root, "Sessions",
-		a.runCommand(), a.spawnCommand(), a.lsCommand(), a.mountCommand(), a.unmountCommand(), a.closeCommand(), a.cloneCommand(), a.daemonCommand())
+		a.runCommand(), a.spawnCommand(), a.lsCommand(), a.topCommand(), a.mountCommand(), a.unmountCommand(), a.closeCommand(), a.cloneCommand(), a.daemonCommand())
 	addGroup(root, "Working in a session", a.execCommand(), a.shCommand(), a.watchCommand())
 	addGroup(root, "Bringing work together",
-		a.statusCommand(), a.diffCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
+		a.statusCommand(), a.diffCommand(), a.logCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
 		a.fsmonitorCommand(), a.lfsTransferCommand())
 	addGroup(root, "Snapshots and large files", a.snapshotCommand(), a.restoreCommand(), a.forkCommand(), a.looseCommand())
 	addGroup(root, "Upkeep",
