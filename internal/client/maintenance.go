@@ -8,6 +8,7 @@ import (
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/launch"
+	"vibefs/internal/refusal"
 	"vibefs/internal/statedir"
 )
 
@@ -56,6 +57,9 @@ func (c *Client) FlushMetastore(ctx context.Context) error {
 // no mount.
 func (c *Client) Purge(ctx context.Context, request ipc.Purge, hooks HookOptions) (ipc.Purged, error) {
 	repo, err := c.repository()
+	if err == nil && repo.covered().Checkout != "" {
+		err = refusal.Errorf("a session is in place of the checkout here; run `vibe purge` outside its view")
+	}
 	if err == nil {
 		err = c.runTeardown(ctx, repo.Layout.SessionIDs(), request.Force, hooks)
 	}
