@@ -42,6 +42,7 @@ mount, ID may be left out.`,
 		a.statusCommand(), a.diffCommand(), a.logCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
 		a.fsmonitorCommand(), a.lfsTransferCommand())
 	addGroup(root, "Snapshots and large files", a.snapshotCommand(), a.restoreCommand(), a.forkCommand(), a.looseCommand())
+	addGroup(root, "For agents", a.mcpCommand(), a.hookCommand())
 	addGroup(root, "Upkeep",
 		a.scanCommand(), a.checkCommand(), a.gcCommand(), a.inspectCommand(), a.purgeCommand(), a.doctorCommand())
 	root.SetCompletionCommandGroupID("Upkeep")

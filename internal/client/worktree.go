@@ -1,0 +1,128 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"vibefs/internal/advice"
+	"vibefs/internal/ipc"
+	"vibefs/internal/layout"
+	"vibefs/internal/mount/kernel"
+	"vibefs/internal/refusal"
+)
+
+// OpenWorktree readies the session id for a program that takes its path for a worktree, and so
+// works there directly, with no view or sandbox. It makes a session that is new, and runs its hooks.
+// The session's Warnings are for the user, also if there is an error.
+func (c *Client) OpenWorktree(ctx context.Context, id string, hooks HookOptions) (ipc.Session, error) {
+	s, made, err := c.findOrSpawn(ctx, id)
+	if err != nil {
+		return s, err
+	}
+	if s.Sandbox != nil {
+		return s, refusal.Errorf("%s is sandboxed, and its files must not be run unconfined; use `%s`, or choose another name", id, advice.Command("run", id))
+	}
+	warnings := s.Warnings
+	if s, err = c.mountWritable(ctx, s); err != nil {
+		if made {
+			_, closeErr := c.CloseSession(ctx, ipc.Close{VibeID: id}, HookOptions{Skip: true})
+			err = errors.Join(err, closeErr)
+		}
+		return s, err
+	}
+	if s.Warnings = warnings; made {
+		warnings, err = c.RunSetup(ctx, s, "", hooks)
+		s.Warnings = append(s.Warnings, warnings...)
+	}
+	return s, err
+}
+
+// findOrSpawn goes on with the work that a closed session of the id has left, if that is not merged.
+func (c *Client) findOrSpawn(ctx context.Context, id string) (s ipc.Session, made bool, err error) {
+	repo, err := c.repository()
+	if err != nil {
+		return s, false, err
+	}
+	request := ipc.Spawn{VibeID: id}
+	if s, err = c.Spawn(ctx, request); err == nil {
+		return s, true, nil
+	}
+	if slices.Contains(repo.Layout.SessionIDs(), id) {
+		s, err = c.Session(ctx, id)
+		return s, false, err
+	}
+	request.From = layout.Ref(id)
+	if _, noRef := c.resolveInCheckout(ctx, request.From); noRef != nil {
+		return s, false, err
+	}
+	s, err = c.Spawn(ctx, request)
+	s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left at %s", id, request.From))
+	return s, err == nil, err
+}
+
+// mountWritable mounts a session so that this process can write at its mount point, whatever vibe.mount says.
+func (c *Client) mountWritable(ctx context.Context, s ipc.Session) (_ ipc.Session, err error) {
+	if isWritable(s) {
+		return s, nil
+	}
+	if s.View {
+		if _, _, err := c.Unmount(ctx, ipc.Unmount{VibeID: s.VibeID}); err != nil {
+			return s, fmt.Errorf("%s can be written only in its private view, and cannot be mounted otherwise: %w", s.VibeID, err)
+		}
+	}
+	if s, err = c.MountedSession(ctx, s.VibeID); err == nil && !isWritable(s) {
+		err = fmt.Errorf("%s is mounted, but does not show in the private view or container that this command runs in; start the agent outside it", s.VibeID)
+	}
+	return s, err
+}
+
+func isWritable(s ipc.Session) bool {
+	point := string(s.MountPoint)
+	return s.Mounted() && !s.View && kernel.Lookup(string(s.Transport)).Mounted(point) && unix.Access(point, unix.W_OK) == nil
+}
+
+// SessionAt returns the id of the session whose mount point is path itself, or "" if there is none.
+// It starts no daemon in a repository that has no sessions.
+func (c *Client) SessionAt(ctx context.Context, path string) (id string, err error) {
+	if repo, err := c.repository(); err != nil || len(repo.Layout.SessionIDs()) == 0 {
+		return "", nil //nolint:nilerr // Outside a repository there is no session.
+	}
+	list, err := c.ListSessions(ctx, ipc.ListSessions{All: true})
+	if err != nil {
+		return "", err
+	}
+	if path, err = realPathAllowMissing(path); err != nil {
+		return "", err
+	}
+	for _, s := range list.Sessions {
+		if point, err := realParent(string(s.MountPoint)); err == nil && point == path {
+			return s.VibeID, nil
+		}
+	}
+	return "", nil
+}
+
+// PromoteAndClose closes a session and loses none of its work. If only the close fails, the first
+// result is good, and the error says where the work is.
+func (c *Client) PromoteAndClose(ctx context.Context, id string, hooks HookOptions) (ipc.Promoted, ipc.Closed, error) {
+	promoted, err := c.Promote(ctx, ipc.Promote{VibeID: id})
+	if err != nil {
+		return promoted, ipc.Closed{}, fmt.Errorf("%s stays, since it cannot be promoted: %w", id, err)
+	}
+	closed, err := c.CloseSession(ctx, ipc.Close{VibeID: id}, hooks)
+	if err != nil && promoted.Commit != "" {
+		err = fmt.Errorf("%s is promoted to %s, and stays: %w", id, promoted.Ref, err)
+	}
+	return promoted, closed, err
+}
+
+// realParent resolves the links that lead to a mount point, and does not look into the mount.
+func realParent(point string) (string, error) {
+	parent, err := realPathAllowMissing(filepath.Dir(point))
+	return filepath.Join(parent, filepath.Base(point)), err
+}
