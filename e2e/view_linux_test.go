@@ -43,7 +43,11 @@ type viewShell struct {
 
 func startViewShell(t *testing.T, w *harness.World, args ...string) *viewShell {
 	t.Helper()
-	cmd := w.Interactive("vibe", append(args, "--", "sh")...)
+	return startShell(t, w.Interactive("vibe", append(args, "--", "sh")...))
+}
+
+func startShell(t *testing.T, cmd *exec.Cmd) *viewShell {
+	t.Helper()
 	in, err := cmd.StdinPipe()
 	harness.Must(t, err)
 	out, err := cmd.StdoutPipe()
@@ -142,21 +146,27 @@ func TestACommandInAViewTakesThePlaceOfVibe(t *testing.T) {
 		harness.Must(t, shell.cmd.Process.Signal(syscall.SIGTERM))
 		expect(t, "how it ended", fmt.Sprint(shell.cmd.Wait()), "signal: terminated")
 
-		terminal := cliStartOnTerminal(t, w.With("SHELL", "/bin/sh").With("PS1", "prompt>"), "sh", "s")
-		terminal.await("prompt>")
-		terminal.send("sed s/x/y/g\nxxx\n")
-		terminal.await("yyy")
-		terminal.send("\x1a")
-		terminal.await("Stopped")
-		terminal.send("fg\nxxxx\n")
-		terminal.await("yyyy")
-		terminal.send("\x03")
-		terminal.await("prompt>")
-		terminal.send("test -t 0 && touch typed && exit 9\n")
-		if shown, status := terminal.finish(); status != 9 {
-			t.Fatalf("exit status %d after:\n%s", status, shown)
-		}
+		expectJobControl(t, w, "sh", "s")
 	})
+}
+
+// expectJobControl types at the shell that a vibe command starts on a terminal.
+func expectJobControl(t *testing.T, w *harness.World, args ...string) {
+	t.Helper()
+	terminal := cliStartOnTerminal(t, w.With("SHELL", "/bin/sh").With("PS1", "prompt>"), args...)
+	terminal.await("prompt>")
+	terminal.send("sed s/x/y/g\nxxx\n")
+	terminal.await("yyy")
+	terminal.send("\x1a")
+	terminal.await("Stopped")
+	terminal.send("fg\nxxxx\n")
+	terminal.await("yyyy")
+	terminal.send("\x03")
+	terminal.await("prompt>")
+	terminal.send("test -t 0 && touch typed && exit 9\n")
+	if shown, status := terminal.finish(); status != 9 {
+		t.Fatalf("exit status %d after:\n%s", status, shown)
+	}
 }
 
 func TestSpawnRunsItsHookAndItsCommandInTheView(t *testing.T) {

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"fmt"
+	"os"
 	"os/exec"
 
 	"vibefs/internal/advice"
@@ -27,6 +28,10 @@ func (c *Client) Exec(ctx context.Context, s ipc.Session, argv []string) error {
 	dir, err := c.startingDirectory(s)
 	if err != nil {
 		return err
+	}
+	// From here on a plain mount counts as in use, so no run makes it read-only under the command.
+	if top, err := os.Open(string(s.MountPoint)); err == nil {
+		defer top.Close()
 	}
 	spec, err := c.commandSpec(ctx, s, dir, argv)
 	if err != nil {

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -49,6 +50,12 @@ func (c *Client) PrepareRun(ctx context.Context, options RunOptions) (s ipc.Sess
 		}
 	}
 	defer func() { s.InPlace = s.InPlace && (options.InPlace == nil || *options.InPlace) }()
+	unlock, err := c.lockRun(ctx, repo, options.VibeID)
+	if err != nil {
+		return s, false, err
+	}
+	defer unlock()
+	options.View = true
 	if slices.Contains(repo.Layout.SessionIDs(), options.VibeID) {
 		s, err = c.reenter(ctx, options)
 		if err == nil && options.wantsInPlace() {
@@ -87,10 +94,14 @@ func (o RunOptions) chooseID(repo Repository) string {
 }
 
 func (c *Client) makeForRun(ctx context.Context, o RunOptions) (ipc.Session, error) {
-	if o.Fork != "" {
-		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, ForView: true, MountOptions: o.MountOptions})
+	branch := cmp.Or(o.Branch, o.VibeID)
+	if o.Detach {
+		branch = ""
 	}
-	return c.Spawn(ctx, ipc.Spawn{VibeID: o.VibeID, From: o.From, Dirty: o.Dirty, InPlace: o.wantsInPlace(), MountOptions: o.MountOptions})
+	if o.Fork != "" {
+		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, Branch: branch, ForView: true, MountOptions: o.MountOptions})
+	}
+	return c.Spawn(ctx, ipc.Spawn{VibeID: o.VibeID, From: o.From, Branch: branch, Dirty: o.Dirty, InPlace: o.wantsInPlace(), MountOptions: o.MountOptions})
 }
 
 // reenter readies a session that exists.
@@ -114,8 +125,14 @@ func (c *Client) checkAgrees(ctx context.Context, s ipc.Session, o RunOptions) e
 	switch {
 	case o.Dirty:
 		return exists("--dirty", "and only a new session takes the checkout's changes")
-	case o.Fork != "":
+	case o.Fork != "" && o.Fork != s.Parent:
 		return exists("--fork", "and is no fork of %s", o.Fork)
+	case o.Branch != "" && s.Branch == "":
+		return exists("--branch", "and is on no branch")
+	case o.Branch != "" && o.Branch != s.Branch:
+		return exists("--branch", "and is on the branch %s", s.Branch)
+	case o.Detach && s.Branch != "":
+		return exists("--detach", "and is on the branch %s", s.Branch)
 	case o.From == "":
 		return nil
 	}

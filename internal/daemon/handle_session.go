@@ -28,7 +28,7 @@ func (d *daemon) spawn(ctx context.Context, q ipc.Spawn) (ipc.Session, error) {
 		options := lifecycle.SpawnOptions{
 			ID: q.VibeID, From: q.From, Branch: q.Branch, GitDir: string(q.GitDir), WorkTree: string(q.WorkTree),
 			Dirty: q.Dirty, InPlace: q.InPlace, Umask: d.umask, Exported: true, Mount: want,
-			ShareLayer: want.Transport == string(ipc.TransportOverlay),
+			ShareLayer: want.Transport == string(ipc.TransportOverlay) || d.wantsView(ctx, q.MountOptions),
 			Sandbox:    sandboxOf(q.Sandbox),
 		}
 		if q.Umask != nil {
@@ -58,6 +58,11 @@ func (d *daemon) create(ctx context.Context, options ipc.MountOptions, build fun
 		plan.Spec.Point, plan.Spec.Made = record.Mount.Point, record.Mount.Made
 	}
 	served, err := d.serveSession(ctx, id, plan)
+	if err == nil {
+		if served, err = d.applyView(ctx, served, options); err != nil {
+			err = errors.Join(err, d.unmount(id, true))
+		}
+	}
 	if err != nil {
 		return ipc.Session{}, errors.Join(err, d.discard(ctx, id))
 	}
@@ -107,7 +112,11 @@ func (d *daemon) mountSession(ctx context.Context, q ipc.Mount) (ipc.Session, er
 	if err != nil {
 		return ipc.Session{}, err
 	}
-	return d.mountExisting(ctx, record, plan)
+	served, err := d.mountExisting(ctx, record, plan)
+	if err != nil {
+		return served, err
+	}
+	return d.applyView(ctx, served, q.MountOptions)
 }
 
 func (d *daemon) unmountSession(_ context.Context, q ipc.Unmount) (ipc.Unmounted, error) {

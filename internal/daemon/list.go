@@ -28,7 +28,7 @@ func (d *daemon) describe(record lifecycle.Record) ipc.Session {
 	}
 	d.addCovers(&s, record)
 	if m := d.mounts.Get(record.ID); m != nil {
-		s.MountPoint, s.Transport, s.View = ipc.Path(m.Point), ipc.Transport(m.Spec.Transport), m.InView()
+		s.MountPoint, s.Transport, s.View = ipc.Path(m.Point), ipc.Transport(m.Transport()), m.InView()
 	} else if record.Exported {
 		d.addExport(&s)
 	}
@@ -54,15 +54,6 @@ func (d *daemon) getSession(ctx context.Context, q ipc.GetSession) (ipc.Session,
 		}
 	}
 	return d.describe(record), nil
-}
-
-func (d *daemon) openView(_ context.Context, q ipc.OpenView) (ipc.ViewOpened, error) {
-	defer d.sessions.LockService(q.VibeID)()
-	if _, err := d.sessions.Record(q.VibeID); err != nil {
-		return ipc.ViewOpened{}, err
-	}
-	v, err := d.mounts.OpenView(q.VibeID)
-	return ipc.ViewOpened{Socket: ipc.Path(v.Socket), MountPoint: ipc.Path(v.Point)}, err
 }
 
 func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sessions, error) {

@@ -16,7 +16,7 @@ import (
 // crash there is no mount that the next server does not know of.
 
 func mountRequest(options ipc.MountOptions) mount.Request {
-	return mount.Request{Transport: string(options.Transport), Point: string(options.MountPoint), AllowOther: options.AllowOther}
+	return mount.Request{Transport: string(options.Transport), Point: string(options.MountPoint), AllowOther: options.AllowOther, View: options.View}
 }
 
 // planMount changes nothing and needs no lock, so it can run before a session is created.
@@ -24,6 +24,9 @@ func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mount
 	settings, err := d.sessions.Settings(ctx)
 	if err != nil {
 		return mount.Plan{}, err
+	}
+	if d.wantsView(ctx, options) {
+		return d.planMountForView(options)
 	}
 	request := mountRequest(options)
 	request.Transport = cmp.Or(request.Transport, settings.Mount)
@@ -105,7 +108,7 @@ func (d *daemon) alreadyMounted(ctx context.Context, record lifecycle.Record, m 
 	if err := m.Satisfies(mountRequest(options)); err != nil {
 		return ipc.Session{}, err
 	}
-	return d.describe(record), nil
+	return d.applyView(ctx, d.describe(record), options)
 }
 
 // unmount unmounts a session, and records that it is to stay so.

@@ -19,6 +19,9 @@ type MountOptions struct {
 	// MountPoint is absolute, or empty for the default.
 	MountPoint Path `json:"mount_point,omitempty"`
 	AllowOther bool `json:"allow_other,omitempty"`
+	// View readies the session for a command, as run does. Unless Transport is fuse or nfs, it is
+	// then on the overlay until its private views are empty, or else a warning says why not.
+	View bool `json:"view,omitempty"`
 }
 
 // Session says where a session can be reached. It answers every request that
@@ -141,6 +144,8 @@ type GetSession struct {
 type OpenView struct {
 	Returns[ViewOpened]
 	VibeID string `json:"vibe_id"`
+	// Optional has a session that needs no view answered with no Socket, and not with an error.
+	Optional bool `json:"optional,omitempty"`
 }
 
 // ViewOpened answers [OpenView].

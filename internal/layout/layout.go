@@ -62,6 +62,9 @@ func (l Layout) DaemonLog() string { return l.in("vibed.log") }
 // DaemonLock is the file that the running daemon holds locked.
 func (l Layout) DaemonLock() string { return l.in("daemon.lock") }
 
+// RunLock has the locks by which the runs of one id take turns.
+func (l Layout) RunLock() string { return l.in("run.lock") }
+
 // NFSPort is the file that keeps the NFS port across restarts.
 func (l Layout) NFSPort() string { return l.in("nfs.port") }
 

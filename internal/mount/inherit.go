@@ -112,7 +112,7 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 	files, openErr := s.sessions.Open(ctx, id) // leads to Resume
 	old := s.inherited.take(id)
 	defer old.closeHeld()
-	m := &Mount{ID: id, Spec: spec, Files: files, transport: s.transport(spec.Transport)}
+	m := &Mount{ID: id, Spec: spec, Files: files, set: s, transport: s.transport(spec.Transport)}
 	var err error
 	if t, inView := m.transport.(viewTransport); inView && old != nil && old.conn != nil {
 		m.Point = old.point
@@ -132,7 +132,8 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 	if err := errors.Join(err, s.detachInherited(id, old)); err != nil {
 		return err
 	}
-	if m.InView() && detachDeadMounts(m.Point) == nil { // Its lower layer died with the daemon.
+	inView := m.alwaysInView() || m.Spec.Transport != kernel.Overlay && files != nil && files.Layered()
+	if inView && detachDeadMounts(m.Point) == nil { // Its lower layer died with the daemon.
 		s.letGoOfView(m)
 	}
 	if openErr != nil {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/mount/kernel"
@@ -27,7 +28,7 @@ type Spec struct {
 // WantsMount reports whether the session is to be mounted, and not only exported.
 func (s Spec) WantsMount() bool { return s.Transport != "" }
 
-// A Mount is a session on its mount point. It does not change once it is in a [Set].
+// A Mount is a session on its mount point. Its exported fields do not change once it is in a [Set].
 type Mount struct {
 	ID string
 	// Point is the path as the mount table has it.
@@ -35,14 +36,28 @@ type Mount struct {
 	Spec  Spec
 	Files *session.FS
 
+	set       *Set
 	transport Transport
 	conn      Connection
+
+	// watch is set while this is a plain mount whose session is on the overlay: see [Set.Layer].
+	watch atomic.Pointer[viewWatch]
+	// onlookers were in the mount when that last ended. The service lock guards it.
+	onlookers []process
+}
+
+// Transport names what commands in the session work on just now.
+func (m *Mount) Transport() string {
+	if m.InView() {
+		return kernel.Overlay
+	}
+	return m.Spec.Transport
 }
 
 // Satisfies fails if a request asks for the session to be mounted in another way.
 func (m *Mount) Satisfies(r Request) error {
 	transport := cmp.Or(r.Transport, kernel.Auto)
-	sameTransport := transport == kernel.Auto || transport == m.Spec.Transport
+	sameTransport := transport == kernel.Auto || transport == m.Spec.Transport || r.View && transport == kernel.Overlay
 	samePoint := r.Point == "" || slices.Contains([]string{m.Point, m.Spec.Point}, filepath.Clean(r.Point))
 	if !sameTransport || !samePoint || (r.AllowOther && !m.Spec.AllowOther) {
 		return fmt.Errorf("%s is already mounted in another way, over %s at %s; run `%s` first",
@@ -68,7 +83,7 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 		}
 		return err
 	}
-	m := &Mount{ID: id, Point: point, Spec: spec, Files: files, transport: s.transport(spec.Transport)}
+	m := &Mount{ID: id, Point: point, Spec: spec, Files: files, set: s, transport: s.transport(spec.Transport)}
 	if err := s.reserve(m); err != nil {
 		return err
 	}
@@ -122,6 +137,7 @@ func (s *Set) mountOnPoint(ctx context.Context, m *Mount) (Connection, error) {
 // add enters a mount that is being served, and whose point is reserved.
 func (s *Set) add(ctx context.Context, m *Mount) {
 	s.insert(m)
+	s.watchViews(m)
 	s.sessions.Mounted(ctx, m.ID, m.Point)
 	if m.conn.Done() != nil {
 		go s.awaitDisconnection(m)

@@ -22,6 +22,8 @@ type Request struct {
 	// Point is absolute, or empty for the default.
 	Point      string
 	AllowOther bool
+	// View says that any mount will do for the overlay, since [Set.Layer] follows.
+	View bool
 }
 
 // A Plan is a request, checked and made definite. The zero value mounts nothing.

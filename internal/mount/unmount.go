@@ -142,6 +142,10 @@ func (s *Set) cleanUp(m *Mount) {
 	}
 	s.leaveCovered(m)
 	m.conn.Release()
+	if m.InView() {
+		s.letGoOfView(m)
+		overlayConnection{s.overlay, m.ID}.Release()
+	}
 	s.keepPoint(m.Point, m.Spec)
 	s.remove(m)
 	s.log.Info("unmounted", "session", m.ID, "point", m.Point)

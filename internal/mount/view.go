@@ -83,12 +83,6 @@ func (c *viewConnection) Close() error {
 	return c.Connection.Close()
 }
 
-func (c *viewConnection) Release() {
-	c.Connection.Release()
-	c.set.letGoOfView(c.mount)
-	overlayConnection{c.set.overlay, c.mount.ID}.Release()
-}
-
 // open starts a holder, unless there is one.
 func (c *viewConnection) open() error {
 	c.mu.Lock()
@@ -99,15 +93,19 @@ func (c *viewConnection) open() error {
 	}
 	c.entered = time.Now()
 	c.linger.Reset(holderLinger)
-	if view.Held(c.set.viewSocket(m.ID)) {
+	return c.set.startHolder(m)
+}
+
+func (s *Set) startHolder(m *Mount) error {
+	if view.Held(s.viewSocket(m.ID)) {
 		return nil
 	}
-	mounter := c.set.overlay.follow(m.ID, m.Files).mounter
+	mounter := s.overlay.follow(m.ID, m.Files).mounter
 	mounter.SetPoint(m.Point)
 	err := m.Files.WithUpper(mounter.Hold)
 	if errors.Is(err, session.ErrOverlayInUse) {
 		return fmt.Errorf("the process that held the overlay of %s has ended, so no command can join %s; end that, and try again",
-			m.ID, describeProcesses(findInViews(m.Point, false)))
+			m.ID, describeProcesses(findInViews(m, false)))
 	}
 	return err
 }
@@ -118,40 +116,51 @@ func (c *viewConnection) releaseIfIdle() {
 	socket := c.set.viewSocket(c.mount.ID)
 	switch {
 	case c.closed || !view.Held(socket):
-	case time.Since(c.entered) < holderLinger || len(findInViews(c.mount.Point, false)) > 0:
+	case time.Since(c.entered) < holderLinger || len(findInViews(c.mount, false)) > 0:
 		c.linger.Reset(holderLinger)
 	default:
-		_ = c.mount.Files.WithUpper(func(session.Upper) error { // If this fails, the holder stays until the unmount.
-			view.Release(socket)
-			return nil
-		})
+		c.set.releaseHolder(c.mount)
 	}
 }
 
-// InView reports whether the session can be written only in a private view.
-func (m *Mount) InView() bool {
-	_, inView := m.transport.(viewTransport)
-	return inView
+// releaseHolder waits for what is being written through the overlay. If that fails, the holder stays.
+func (s *Set) releaseHolder(m *Mount) {
+	_ = m.Files.WithUpper(func(session.Upper) error {
+		view.Release(s.viewSocket(m.ID))
+		return nil
+	})
+}
+
+// InView reports whether the session can be written only in a private view just now.
+func (m *Mount) InView() bool { return m.alwaysInView() || m.watch.Load() != nil }
+
+func (m *Mount) alwaysInView() bool {
+	_, always := m.transport.(viewTransport)
+	return always
 }
 
 // viewUsers lists the processes that would keep a session's overlay after an unmount. Where the
 // mount point is then removed, those that are merely in a view lose it, unless that has it at other paths too.
 func (m *Mount) viewUsers() []process {
-	t, inView := m.transport.(viewTransport)
-	if !inView {
+	if !m.InView() {
 		return nil
 	}
-	return findInViews(m.Point, t.set.removesPoint(m.Point, m.Spec) && !t.set.sessions.ShownElsewhere(m.ID))
+	return findInViews(m, m.set.removesPoint(m.Point, m.Spec) && !m.set.sessions.ShownElsewhere(m.ID))
 }
 
 // OpenView makes sure that a session's overlay has a holder for a while, and says how to enter it.
+// The caller holds its service lock.
 func (s *Set) OpenView(id string) (view.View, error) {
-	if m := s.Get(id); m != nil {
-		if c, ok := m.conn.(*viewConnection); ok {
-			return view.View{Socket: s.viewSocket(id), Point: m.Point}, c.open()
-		}
+	m := s.Get(id)
+	if m == nil || !m.InView() {
+		return view.View{}, errNoView(id)
 	}
-	return view.View{}, errNoView(id)
+	v := view.View{Socket: s.viewSocket(id), Point: m.Point}
+	if c, ok := m.conn.(*viewConnection); ok {
+		return v, c.open()
+	}
+	defer m.watch.Load().keepFor(enterTime)
+	return v, s.startHolder(m)
 }
 
 func errNoView(id string) error {

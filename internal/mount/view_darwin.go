@@ -4,4 +4,8 @@ import "vibefs/internal/session"
 
 func readAsOwner(*session.FS) {}
 
-func findInViews(string, bool) []process { return nil }
+func findInViews(*Mount, bool) []process { return nil }
+
+func watchOneInView(*Mount) func() bool { return nil }
+
+func writesIn(int, string) bool { return false }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"vibefs/internal/fsutil"
 	"vibefs/internal/overlay"
 	overlaykernel "vibefs/internal/overlay/kernel"
 	"vibefs/internal/session"
@@ -21,9 +22,9 @@ func readAsOwner(files *session.FS) {
 	}
 }
 
-// findInViews lists the processes, but for the daemon's helpers, whose mount namespace has an
-// overlay on point. With onlyUsers, it leaves out those that have no file or directory in it.
-func findInViews(point string, onlyUsers bool) (found []process) {
+// findInViews lists the processes, but for the daemon's helpers, whose mount namespace has the
+// overlay of m's session. With onlyUsers, it leaves out those that have no file or directory in it.
+func findInViews(m *Mount, onlyUsers bool) (found []process) {
 	own := namespaceOf(os.Getpid())
 	byNamespace := map[string][]overlaykernel.Mounting{own: nil}
 	for _, pid := range processIDs() {
@@ -36,13 +37,35 @@ func findInViews(point string, onlyUsers bool) (found []process) {
 				byNamespace[namespace] = mounts
 			}
 		}
-		at := slices.IndexFunc(mounts, func(m overlaykernel.Mounting) bool { return m.Point == point })
+		at := slices.IndexFunc(mounts, func(o overlaykernel.Mounting) bool { return o.Point == m.Point && o.Name == m.ID })
 		if at < 0 || isHelper(pid) || onlyUsers && !slices.Contains(devicesInUse(pid), device{mounts[at].Major, mounts[at].Minor}) {
 			continue
 		}
 		found = append(found, processOf(pid))
 	}
 	return found
+}
+
+// watchOneInView returns nil if no process is in a view of m's session. Otherwise it returns
+// a test of whether one of them still is, which costs far less than looking at all processes.
+func watchOneInView(m *Mount) (stillInside func() bool) {
+	for _, p := range findInViews(m, false) {
+		if namespace := namespaceOf(p.pid); namespace != "" {
+			return func() bool { return namespaceOf(p.pid) == namespace }
+		}
+	}
+	return nil
+}
+
+// writesIn reports whether a process has a file below point open for writing.
+func writesIn(pid int, point string) bool {
+	const openForWriting = 0o200 // A descriptor's link has its access mode as permissions.
+	entries, _ := os.ReadDir(procPath(pid, "fd"))
+	return slices.ContainsFunc(entries, func(e os.DirEntry) bool {
+		path, _ := os.Readlink(procPath(pid, "fd/"+e.Name()))
+		link, err := e.Info()
+		return err == nil && link.Mode()&openForWriting != 0 && fsutil.Within(path, point)
+	})
 }
 
 func isHelper(pid int) bool {

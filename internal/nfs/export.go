@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"vibefs/internal/session"
 )
@@ -31,6 +33,8 @@ const minSecret = 16
 
 // An export is an Export with the keys that derive from its secret.
 type export struct {
+	lastCall atomic.Int64 // in seconds since 1970
+
 	Export
 	signer
 	pathSecret string // the secret part of the reusable path
@@ -60,6 +64,7 @@ func newExport(config Export) (*export, error) {
 // acquire returns an export's file system. After statusOK, Unexport waits until
 // the caller has called release.
 func (s *Server) acquire(e *export) (*session.FS, status) {
+	e.lastCall.Store(time.Now().Unix())
 	e.inUse.RLock()
 	if e.withdrawn {
 		e.release()
@@ -155,4 +160,12 @@ func (s *Server) Unexport(name string) {
 	if e != nil {
 		e.withdraw()
 	}
+}
+
+// LastCall returns when a client last used an export, to the second. That is long ago if none has.
+func (s *Server) LastCall(name string) time.Time {
+	if e := s.exports.named(name); e != nil {
+		return time.Unix(e.lastCall.Load(), 0)
+	}
+	return time.Time{}
 }

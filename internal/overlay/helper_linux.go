@@ -55,7 +55,9 @@ func RunHelper() error {
 	}
 	answer = reply{}
 	var holder *view.Holder
-	if err = kernel.Attach(top, q.Point); err == nil && q.Holder != "" {
+	if q.Holder == "" {
+		err = kernel.Attach(top, q.Point)
+	} else {
 		holder, err = view.View{Socket: q.Holder, Point: q.Point}.Hold(top)
 	}
 	answer.setError(err)

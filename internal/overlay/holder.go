@@ -9,9 +9,9 @@ import (
 	"vibefs/internal/view"
 )
 
-// holderSocket is empty for root, whose overlay needs no holder.
+// holderSocket is empty for an overlay that is an ordinary mount, and so needs no holder.
 func holderSocket(upper session.Upper) string {
-	if !view.Needed() {
+	if !view.Needed() && !upper.InView {
 		return ""
 	}
 	return view.Socket(filepath.Dir(upper.Work))

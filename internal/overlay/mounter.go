@@ -134,7 +134,7 @@ func (m *Mounter) start(op operation, point string, upper session.Upper, batch s
 	}
 	h.process = exec.Command("/proc/self/exe", HelperArgs...) // The program's path may name a newer one by now.
 	h.process.Args[0], h.process.ExtraFiles, h.process.Stderr = os.Args[0], []*os.File{upper.Lock}, os.Stderr
-	if view.Needed() {
+	if view.Needed() || upper.InView && (op == opMount || op == opHold) {
 		h.process.SysProcAttr = view.Namespaces()
 	}
 	var out io.Reader

@@ -48,6 +48,8 @@ type Overlay interface {
 type LayerOptions struct {
 	// UserXattr says that the overlay is mounted with the option of that name.
 	UserXattr bool `json:"user_xattr,omitempty"`
+	// InView says that the overlay is attached only in private views, even if it is root's.
+	InView bool `json:"in_view,omitempty"`
 	// Private closes the top directory to other users, whatever mode the session has for it.
 	Private bool `json:"private,omitempty"`
 }

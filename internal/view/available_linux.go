@@ -26,7 +26,7 @@ func Available() error {
 	if err := unix.Uname(&system); err != nil {
 		return os.NewSyscallError("uname", err)
 	}
-	if err := checkKernel(unix.ByteSliceToString(system.Release[:])); err != nil {
+	if err := checkKernel(unix.ByteSliceToString(system.Release[:])); err != nil && Needed() {
 		return err
 	}
 	unshare, err := UnshareCommand()
@@ -35,6 +35,9 @@ func Available() error {
 	}
 	if out, err := exec.Command(unshare[0], append(unshare[1:], unshare[0], "--version")...).CombinedOutput(); err != nil {
 		firstLine, _, _ := strings.Cut(string(out), "\n")
+		if !Needed() {
+			return fmt.Errorf("a private view needs a mount namespace, and cannot have one (%s): "+inContainer, cmp.Or(firstLine, err.Error()))
+		}
 		return explain(cmp.Or(firstLine, err.Error()), readSysctl)
 	}
 	available.Store(true)
@@ -49,7 +52,9 @@ func checkKernel(release string) error {
 	return nil
 }
 
-var errNoUnshare = errors.New("an overlay without root needs the program unshare, from util-linux 2.35 or later: install that, or use --mount fuse")
+const inContainer = "in a container, allow unshare(2) and mount(2) in its seccomp and AppArmor profiles; or use --mount fuse"
+
+var errNoUnshare = errors.New("a private view needs the program unshare, from util-linux 2.35 or later: install that, or use --mount fuse")
 
 func readSysctl(name string) string {
 	value, _ := os.ReadFile("/proc/sys/" + strings.ReplaceAll(name, ".", "/")) // Most kernels lack one or another.
@@ -71,5 +76,5 @@ func explain(said string, sysctl func(name string) string) error {
 		return fmt.Errorf(needs+", which AppArmor restricts: have root put `abi <abi/4.0>, profile vibe %q flags=(unconfined) { userns, }` "+
 			"in /etc/apparmor.d/vibe and run `apparmor_parser -r /etc/apparmor.d/vibe`, then run `vibe daemon stop`; or use --mount fuse", program)
 	}
-	return fmt.Errorf(needs+", and cannot have one (%s): in a container, allow unshare(2) and mount(2) in its seccomp and AppArmor profiles; or use --mount fuse", said)
+	return fmt.Errorf(needs+", and cannot have one (%s): "+inContainer, said)
 }

@@ -35,8 +35,12 @@ func Inside() bool {
 }
 
 // Namespaces makes a child start in a user and a mount namespace of its own, under the user's
-// ids. It can mount there, and can read and write the user's files whatever their modes.
+// ids. It can mount there, and can read and write the user's files whatever their modes. Root
+// needs only the mount namespace for that.
 func Namespaces() *syscall.SysProcAttr {
+	if !Needed() {
+		return &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNS, Setsid: true}
+	}
 	return &syscall.SysProcAttr{
 		Cloneflags:  unix.CLONE_NEWUSER | unix.CLONE_NEWNS,
 		UidMappings: []syscall.SysProcIDMap{{ContainerID: os.Geteuid(), HostID: os.Geteuid(), Size: 1}},
@@ -78,6 +82,7 @@ func (v View) Enter() error {
 	}
 	err := attach()
 	if err == nil {
+		v.detachOtherOverlays()
 		err = v.cover()
 	}
 	if err != nil {
@@ -91,6 +96,21 @@ func (v View) Enter() error {
 		return os.NewSyscallError("capset", err)
 	}
 	return os.Setenv(markVariable, namespace())
+}
+
+// detachOtherOverlays drops the copies that root's new namespace has of other sessions' overlays.
+// Unless the machine's mounts are shared, a copy would keep its overlay alive after an unmount.
+func (v View) detachOtherOverlays() {
+	if Needed() {
+		return
+	}
+	mounts := kernel.MountsOf(os.Getpid())
+	own := slices.IndexFunc(mounts, func(m kernel.Mounting) bool { return m.Point == v.Point })
+	for _, m := range mounts {
+		if own < 0 || m.Major != mounts[own].Major || m.Minor != mounts[own].Minor {
+			_ = unix.Unmount(m.Point, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW) // It may have just gone.
+		}
+	}
 }
 
 func (v View) attach() error {

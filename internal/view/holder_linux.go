@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"vibefs/internal/overlay/kernel"
 )
 
 // A connection carries one request, of one byte. The answer is a byte that holds an errno or
@@ -44,9 +46,17 @@ type Holder struct {
 	listener *net.UnixListener
 }
 
-// Hold takes over an overlay that is attached at Point, in this process's own mount namespace.
+// Hold attaches an overlay at Point and takes it over, in a process that started in [Namespaces].
 // Only the user can reach the socket, since the state directory is closed to others.
 func (v View) Hold(top *os.File) (*Holder, error) {
+	// Root's new namespace would otherwise pass its mounts on to the one that it came from.
+	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
+		return nil, os.NewSyscallError("make the mounts slaves", err)
+	}
+	v.detachOtherOverlays()
+	if err := kernel.Attach(top, v.Point); err != nil {
+		return nil, err
+	}
 	_ = os.Remove(v.Socket) // Its holder is dead, or the overlay could not have been mounted.
 	listener, err := atSocket(v.Socket, net.ListenUnix)
 	if err != nil {

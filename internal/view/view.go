@@ -1,10 +1,9 @@
-// Package view gives an ordinary user a session's overlay, in a private view: a user and a
-// mount namespace in which the overlay covers the session's mount point.
+// Package view gives a command a session's overlay in a private view: a mount namespace in which
+// the overlay covers the session's mount point, inside a user namespace unless the user is root.
 //
-// Only root can mount an overlay where everyone sees it. For anyone else a holder process
-// mounts it in namespaces of its own, and listens on a socket. Each command makes its own
-// namespaces, asks the holder for a descriptor of the overlay, and attaches that. It cannot
-// join the holder's, since setns(2) refuses a sibling user namespace.
+// A holder process mounts the overlay in namespaces of its own, and listens on a socket. Each
+// command makes its own namespaces, asks the holder for a descriptor of the overlay, and attaches
+// that. It cannot join the holder's, since setns(2) refuses a sibling user namespace.
 //
 // A holder outlives the daemon's restarts and upgrades, so its protocol must never change.
 package view
