@@ -64,6 +64,12 @@ func (a *app) page(write func() error) error {
 	if a.noPager || !a.out.IsTerminal() {
 		return write()
 	}
+	// A pager such as "python -m rich" or "tools/pager" would find its code where the user stands.
+	if repo, err := a.client.Repository(); err == nil && repo.Sandboxed {
+		if err := a.leaveMounts(); err != nil {
+			return err
+		}
+	}
 	return a.out.Page(a.pager(), write)
 }
 

@@ -37,6 +37,9 @@ func connectUnlessStopped(ctx context.Context, paths layout.Layout) (*ipc.Client
 }
 
 func connect(ctx context.Context, paths layout.Layout, startIfStopped bool) (*ipc.Client, error) {
+	if sandboxOwner() != nil {
+		return connectInSandbox(ctx)
+	}
 	starts := 0
 	for deadline := time.Now().Add(lockTimeout); time.Now().Before(deadline); {
 		conn, err := ipc.Dial(paths.Socket())

@@ -19,7 +19,7 @@ import (
 // daemon has died, this starts the next. If that fails, entering dir tells why.
 func ReviveMount(ctx context.Context, dir string) {
 	repo, ok := repositoryOfMount(dir)
-	if !ok || listening(repo.Layout) {
+	if !ok || sandboxOwner() != nil || listening(repo.Layout) {
 		return
 	}
 	if conn, err := connectUnlessStopped(ctx, repo.Layout); err == nil {
@@ -35,7 +35,7 @@ func repositoryOfMount(dir string) (Repository, bool) {
 	commonDir, id, ok := layout.OwnerOfMount(dir)
 	paths := layout.New(commonDir)
 	gitDir := paths.GitDir(id)
-	return Repository{Layout: paths, Location: gitcmd.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id}, ok
+	return Repository{Layout: paths, Location: gitcmd.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id, Sandboxed: ok && paths.IsSandboxed(id)}, ok
 }
 
 // workingDirectory is os.Getwd without its stat of the directory.

@@ -19,20 +19,30 @@ import (
 func (c *Client) FSMonitor(ctx context.Context, token string) ipc.Monitored {
 	// A worktree that was added from the session has its config, and a copy of the
 	// mount has its .git too. The session knows nothing of changes in either.
-	link, err := os.ReadFile(filepath.Join(c.dir, ".git"))
-	owner, id, ok := ownerOfGitDir(strings.TrimSuffix(strings.TrimPrefix(string(link), "gitdir: "), "\n"))
-	if err != nil || !ok || !kernel.IsTop(c.dir) {
+	socket, id, ok := monitorOf(c.dir)
+	if !ok || !kernel.IsTop(c.dir) {
 		return everythingChanged("elsewhere")
 	}
 	const unknownTransport = ""
 	if c.flushMount(unknownTransport, c.dir) == nil && !callerHasDiffBug() {
-		if answer, err := monitorWithRetry(ctx, owner.Socket(), ipc.Monitor{VibeID: id, Token: token}); err == nil {
+		if answer, err := monitorWithRetry(ctx, socket, ipc.Monitor{VibeID: id, Token: token}); err == nil {
 			return answer
 		}
 	}
 	// The token stays, because Git may not list the directories this time, and
 	// must still hear of them the next.
 	return everythingChanged(token)
+}
+
+// monitorOf returns the session that the .git in dir names, and the socket that answers for it.
+func monitorOf(dir string) (socket, id string, ok bool) {
+	link, _ := os.ReadFile(filepath.Join(dir, ".git")) // Without one, no session is named.
+	gitDir := strings.TrimSuffix(strings.TrimPrefix(string(link), "gitdir: "), "\n")
+	if id, inside := SandboxedSession(); inside {
+		return sandboxSocket, id, isGitDirOf(gitDir, id)
+	}
+	owner, id, ok := ownerOfGitDir(gitDir)
+	return owner.Socket(), id, ok
 }
 
 // everythingChanged makes Git look at every file, which is slower and just as right.

@@ -20,7 +20,7 @@ func (c *Client) PathsInSession(id string, paths []string) ([]ipc.Path, error) {
 		return nil, err
 	}
 	top, here := "/", "/"
-	if repo.SessionID == id {
+	if repo.InLiveMount(id) {
 		top = repo.Location.WorkTree
 		if here, err = realPath(c.dir); err != nil {
 			return nil, err

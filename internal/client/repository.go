@@ -22,11 +22,18 @@ type Repository struct {
 	Location gitcmd.Location
 	// SessionID names the session whose mount holds the directory, if any.
 	SessionID string
+	// Sandboxed says that the session is, so that nothing among its files may be run outside it.
+	Sandboxed bool
 }
 
 func findRepository(dir string) (Repository, error) {
 	mounted, inMount := repositoryOfMount(dir)
-	if inMount && !listening(mounted.Layout) {
+	if sandboxOwner() == nil && inMount && !listening(mounted.Layout) {
+		return mounted, nil
+	}
+	if repo, found := sandboxedRepository(dir); found {
+		return repo, nil
+	} else if mounted.Sandboxed {
 		return mounted, nil
 	}
 	location, err := gitcmd.Discover(dir)
@@ -66,6 +73,9 @@ func outsideSubmodule(location gitcmd.Location) gitcmd.Location {
 }
 
 func repositoryAt(location gitcmd.Location) Repository {
+	if owner, id, ok := ownerOfGitDir(location.GitDir); ok && owner.IsSandboxed(id) { // Its common directory is another.
+		return sandboxedSessionAt(owner, id, location.WorkTree)
+	}
 	owner, id, ok := ownerOfGitDir(location.CommonDir)
 	if !ok {
 		return Repository{Layout: layout.New(location.CommonDir), Location: location}

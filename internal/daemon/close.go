@@ -55,6 +55,7 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 	}
 	d.mounts.ReleasePoint(id, mount.Spec(record.Mount))
 	d.mounts.Forget(id)
+	d.closeSandboxSocket(id)
 	defer d.releaseCovers(record)
 	return reply, d.sessions.Remove(ctx, id)
 }
@@ -75,6 +76,7 @@ func (d *daemon) serveAgain(ctx context.Context, record lifecycle.Record, wasMou
 func (d *daemon) discard(ctx context.Context, id string) error {
 	d.exports.Remove(id)
 	d.mounts.Forget(id)
+	d.closeSandboxSocket(id)
 	defer d.sessions.LockExclusive(id)()
 	if err := d.sessions.Remove(ctx, id); !errors.Is(err, lifecycle.ErrNoSession) {
 		return err

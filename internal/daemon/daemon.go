@@ -43,8 +43,9 @@ type daemon struct {
 	cacheBudget   int64
 	listenSetting string // vibe.listen, as it was at the start
 
-	idle    idleTimer
-	timings allTimings
+	sandboxes sandboxSockets
+	idle      idleTimer
+	timings   allTimings
 }
 
 // socketServer returns the server that dispatches the requests of commands.

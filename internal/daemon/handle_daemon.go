@@ -31,11 +31,20 @@ func ping(context.Context, ipc.Ping) (ipc.Pong, error) {
 }
 
 func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
+	welcome, err := d.welcome(ctx, q)
+	if err == nil {
+		welcome.Notices = d.sessions.Notices().Take()
+	}
+	return welcome, err
+}
+
+// welcome is hello without the notices, which may be about any session.
+func (d *daemon) welcome(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 	if q.Version != version.String() {
 		return ipc.Welcome{}, fmt.Errorf("this vibe is version %s, but the daemon is version %s; "+
 			"run `vibe daemon restart`, which keeps the sessions mounted", q.Version, version.String())
 	}
-	welcome := ipc.Welcome{Notices: d.sessions.Notices().Take()}
+	var welcome ipc.Welcome
 	if config, err := d.sessions.Repo().Config(ctx); err == nil {
 		welcome.Color = new(ipc.ColorSetting(config.Get))
 	}

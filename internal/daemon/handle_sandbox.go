@@ -7,13 +7,19 @@ import (
 	"vibefs/internal/lifecycle"
 )
 
-func (d *daemon) confine(_ context.Context, q ipc.Confine) (ipc.Session, error) {
+func (d *daemon) confine(ctx context.Context, q ipc.Confine) (ipc.Session, error) {
 	defer d.sessions.LockService(q.VibeID)()
-	if err := d.sessions.Confine(q.VibeID, *sandboxOf(&q.Sandbox)); err != nil {
+	warnings, err := d.sessions.Confine(ctx, q.VibeID, *sandboxOf(&q.Sandbox))
+	if err != nil {
+		return ipc.Session{}, err
+	}
+	if err := d.openSandboxSocket(q.VibeID); err != nil {
 		return ipc.Session{}, err
 	}
 	record, err := d.sessions.Record(q.VibeID)
-	return d.describe(record), err
+	confined := d.describe(record)
+	confined.Warnings = warnings
+	return confined, err
 }
 
 func sandboxOf(s *ipc.Sandbox) *lifecycle.Sandbox {

@@ -7,6 +7,7 @@ import (
 	"vibefs/internal/advice"
 	"vibefs/internal/daemon/supervisor"
 	"vibefs/internal/ipc"
+	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
 	"vibefs/internal/overlay"
@@ -16,9 +17,10 @@ import (
 // Package mount knows neither the supervisor nor package lifecycle. The types here
 // give it what it needs of each.
 
-func (d *daemon) newMountSet() *mount.Set {
+func (d *daemon) newMountSet(paths layout.Layout) *mount.Set {
 	return mount.NewSet(mount.Options{
 		Log: d.log, Holder: holder{d.link, d.log}, Inherited: heldForMounts(d.held), Observer: d.timings.observer,
+		Sandbox: func(id string) mount.Sandbox { return lifecycle.Confinement{Layout: paths, ID: id} },
 	})
 }
 

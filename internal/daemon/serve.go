@@ -92,7 +92,7 @@ func (d *daemon) start(paths layout.Layout) (*net.UnixListener, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.mounts = d.newMountSet()
+	d.mounts = d.newMountSet(paths)
 	d.sessions, err = lifecycle.Open(ctx, paths.CommonDir(), lifecycle.Options{
 		Log: d.log, Executable: d.hook, OnOpen: d.mounts.Resume, OnLayers: d.mounts.ResumeLayers, CheckMountPoint: d.mounts.CheckPoint,
 	})
@@ -115,13 +115,16 @@ func (d *daemon) start(paths layout.Layout) (*net.UnixListener, error) {
 // answerRequests returns when ctx has ended, and says if every request has too.
 func (d *daemon) answerRequests(ctx context.Context, listener *net.UnixListener) (drained bool) {
 	done := make(chan struct{})
+	d.openSandboxSockets(ctx)
 	go func() {
 		defer close(done)
 		d.socketServer().Serve(ctx, listener)
+		d.sandboxes.serving.Wait()
 	}()
 	<-ctx.Done()
 	if !errors.As(context.Cause(ctx), new(restartError)) {
 		d.link.Finish() // so that a server killed from here on is not replaced
+		d.removeSandboxSockets()
 	}
 	select {
 	case <-done:

@@ -40,6 +40,7 @@ type fileSystem struct {
 	injector     *injector
 	workers      *workerPool
 	retries      *pathRetries
+	sandbox      Sandbox // see Options
 }
 
 func node(id uint64) session.ID {

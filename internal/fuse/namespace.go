@@ -18,8 +18,12 @@ func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name st
 	if status, injected := fs.injector.lookup(header, name, out); injected {
 		return status
 	}
+	private := fs.isPrivate(node(header.NodeId), name)
+	if private && !fs.sandbox.Has(int(header.Pid)) {
+		return gofuse.ENOENT
+	}
 	status := fs.lookup(header, name, out)
-	if fs.injector.busyWith(node(header.NodeId), name) {
+	if private || fs.injector.busyWith(node(header.NodeId), name) {
 		out.EntryValid = 0
 	}
 	return status
@@ -53,6 +57,7 @@ func (fs *fileSystem) makeNode(header *gofuse.InHeader, name string, spec sessio
 	}
 	spec.UID, spec.GID = header.Uid, header.Gid
 	attr, errno := fs.files.Make(fs.call(header), node(header.NodeId), name, spec)
+	defer fs.uncachePrivate(node(header.NodeId), name, out)
 	return replyEntry(out, &attr, errno)
 }
 
@@ -84,6 +89,7 @@ func (fs *fileSystem) Link(_ <-chan struct{}, in *gofuse.LinkIn, name string, ou
 		return status
 	}
 	attr, errno := fs.files.Link(fs.call(&in.InHeader), node(in.Oldnodeid), node(in.NodeId), name)
+	defer fs.uncachePrivate(node(in.NodeId), name, out)
 	return replyEntry(out, &attr, errno)
 }
 
@@ -102,6 +108,8 @@ func (fs *fileSystem) Rmdir(_ <-chan struct{}, header *gofuse.InHeader, name str
 }
 
 func (fs *fileSystem) Rename(_ <-chan struct{}, in *gofuse.RenameIn, name, newName string) gofuse.Status {
+	defer fs.uncacheRenamed(node(in.Newdir), newName)
+	defer fs.uncacheRenamed(node(in.NodeId), name) // in case the two are exchanged
 	var flags session.RenameFlags
 	switch in.Flags {
 	case 0:
@@ -132,7 +140,7 @@ func (fs *fileSystem) ReadDirPlus(_ <-chan struct{}, in *gofuse.ReadIn, list *go
 		out := list.AddDirLookupEntry(gofuse.DirEntry{
 			Name: entry.Name, Mode: entry.Mode, Ino: uint64(entry.ID), Off: entry.Cookie,
 		})
-		if out != nil && !entry.Unreadable {
+		if out != nil && !entry.Unreadable && !fs.isPrivate(dir, entry.Name) {
 			replyEntry(out, &entry.Attr, 0)
 			if fs.injector.busyWith(dir, entry.Name) {
 				out.EntryValid = 0

@@ -26,6 +26,8 @@ type Options struct {
 	// Lower is for a read-only mount under overlays, which ask for an extended attribute
 	// of every file unless they are told once that there are none.
 	Lower bool
+	// Sandbox may be nil, for a session that can have none.
+	Sandbox Sandbox
 }
 
 // A Server answers the requests of one mount from one session.
@@ -85,6 +87,7 @@ func (s *Server) start(files *session.FS, faults kernelFaults) (err error) {
 		capabilities:  capabilities,
 		faults:        faults,
 		lower:         s.options.Lower,
+		sandbox:       s.options.Sandbox,
 		salt:          s.memory.salt,
 		cache:         s.cache,
 		filler:        s.filler,

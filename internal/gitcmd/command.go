@@ -49,6 +49,7 @@ type Command struct {
 	cmd    *exec.Cmd
 	name   string
 	stderr bytes.Buffer
+	around func(run func() error) error
 }
 
 // New prepares a run of git on the repository at gitDir, which is also its working directory.
@@ -109,9 +110,19 @@ func (c *Command) Dir(dir string) *Command {
 	return c
 }
 
+// Around has the command run by way of wrap, which may still add to its environment.
+func (c *Command) Around(wrap func(run func() error) error) { c.around = wrap }
+
 // Stream runs the command, with its standard output going to out. An error
 // carries what Git wrote to its standard error.
 func (c *Command) Stream(out io.Writer) error {
+	if c.around != nil {
+		return c.around(func() error { return c.stream(out) })
+	}
+	return c.stream(out)
+}
+
+func (c *Command) stream(out io.Writer) error {
 	c.cmd.Stdout, c.cmd.Stderr = out, &c.stderr
 	switch err := c.cmd.Run(); {
 	case err == nil || errors.Is(err, exec.ErrWaitDelay):

@@ -76,7 +76,7 @@ func (l Location) findMainWorkTree(ctx context.Context) (string, error) {
 	}
 	// With --separate-git-dir, only the checkout knows the Git directory. With
 	// GIT_DIR alone, WorkTree is merely where the user stands.
-	if l.WorkTree != "" && linkedGitDir(l.WorkTree) == l.CommonDir {
+	if l.WorkTree != "" && GitDirOf(l.WorkTree) == l.CommonDir {
 		return l.WorkTree, nil
 	}
 	config, err := readConfig(ctx, l.CommonDir)

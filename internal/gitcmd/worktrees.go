@@ -37,15 +37,15 @@ func LinkedWorkTrees(commonDir string) []string {
 // CommonDirOf returns the common Git directory of the checkout whose top is workTree,
 // or "" if none is there. Unlike [Discover], it runs no git and looks in no parent.
 func CommonDirOf(workTree string) string {
-	gitDir := linkedGitDir(workTree)
+	gitDir := GitDirOf(workTree)
 	if gitDir == "" {
 		return ""
 	}
 	return realPath(gitDir, cmp.Or(readLine(filepath.Join(gitDir, "commondir")), "."))
 }
 
-// linkedGitDir returns the directory that a checkout's .git is or names, or "".
-func linkedGitDir(workTree string) string {
+// GitDirOf returns the directory that a checkout's .git is or names, or "".
+func GitDirOf(workTree string) string {
 	dotGit := filepath.Join(workTree, ".git")
 	info, err := os.Stat(dotGit)
 	if err != nil {

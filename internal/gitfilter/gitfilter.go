@@ -44,6 +44,10 @@ type Converter struct {
 	Format gitoid.Format
 	// MainWorkTree is where filters find their scripts. It is "" if there is no checkout.
 	MainWorkTree string
+	// Sandboxed reports whether the files to convert may come from a sandbox, and so must never be
+	// run. It may be nil. CommonDir is the repository's Git directory.
+	Sandboxed func() bool
+	CommonDir string
 	// TempDir holds the scratch work trees, and SmudgedDir the files that Git has
 	// converted. Each is made when it is first needed.
 	TempDir, SmudgedDir string

@@ -31,6 +31,8 @@ type scratchTree struct {
 	converter *Converter
 	settings  *Settings
 	dir       string
+	// filterOptions are those that linkPrograms adds for a sandboxed session.
+	filterOptions []string
 }
 
 func (c *Converter) newScratchTree(ctx context.Context, settings *Settings) (*scratchTree, error) {
@@ -126,7 +128,7 @@ func (t *scratchTree) stage(blobs map[string]gitoid.OID) error {
 }
 
 func (t *scratchTree) git(input io.Reader, args ...string) ([]byte, error) {
-	cmd := t.converter.Git(t.ctx, slices.Concat(scratchOptions, t.settings.gitOptions(), t.attributeOptions(), args)...).
+	cmd := t.converter.Git(t.ctx, slices.Concat(scratchOptions, t.settings.gitOptions(), t.filterOptions, t.attributeOptions(), args)...).
 		Env("GIT_WORK_TREE="+t.path(""), "GIT_INDEX_FILE="+filepath.Join(t.dir, "index")).
 		Dir(t.path("")).Stdin(input)
 	out, err := cmd.Output()

@@ -152,7 +152,7 @@ func (r *repository) smudgedDir() string { return filepath.Join(r.dir, "smudged"
 
 func (r *Repo) newConverter() *gitfilter.Converter {
 	return &gitfilter.Converter{
-		Git: r.scratchGit, Format: r.format, MainWorkTree: r.mainWorkTree,
+		Git: r.scratchGit, Sandboxed: r.Sandboxed, CommonDir: r.commonDir, Format: r.format, MainWorkTree: r.mainWorkTree,
 		TempDir: r.tempDir, SmudgedDir: r.smudgedDir(), CRLFCache: r.withCRLF, Lifetime: r.lifetime, Log: r.log,
 	}
 }

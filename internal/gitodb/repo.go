@@ -64,6 +64,8 @@ type Options struct {
 	CacheBytes int64
 	// Log gets what Git and its filters warn about. Nil discards it.
 	Log *slog.Logger
+	// FindSandbox returns the Git directory of a sandboxed session in which a path lies, or "". It may be nil.
+	FindSandbox func(path string) string
 }
 
 // Repo is a view of a repository. It is safe for parallel use.
@@ -244,9 +246,13 @@ func (r *Repo) Git(ctx context.Context, args ...string) *gitcmd.Command {
 	if r.private == nil {
 		return cmd
 	}
-	// Git takes a missing object directory to mean that there is no repository,
-	// and says so if this fails.
-	_ = os.MkdirAll(r.private.Path, 0o777)
+	if r.Sandboxed() {
+		r.divertWrites(cmd)
+	} else {
+		// Git takes a missing object directory to mean that there is no repository,
+		// and says so if this fails.
+		_ = os.MkdirAll(r.private.Path, 0o777)
+	}
 	if config, err := r.Config(ctx); err == nil { // If that fails, so will Git.
 		cmd.Settings(config.Overrides())
 	}
@@ -259,12 +265,16 @@ func (r *Repo) gitWithPool(ctx context.Context, args ...string) *gitcmd.Command 
 }
 
 func (r *repository) alternatesVariable() string {
-	quote := strings.NewReplacer(`\`, `\\`, `"`, `\"`) // a path may hold the separator
-	value := `"` + quote.Replace(filepath.Join(r.commonDir, "objects")) + `"`
+	value := quoteAlternate(filepath.Join(r.commonDir, "objects"))
 	if r.pool.exists() {
-		value += `:"` + quote.Replace(r.pool.Path) + `"`
+		value += ":" + quoteAlternate(r.pool.Path)
 	}
 	return "GIT_ALTERNATE_OBJECT_DIRECTORIES=" + value
+}
+
+// quoteAlternate is needed because a path may hold the separator.
+func quoteAlternate(path string) string {
+	return `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(path) + `"`
 }
 
 // Has reports whether an object is there, without fetching or verifying it.

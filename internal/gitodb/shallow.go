@@ -81,7 +81,11 @@ func (r *Repo) privateShallow() []OID {
 	if r.private == nil {
 		return nil
 	}
-	list, _ := readShallow(filepath.Dir(r.private.Path)) // Without the list, a missing parent is reported as that.
+	gitDir := filepath.Dir(r.private.Path)
+	if info, err := os.Lstat(filepath.Join(gitDir, ShallowFile)); err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	list, _ := readShallow(gitDir) // Without the list, a missing parent is reported as that.
 	return ParseShallow(list)
 }
 

@@ -25,6 +25,8 @@ type shared struct {
 	stop     context.CancelFunc
 	log      *slog.Logger
 	tempDir  string
+	// findSandbox is that of the [Options].
+	findSandbox func(path string) string
 
 	objectCaches *objects.Caches
 	trees        *cache.Cache[OID, *directory]
@@ -43,6 +45,7 @@ func newShared(options Options) *shared {
 		listings: cache.New[listingKey]("listings", 3*sixteenth, (*Listing).weight),
 		withCRLF: cache.New[gitfilter.CRLFKey]("line endings", sixteenth, func(data []byte) int { return cap(data) }),
 	}
+	s.findSandbox = options.FindSandbox
 	s.objectCaches = objects.NewCaches(10*sixteenth, s.tempDir)
 	s.lifetime, s.stop = context.WithCancel(context.Background())
 	return s

@@ -75,5 +75,8 @@ func (r *Repo) writeIfAbsent(id OID, kind plumbing.ObjectType, size int64, conte
 	if r.storeOf(r.pool.Directory, r.private).Has(id) {
 		return id, nil
 	}
+	if r.Sandboxed() {
+		return r.writeSandboxed(kind, size, content)
+	}
 	return r.private.Write(kind, size, content)
 }

@@ -19,6 +19,7 @@ type configState struct {
 	// current is the repository's config that the session's is known to be up to date with.
 	current atomic.Pointer[gitcmd.Config]
 	failure atomic.Pointer[configFailure]
+	outside outsideState
 }
 
 type configFailure struct {
@@ -45,6 +46,9 @@ func (s *State) locate() (top, branch string) {
 //
 // A failure is only logged: Git goes on with the settings that it had.
 func (s *State) RefreshConfig() {
+	if err := s.PrepareOutside(s.ctx); err != nil && !errors.Is(err, gitdir.ErrBusy) && s.ctx.Err() == nil {
+		s.log.Warn("cannot keep Git outside the sandbox from the session's config", "session", s.name, "error", err)
+	}
 	config, err := s.repo.Config(s.ctx)
 	if err == nil && config == s.config.current.Load() {
 		return

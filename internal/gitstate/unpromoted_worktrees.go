@@ -94,6 +94,12 @@ func (s *State) mayBeOutside(t addedWorktree, otherMounts []string) bool {
 func (a *audit) worktreeWork(ctx context.Context, worktrees []addedWorktree) (work []string) {
 	for _, t := range worktrees {
 		top := advice.ShellWord(t.top)
+		if a.state.repo.Sandboxed() { // Git there would run what the sandbox wrote.
+			work = append(work, fmt.Sprintf("the worktree %q, which was added from the session\n"+
+				"commit any edits there to a branch from `%s`, and then remove it with `%s`",
+				t.top, advice.Command("sh", a.state.name), a.inSession("git worktree remove "+top)))
+			continue
+		}
 		git, remove := "git -C "+top+" ", "git --git-dir "+advice.ShellWord(string(a.state.dir))+" worktree remove "+top
 		if t.locked {
 			remove = strings.Replace(remove, " worktree remove ", " worktree unlock ", 1) + "; " + remove

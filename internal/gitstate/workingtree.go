@@ -32,6 +32,9 @@ type workingTree struct {
 // stageAll takes in edits from outside the mount, and works out what `git add --all`
 // would stage.
 func (s *State) stageAll(ctx context.Context, writeMode gitodb.WriteMode) (*workingTree, error) {
+	if err := s.repo.CheckSandboxed(); err != nil {
+		return nil, err
+	}
 	s.stageMu.Lock()
 	defer s.stageMu.Unlock()
 	for try := 1; ; try++ {

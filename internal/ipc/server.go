@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,6 +30,8 @@ type Server struct {
 	// Connected is called as each client arrives, and the function that it
 	// returns when the client has gone. It may be nil.
 	Connected func() (gone func())
+	// MaxConnections has a default if it is zero.
+	MaxConnections int
 }
 
 // Serve answers the listener's connections until ctx ends. Then it closes the
@@ -50,7 +53,7 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 		<-accepting.Done()
 		_ = listener.Close()
 	})
-	semaphore := make(chan struct{}, maxConnections)
+	semaphore := make(chan struct{}, cmp.Or(s.MaxConnections, maxConnections))
 	for {
 		conn, err := listener.AcceptUnix()
 		if errors.Is(err, net.ErrClosed) {

@@ -34,6 +34,11 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 		if op.Plan, err = s.Git.PlanPromote(ctx, options); err != nil || op.Plan.Empty() && remote == "" {
 			return err
 		}
+		if !options.Force {
+			if err := m.checkPromoted(s, op.Plan); err != nil {
+				return err
+			}
+		}
 		// Otherwise a power loss could leave the files older than the new HEAD,
 		// and the next promote would undo this one.
 		if err := s.Files.SyncAll(); err != nil {

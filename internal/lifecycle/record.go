@@ -110,7 +110,9 @@ func readRecord(l layout.Layout, id string) (Record, error) {
 	if secret, err := hex.DecodeString(stored.Secret); err != nil || len(secret) < secretBytes || stored.Base.IsZero() {
 		return Record{ID: id, Sandbox: readSandbox(l, id)}, fmt.Errorf("%s is %w", recordPath(l, id), statedir.ErrMalformed)
 	}
-	stored.ID = id
+	if stored.ID = id; stored.Sandbox == nil { // A crash may have cut Confine short.
+		stored.Sandbox = readSandbox(l, id)
+	}
 	return stored.Record, nil
 }
 

@@ -12,6 +12,7 @@ import (
 	"vibefs/internal/lifecycle/salvage"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
+	"vibefs/internal/session"
 	"vibefs/internal/store"
 )
 
@@ -50,6 +51,11 @@ func (m *Manager) Restore(ctx context.Context, id, name string) (undo string, wa
 		op := &restoreOp{Name: name, State: saved.State, Undo: undo, asked: true}
 		if op.Found, err = s.captureBeforeRestore(ctx); err != nil {
 			return cannotSave(err)
+		}
+		if err := m.checkReadOnly(ctx, s, op.kind(), func() ([]string, error) {
+			return session.Differences(s.opener.filesConfig(id), op.Found.Files, op.State.Files, false)
+		}); err != nil {
+			return err
 		}
 		err = m.perform(ctx, id, op)
 		warnings = append(warnings, op.warnings...)

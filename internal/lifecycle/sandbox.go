@@ -1,10 +1,11 @@
 package lifecycle
 
 import (
-	"errors"
-	"io/fs"
+	"context"
+	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -68,21 +69,32 @@ func unionOfPaths(clean, more []string) []string {
 }
 
 // Confine makes a session sandboxed, and adds to the choices that it has.
-func (m *Manager) Confine(id string, choices Sandbox) error {
-	_, unlock := m.table.lockOperation(id) // A restore or rebase that is under way goes by the earlier choices.
-	defer unlock()
-	record, err := m.Record(id)
-	if err != nil {
-		return err
-	}
-	both, err := record.Sandbox.with(&choices)
-	if err == nil {
-		err = writeSandbox(m.layout, id, both)
-	}
-	if err != nil {
-		return err
-	}
-	return m.Update(id, func(r *Record) { r.Sandbox = both })
+func (m *Manager) Confine(ctx context.Context, id string, choices Sandbox) (warnings []string, err error) {
+	err = m.operate(ctx, id, func(s *Session) error {
+		record, err := m.Record(id)
+		if err == nil && record.Sandbox == nil {
+			err = s.Git.CheckConfinable(m.otherMountPoints(id))
+		}
+		if err != nil {
+			return err
+		}
+		both, err := record.Sandbox.with(&choices)
+		if err != nil || reflect.DeepEqual(both, record.Sandbox) {
+			return err
+		}
+		if err := writeSandbox(m.layout, id, both); err != nil {
+			return err
+		}
+		if err := m.Update(id, func(r *Record) { r.Sandbox = both }); err != nil {
+			return err
+		}
+		if (Confinement{m.layout, id}).isRunning() {
+			warnings = append(warnings, fmt.Sprintf("commands that are already running in %s keep the sandbox that they started with", id))
+		}
+		s.Files.UncacheNestedGit()
+		return s.Git.PrepareOutside(ctx)
+	})
+	return warnings, err
 }
 
 type storedSandbox struct {
@@ -108,7 +120,7 @@ func writeSandbox(l layout.Layout, id string, s *Sandbox) error {
 // readSandbox returns the second copy of the choices. If that is lost too, and the session was
 // sandboxed, it returns the strictest.
 func readSandbox(l layout.Layout, id string) *Sandbox {
-	if _, err := os.Lstat(l.Sandbox(id)); errors.Is(err, fs.ErrNotExist) {
+	if !l.IsSandboxed(id) {
 		return nil
 	}
 	var stored storedSandbox

@@ -11,6 +11,9 @@ import (
 	"vibefs/internal/session"
 )
 
+// A Sandbox is that of a session, which need not have one yet.
+type Sandbox = fuse.Sandbox
+
 // fuseTransport runs one FUSE server for each mount.
 type fuseTransport struct {
 	kernel.Driver
@@ -61,7 +64,11 @@ func (fuseTransport) Adopt(*Mount) (Connection, error) { return nil, nil }
 func (fuseTransport) SlowForBuilds() bool { return false }
 
 func (t fuseTransport) serve(id string, conn fuse.Conn, files *session.FS) (Connection, error) {
-	server, err := fuse.Serve(conn, files, fuse.Options{Log: t.options.Log.With("session", id), Observe: t.options.Observer(t.Name())})
+	options := fuse.Options{Log: t.options.Log.With("session", id), Observe: t.options.Observer(t.Name())}
+	if t.options.Sandbox != nil {
+		options.Sandbox = t.options.Sandbox(id)
+	}
+	server, err := fuse.Serve(conn, files, options)
 	if err != nil {
 		return nil, err
 	}

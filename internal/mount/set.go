@@ -27,6 +27,8 @@ type Options struct {
 	// Observer returns the function that is told of each request that a transport
 	// has answered.
 	Observer func(transport string) func(operation string, took time.Duration)
+	// Sandbox returns that of a session. It may be nil.
+	Sandbox func(id string) Sandbox
 }
 
 // Sessions is what a [Set] needs from the owner of the sessions.

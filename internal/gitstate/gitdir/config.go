@@ -133,7 +133,7 @@ func (d Dir) writeSettings(main MainRepo) error {
 		// Not absolute, or a push to a remote on this machine would take it for the remote's too, and silently upload nothing.
 		gitcmd.Setting{Key: "lfs.storage", Value: gitodb.LFSDir},
 	)
-	settings = append(settings, main.programs()...)
+	settings = slices.Concat(settings, main.programs(), main.Safeguards)
 	for _, url := range main.relativeURLs() {
 		settings = append(settings, gitcmd.Setting{Key: "url." + main.CommandDir + "/" + url + ".insteadof", Value: url})
 	}

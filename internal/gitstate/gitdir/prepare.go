@@ -29,6 +29,8 @@ type MainRepo struct {
 	Config *gitcmd.Config
 	// Executable is the vibe program, for Git and Git LFS to run, or empty for none.
 	Executable string
+	// Safeguards are settings that hold over the repository's.
+	Safeguards []gitcmd.Setting
 	// SecondPath is the way to the checkout, for a session that is in place of it.
 	SecondPath layout.SecondPath
 }
@@ -42,7 +44,8 @@ const alternatesFile = "objects/info/alternates"
 // Derived reports whether a file is one that Prepare keeps up to date, or one that
 // lasts only while something is written. Neither is part of the session's state.
 func Derived(name string) bool {
-	return name == alternatesFile || name == settingsFile || name == workTreeFile || strings.HasSuffix(name, ".lock") ||
+	return name == alternatesFile || name == settingsFile || name == workTreeFile || name == commonDirFile ||
+		strings.HasSuffix(name, ".lock") ||
 		strings.HasPrefix(name, "objects/") && strings.Contains(name, "tmp")
 }
 

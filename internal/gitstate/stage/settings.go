@@ -20,7 +20,13 @@ func (in Input) workTree(ctx context.Context, rules *rules) (gitfilter.WorkTree,
 	if err != nil {
 		return gitfilter.WorkTree{}, err
 	}
-	tree := gitfilter.WorkTree{RuleSettings: config.RuleSettings(), Rules: rules.read, UserFiles: newUserFiles(in.Files, in.GitDir).read}
+	files := newUserFiles(in.Files, in.GitDir)
+	if in.Repo.Sandboxed() {
+		if files.only, err = namedByUser(ctx, config); err != nil {
+			return gitfilter.WorkTree{}, err
+		}
+	}
+	tree := gitfilter.WorkTree{RuleSettings: config.RuleSettings(), Rules: rules.read, UserFiles: files.read}
 	tree.IgnoreCase = false // whatever the user's checkout has
 	if config.AttributeTree() != "" {
 		head, err := in.GitDir.Head()
@@ -34,6 +40,15 @@ func (in Input) workTree(ctx context.Context, rules *rules) (gitfilter.WorkTree,
 		return tree, fmt.Errorf("read the session's Git config: %w", err)
 	}
 	return tree, nil
+}
+
+// namedByUser lists the files of rules that the repository's config and the user's name.
+func namedByUser(ctx context.Context, config *gitcmd.Config) (paths []string, err error) {
+	user, err := config.UserRuleSettings(ctx)
+	for _, rules := range []gitcmd.RuleSettings{config.RuleSettings(), user} {
+		paths = append(paths, rules.ExcludesFile.Path, rules.ExcludesFile.Fallback, rules.AttributesFile.Path, rules.AttributesFile.Fallback)
+	}
+	return paths, err
 }
 
 // ExcludesFile returns the content of the session's core.excludesFile, or nil.

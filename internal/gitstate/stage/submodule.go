@@ -142,6 +142,9 @@ func (w *walker) readSubmodule(m *Submodule, dotGit *session.Entry) error {
 	if m.Repo = user; top.GitDir.HasDir(m.GitDir + "/objects") {
 		m.in.GitDir = top.GitDir.Submodule(m.GitDir)
 		m.Repo = user.WithObjectDir(filepath.Join(m.in.GitDir.Path(), "objects"))
+		if err := m.Repo.CheckSandboxed(); err != nil {
+			return err
+		}
 	}
 	head, err := gitdir.ReadAnyHead(files.Read)
 	if errors.Is(err, gitdir.ErrNoHead) && dotGit.Content.GitDir != "" {

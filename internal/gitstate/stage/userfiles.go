@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -30,6 +31,9 @@ type userFiles struct {
 	// top is where the session is mounted, and others are the other mounts.
 	top    string
 	others map[string]bool
+	// only is set for a sandboxed session, to the paths that may lead outside it. Any other file there
+	// counts as missing, or the sandbox could learn its lines from what is ignored.
+	only []string
 }
 
 func newUserFiles(files Files, session gitdir.Dir) userFiles {
@@ -50,6 +54,7 @@ func newUserFiles(files Files, session gitdir.Dir) userFiles {
 func (u userFiles) read(path string) ([]byte, error) {
 	const maxLinks = 40 // as in Linux
 	at, rest := u.top, path
+	mayLeave := u.only == nil || slices.Contains(u.only, path)
 	for links := 0; rest != ""; {
 		if filepath.IsAbs(rest) {
 			at = "/"
@@ -64,6 +69,9 @@ func (u userFiles) read(path string) ([]byte, error) {
 			at = next
 			continue
 		}
+		if _, sessions := u.inSession(next); sessions && u.only != nil {
+			mayLeave = false
+		}
 		if links++; links > maxLinks {
 			return nil, nil
 		}
@@ -71,6 +79,9 @@ func (u userFiles) read(path string) ([]byte, error) {
 	}
 	if name, ok := u.inSession(at); ok {
 		return readRules(u.files, name)
+	}
+	if !mayLeave {
+		return nil, nil
 	}
 	return gitfilter.ReadRules(at), nil
 }

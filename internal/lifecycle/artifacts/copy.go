@@ -18,7 +18,7 @@ import (
 // directory with the same content, and then deletes that part of d. The caller has a hold on the store.
 func (d Dir) Unlink(ctx context.Context, files *session.FS, dir string) error {
 	part := filepath.Join(d.path, dir)
-	if !fsutil.Exists(part) {
+	if !fsutil.Exists(part) || d.leadsOut(path.Dir(dir)) {
 		return nil
 	}
 	links, err := d.links(files)
@@ -30,6 +30,10 @@ func (d Dir) Unlink(ctx context.Context, files *session.FS, dir string) error {
 	for _, l := range links {
 		target := filepath.Join(d.path, l.dir)
 		if !fsutil.Within(target, part) {
+			continue
+		}
+		if d.leadsOut(l.dir) { // The link comes to lead there itself, and nothing is read.
+			edits = append(edits, linkEdit(l.path, d.targetOf(l.dir)))
 			continue
 		}
 		more, err := copyEdits(ctx, l.path, dirtree.Dir{Path: target, Store: d.store, Cache: hashes})

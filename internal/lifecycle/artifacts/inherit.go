@@ -2,7 +2,6 @@ package artifacts
 
 import (
 	"context"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -109,7 +108,7 @@ func (d Dir) relink(files *session.FS, links []formerLink) error {
 		edits[i] = linkEdit(l.path, filepath.Join(d.path, l.dir))
 		edits[i].Mtime = entry.Mtime
 		if l.path == l.dir && !fsutil.Exists(edits[i].Content.Target) {
-			_ = os.MkdirAll(edits[i].Content.Target, 0o777) // Even a dangling link is better than the old one.
+			_ = d.mkdirAll(l.dir) // Even a dangling link is better than the old one.
 		}
 	}
 	return edit.ApplyDurably("fork.link-artifacts", files, d.store, edits)

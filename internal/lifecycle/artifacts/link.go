@@ -3,7 +3,6 @@ package artifacts
 import (
 	"context"
 	"errors"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -33,10 +32,13 @@ type Git interface {
 // Link makes dir, a path in the session, a link to local disk. It does nothing if
 // the path is taken, if its tool is not in use, or if Git would see the link.
 func (d Dir) Link(ctx context.Context, files *session.FS, git Git, dir string) error {
+	if d.leadsOut(dir) {
+		return nil
+	}
 	target := filepath.Join(d.path, dir)
 	entry, err := files.Stat(dir)
 	if err == nil && entry.Content.Target == target {
-		return os.MkdirAll(target, 0o777) // a tool may have removed it
+		return d.mkdirAll(dir) // a tool may have removed it
 	}
 	if edit.Occupied(files, dir) || !hasManifest(files, dir) {
 		return nil
@@ -58,7 +60,7 @@ func (d Dir) Link(ctx context.Context, files *session.FS, git Git, dir string) e
 	if free, err := d.clearTarget(files, target); err != nil || !free {
 		return err
 	}
-	if err := os.MkdirAll(target, 0o777); err != nil {
+	if err := d.mkdirAll(dir); err != nil {
 		return err
 	}
 	create := linkEdit(dir, target)
