@@ -153,7 +153,7 @@ linters:
         mcp:
           list-mode: lax
           files: ["**/internal/mcp/**", "!$test"]
-          allow: [vibefs/internal/client, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/version]
+          allow: [vibefs/internal/client, vibefs/internal/english, vibefs/internal/ipc, vibefs/internal/layout, vibefs/internal/version]
           deny: *vibefs
         clone:
           list-mode: lax

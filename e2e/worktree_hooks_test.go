@@ -68,6 +68,13 @@ func TestWorktreeHooksKeepTheWork(t *testing.T) {
 	if got := w.In(path).Sh("cat edited"); got != "two" {
 		t.Errorf("the name's next session has %q", got)
 	}
+	removeWorktree(t, w, path, 0, "refs/vibes/fix")
+
+	w.Sh("git merge -q worktree-fix; echo three >edited; git commit -qam Three")
+	path = createWorktree(t, w, "fix")
+	if got := w.In(path).Sh("cat edited; git branch --show-current"); got != "three\nworktree-fix" {
+		t.Errorf("after its work was merged, the name's next session has %q", got)
+	}
 	w.In(path).Sh("git checkout -qb side; echo a >edited; git commit -qam A; git checkout -q -; echo b >edited; git commit -qam B; ! git merge side")
 	removeWorktree(t, w, path, 3, "fix stays")
 }
@@ -78,6 +85,9 @@ func TestWorktreeHooksTakeAnyName(t *testing.T) {
 	names := []string{"a-b", "a/b", "a b", "--force", "../..", "x.lock", "日本語", "main", "HEAD", "", "", "two\nlines", strings.Repeat("long", 80)}
 	paths := make([]string, len(names))
 	var hooks sync.WaitGroup
+	for range 3 {
+		hooks.Go(func() { createWorktree(t, w, names[0]) })
+	}
 	for i, name := range names {
 		hooks.Go(func() { paths[i] = createWorktree(t, w, name) })
 	}

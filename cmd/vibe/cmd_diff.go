@@ -42,11 +42,9 @@ What was committed in the session is not in that patch, and a note says so. With
 			if err != nil {
 				return err
 			}
-			var omitted ipc.Log
-			if !request.FromBase && request.From == "" && request.To == "" {
-				if omitted, err = a.client.Log(cmd.Context(), ipc.GetLog{VibeID: request.VibeID, Limit: 1}); err != nil {
-					return err
-				}
+			omitted, err := a.client.OmittedCommits(cmd.Context(), request)
+			if err != nil {
+				return err
 			}
 			if err = a.printDiff(request.VibeID, omitted.Total, writePatch); err == nil {
 				a.pointToBase(request.VibeID, omitted.Base, omitted.Head, omitted.Total)

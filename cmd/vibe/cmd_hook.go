@@ -37,9 +37,10 @@ func (a *app) worktreeCreateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "claude-worktree-create",
 		Short: "Make a session in place of a worktree",
-		Long: `Makes the session that "name" asks for, in the repository of "cwd", and prints its
-path and nothing else. A name that is no valid id is made into one. If the name was
-used before, this returns to that session, or to the work that it left unmerged.
+		Long: `Makes the session that "name" asks for, in the repository of "cwd", on the branch
+worktree-ID, and prints its path and nothing else. A name that is no valid id is made
+into one. If the name was used before, this returns to that session, or to the work
+that it left unmerged.
 
 The path can be written without a private view, whatever vibe.mount says.`,
 		Example: `  echo '{"name": "fix/login"}' | vibe hook claude-worktree-create`,

@@ -10,11 +10,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/mount/kernel"
 	"vibefs/internal/refusal"
 )
+
+// worktreeBranchPrefix begins the branch of a session, as it does that of Claude Code's own worktrees.
+const worktreeBranchPrefix = "worktree-"
 
 // OpenWorktree readies the session id for a program that takes its path for a worktree, and so
 // works there directly, with no view or sandbox. It makes a session that is new, and runs its hooks.
@@ -48,21 +52,45 @@ func (c *Client) findOrSpawn(ctx context.Context, id string) (s ipc.Session, mad
 	if err != nil {
 		return s, false, err
 	}
-	request := ipc.Spawn{VibeID: id}
+	request := ipc.Spawn{VibeID: id, Branch: worktreeBranchPrefix + id}
 	if s, err = c.Spawn(ctx, request); err == nil {
-		return s, true, nil
+		s, err = c.leaveMergedStart(ctx, s)
+		return s, true, err
 	}
-	if slices.Contains(repo.Layout.SessionIDs(), id) {
-		s, err = c.Session(ctx, id)
-		return s, false, err
+	// A mount also waits for a session that another process is still making.
+	s, mountErr := c.Mount(ctx, ipc.Mount{VibeID: id, MountOptions: ipc.MountOptions{Transport: ipc.TransportAuto}})
+	if mountErr == nil || slices.Contains(repo.Layout.SessionIDs(), id) {
+		return s, false, mountErr
 	}
 	request.From = layout.Ref(id)
 	if _, noRef := c.resolveInCheckout(ctx, request.From); noRef != nil {
 		return s, false, err
 	}
-	s, err = c.Spawn(ctx, request)
+	if s, err = c.Spawn(ctx, request); err != nil {
+		return s, false, err
+	}
 	s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left at %s", id, request.From))
-	return s, err == nil, err
+	return s, true, nil
+}
+
+// leaveMergedStart moves a session to the checkout's HEAD if it has started from an old branch that
+// is merged. Otherwise a name that is used again would bring back the files of that time.
+func (c *Client) leaveMergedStart(ctx context.Context, s ipc.Session) (ipc.Session, error) {
+	if s.MadeBranch {
+		return s, nil
+	}
+	head, err := c.resolveInCheckout(ctx, "HEAD")
+	if err != nil || head == s.Base {
+		return s, err
+	}
+	repo, _ := c.repository() // It was found for the spawn.
+	if gitcmd.New(ctx, repo.Layout.CommonDir(), "merge-base", "--is-ancestor", s.Base, head).Run() != nil {
+		s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left on the branch %s", s.VibeID, s.Branch))
+		return s, nil
+	}
+	rebased, err := c.Rebase(ctx, ipc.Rebase{VibeID: s.VibeID, Onto: head})
+	s.Base = rebased.Base
+	return s, err
 }
 
 // mountWritable mounts a session so that this process can write at its mount point, whatever vibe.mount says.

@@ -24,9 +24,10 @@ type diffArgs struct {
 }
 
 type diffResult struct {
-	VibeID     string `json:"vibe_id"`
-	Diff       string `json:"diff"`
-	NextCursor string `json:"next_cursor,omitempty" jsonschema:"Pass it as cursor for the next page"`
+	VibeID         string `json:"vibe_id"`
+	Diff           string `json:"diff"`
+	OmittedCommits int    `json:"omitted_commits,omitempty"`
+	NextCursor     string `json:"next_cursor,omitempty" jsonschema:"Pass it as cursor for the next page"`
 }
 
 func diff(ctx context.Context, c *call, args diffArgs) (result diffResult, err error) {
@@ -51,22 +52,18 @@ func diff(ctx context.Context, c *call, args diffArgs) (result diffResult, err e
 	if err := writePatch(page); err != nil && !errors.Is(err, errPageFull) {
 		return result, err
 	}
-	result.VibeID = request.VibeID
+	omitted, err := c.client.OmittedCommits(ctx, request)
+	if err != nil {
+		return result, err
+	}
+	if result.VibeID, result.OmittedCommits = request.VibeID, omitted.Total; omitted.Total > 0 {
+		c.warn(fmt.Sprintf("this leaves out the %s made in %s; set base to see all of its work", english.Count(omitted.Total, "commit"), result.VibeID))
+	}
 	result.Diff, result.NextCursor, err = page.finish()
 	if !utf8.ValidString(result.Diff) {
 		c.warn("bytes that are not UTF-8 show as U+FFFD, so this patch cannot be applied")
 	}
-	if !args.Base && args.From == "" && args.Cursor == "" {
-		c.mentionCommits(ctx, request.VibeID)
-	}
 	return result, err
-}
-
-// mentionCommits keeps a session whose agent has committed from looking as if nothing was done.
-func (c *call) mentionCommits(ctx context.Context, id string) {
-	if log, err := c.client.Log(ctx, ipc.GetLog{VibeID: id, Limit: 1}); err == nil && log.Total > 0 {
-		c.warn(fmt.Sprintf("this leaves out the %s made in %s; set base to see all of its work", english.Count(log.Total, "commit"), id))
-	}
 }
 
 // A patchCursor is a place in a patch. The server keeps nothing between calls, so each page makes

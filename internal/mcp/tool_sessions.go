@@ -10,6 +10,7 @@ import (
 type spawnArgs struct {
 	VibeID string `json:"vibe_id,omitempty" jsonschema:"An id for the session: 1 to 64 of A-Z a-z 0-9 . _ -. Default: one is made up"`
 	From   string `json:"from,omitempty" jsonschema:"A revision of the repository. Default: HEAD"`
+	Branch string `json:"branch,omitempty" jsonschema:"Work on this branch, which is made if it is new. Default: a detached HEAD"`
 	Dirty  bool   `json:"dirty,omitempty" jsonschema:"Carry over the uncommitted changes of the user's checkout"`
 }
 
@@ -19,7 +20,7 @@ type newSession struct {
 }
 
 func spawn(ctx context.Context, c *call, args spawnArgs) (newSession, error) {
-	s, err := c.client.Spawn(ctx, ipc.Spawn{VibeID: args.VibeID, From: args.From, Dirty: args.Dirty})
+	s, err := c.client.Spawn(ctx, ipc.Spawn{VibeID: args.VibeID, From: args.From, Branch: args.Branch, Dirty: args.Dirty})
 	if err != nil {
 		return newSession{}, err
 	}
@@ -30,6 +31,7 @@ type forkArgs struct {
 	sessionArg
 	NewID    string `json:"new_id" jsonschema:"An id for the fork: 1 to 64 of A-Z a-z 0-9 . _ -"`
 	Snapshot string `json:"snapshot,omitempty" jsonschema:"Start from this snapshot instead of the present state"`
+	Branch   string `json:"branch,omitempty" jsonschema:"Work on this branch, which is made for the fork. Default: a detached HEAD"`
 }
 
 func fork(ctx context.Context, c *call, args forkArgs) (newSession, error) {
@@ -37,7 +39,7 @@ func fork(ctx context.Context, c *call, args forkArgs) (newSession, error) {
 	if err != nil {
 		return newSession{}, err
 	}
-	s, err := c.client.Fork(ctx, ipc.Fork{VibeID: id, NewID: args.NewID, Snapshot: args.Snapshot})
+	s, err := c.client.Fork(ctx, ipc.Fork{VibeID: id, NewID: args.NewID, Snapshot: args.Snapshot, Branch: args.Branch})
 	if err != nil {
 		return newSession{}, err
 	}

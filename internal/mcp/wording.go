@@ -64,7 +64,7 @@ func (s *server) asCall(line string) (call string, ok bool) {
 	switch name {
 	case "ls":
 		name = "list"
-	case "sh":
+	case "sh", "mount": // exec mounts a session too.
 		name = "exec"
 	}
 	if s.arguments[name] == nil || hasCommand && name != "exec" {
