@@ -42,7 +42,7 @@ func (d *daemon) planMount(ctx context.Context, options ipc.MountOptions) (mount
 func (d *daemon) serveSession(ctx context.Context, id string, plan mount.Plan) (ipc.Session, error) {
 	record, err := d.sessions.Record(id)
 	if err == nil {
-		err = d.exports.Add(id, record.Secret)
+		err = errors.Join(d.exports.Add(id, record.Secret), d.openSandboxSocket(id))
 	}
 	if err != nil {
 		return ipc.Session{}, err
