@@ -123,9 +123,11 @@ func crashObserve(t *testing.T, w *harness.World, id string) map[string]string {
 	t.Helper()
 	seen := map[string]string{}
 	for name, repo := range map[string]*gittest.Repo{"refs": w.Repo, "remote refs": gittest.At(t, filepath.Join(w.Home, "remote"))} {
-		refs := repo.Git("for-each-ref", "--format=%(refname) %(tree) %(parent)", "refs/vibes/"+id, "refs/vibes/"+id+"-fork")
-		seen[name] = strings.ReplaceAll(refs, "refs/vibes/"+id, "ref")
+		refs := repo.Git("for-each-ref", "--format=%(refname) %(tree) %(parent)", "refs/vibes/"+id, "refs/vibes/"+id+"-fork", "refs/heads/"+id, "refs/tags/"+id)
+		seen[name] = strings.ReplaceAll(refs, id, "ID")
 	}
+	upstreams, _ := w.Repo.Try("config", "--get-regexp", `^branch\.`+id+`/.*\.merge$`)
+	seen["upstreams"] = strings.ReplaceAll(upstreams, id, "ID")
 	for role, id := range map[string]string{"session": id, "fork": id + "-fork"} {
 		places, _ := filepath.Glob(w.StatePath("*", id))
 		for _, place := range places {
@@ -140,6 +142,8 @@ func crashObserve(t *testing.T, w *harness.World, id string) map[string]string {
 			seen[role+"/"+name] = description
 		}
 		seen[role+" status"], seen[role+" history"] = mount.Git("status", "--porcelain"), mount.Git("log", "--format=%T")
+		branches := mount.Git("branch", "--show-current") + " of " + harness.Ask(w, ipc.GetSession{VibeID: id}).Branch
+		seen[role+" branch"] = strings.ReplaceAll(branches, strings.TrimSuffix(id, "-fork"), "ID")
 	}
 	return seen
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -20,8 +21,13 @@ func (a *app) promoteCommand() *cobra.Command {
 		Use:   "promote [ID]",
 		Short: "Commit a session's work to refs/vibes/ID",
 		Long: `Commits what "git add --all" would stage, on top of any commits that were made in
-the session, and points refs/vibes/ID at the result. Your checkout, index and
-branches are not touched. The session stays usable, and is clean afterwards.
+the session, and points refs/vibes/ID at the result. Your checkout and index are not
+touched. The session stays usable, and is clean afterwards.
+
+A session on a branch moves that too. Promote refuses while the branch is checked
+out, or has someone else's commits that the session lacks; --force then promotes to
+refs/vibes/ID alone. Other branches and tags that were made in the session are
+named, and --branches publishes them by the same rules.
 
 Commits that were made in a submodule go to your checkout's copy of it, which keeps
 them under the same ref. --recurse-submodules first commits the edits there.
@@ -31,8 +37,9 @@ Without --force it also refuses while a rebase's conflicts are open, when edits 
 a submodule would be left out, when more than half of the tree's files (and at
 least 100) would be deleted, and when someone else has moved the ref.
 
---push never overwrites another host's work, even with --force. A push that fails
-for another reason is tried again in the background.`,
+--push publishes the session's branch and sets its upstream, or else refs/vibes/ID.
+It never overwrites another host's work, even with --force. A push that fails for
+another reason is tried again in the background.`,
 		Example:           "  vibe promote fix-login -m 'Fix the login redirect'\n  vibe promote fix-login --push origin",
 		SuggestFor:        []string{"commit", "push"},
 		Args:              cobra.MaximumNArgs(1),
@@ -52,7 +59,8 @@ for another reason is tried again in the background.`,
 	flags.StringArrayVarP(&paragraphs, "message", "m", nil, "use `MSG` as the commit's message; each further one is a paragraph")
 	flags.BoolVarP(&request.Force, "force", "f", false, "promote despite conflicts, edits in submodules, mass deletion or a moved ref")
 	flags.BoolVar(&request.RecurseSubmodules, "recurse-submodules", false, "also commit the edits inside submodules")
-	flags.StringVar(&request.Push, "push", "", "also publish the ref on `REMOTE`")
+	flags.StringVar(&request.Push, "push", "", "also publish the branch, or else the ref, on `REMOTE`")
+	flags.BoolVar(&request.Branches, "branches", false, "also publish the session's other branches and its tags")
 	completeFlag(cmd, "push", a.completeRemotes())
 	return cmd
 }
@@ -68,6 +76,9 @@ func (a *app) promote(ctx context.Context, request ipc.Promote) error {
 	}
 	if p.PushError != nil {
 		return p.PushError
+	}
+	if p.PublishError != nil {
+		return p.PublishError
 	}
 	if p.Pushed != "" {
 		for _, m := range p.Submodules {
@@ -93,7 +104,7 @@ func (a *app) printPromoted(p ipc.Promoted) {
 		a.out.Printf("Promoted %s of the submodule %q to its %s at %s.\n", what, m.Path, p.Ref, shortCommit(m.Commit))
 	}
 	switch {
-	case !p.Moved && len(p.Submodules) > 0:
+	case !p.Moved && len(p.Submodules)+len(p.Published) > 0:
 	case !p.Moved:
 		a.out.Printf("Nothing to promote: %s has no changes.\n", p.VibeID)
 	case p.Files == 0:
@@ -101,7 +112,16 @@ func (a *app) printPromoted(p ipc.Promoted) {
 	default:
 		a.out.Printf("Promoted %s to %s at %s.\n", english.Count(p.Files, "file"), p.Ref, shortCommit(p.Commit))
 	}
+	for _, published := range p.Published {
+		if name, isTag := strings.CutPrefix(published.Ref, "refs/tags/"); isTag {
+			a.out.Printf("Published the tag %s.\n", name)
+		} else if name = strings.TrimPrefix(name, "refs/heads/"); published.Commit == "" {
+			a.out.Printf("Deleted the branch %s, which the session has renamed.\n", name)
+		} else {
+			a.out.Printf("The branch %s is now at %s.\n", name, shortCommit(published.Commit))
+		}
+	}
 	if p.Pushed != "" {
-		a.out.Printf("Pushed %s to %s.\n", p.Ref, p.Pushed)
+		a.out.Printf("Pushed %s to %s.\n", strings.TrimPrefix(cmp.Or(p.PushedRef, p.Ref), "refs/heads/"), p.Pushed)
 	}
 }

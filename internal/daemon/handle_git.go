@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/ipc"
+	"vibefs/internal/refusal"
 )
 
 func (d *daemon) gitRoutes() []ipc.Route {
@@ -84,7 +86,7 @@ func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, erro
 		return ipc.Promoted{}, err
 	}
 	defer release()
-	options := gitstate.PromoteOptions{Message: string(q.Message), Force: q.Force, RecurseSubmodules: q.RecurseSubmodules, Env: q.Env}
+	options := gitstate.PromoteOptions{Message: string(q.Message), Force: q.Force, RecurseSubmodules: q.RecurseSubmodules, Branches: q.Branches, Env: q.Env}
 	p, err := d.sessions.Promote(ctx, q.VibeID, options, q.Push)
 	if p == nil {
 		return ipc.Promoted{}, err
@@ -97,10 +99,22 @@ func (d *daemon) promote(ctx context.Context, q ipc.Promote) (ipc.Promoted, erro
 	}
 	if err != nil {
 		reply.PushError = ipc.ErrorOf(err)
-	} else if !p.Commit.IsZero() {
-		reply.Pushed = q.Push
+	} else if ref, commit := p.ToPush(); q.Push != "" && !commit.IsZero() {
+		reply.Pushed, reply.PushedRef = q.Push, ref
 	}
+	addBranches(&reply, p.BranchPlan)
 	return reply, nil
+}
+
+func addBranches(reply *ipc.Promoted, p gitstate.BranchPlan) {
+	reply.Branch, reply.Unpublished = p.Branch, wirePaths(p.Unpublished)
+	for _, publication := range p.Publications {
+		reply.Published = append(reply.Published, ipc.PublishedRef{Ref: publication.Ref, Commit: publication.New.String()})
+	}
+	if len(p.Refused) > 0 {
+		reply.PublishError = ipc.ErrorOf(refusal.Errorf("the promote is done, but these stay in the session alone; rename them there to publish them:\n  %s",
+			strings.Join(p.Refused, "\n  ")))
+	}
 }
 
 func (d *daemon) monitor(ctx context.Context, q ipc.Monitor) (ipc.Monitored, error) {

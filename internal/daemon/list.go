@@ -49,7 +49,8 @@ func (d *daemon) getSession(ctx context.Context, q ipc.GetSession) (ipc.Session,
 	d.mounts.Poll(record.ID)
 	if d.mounts.Get(record.ID) != nil {
 		// A program is about to run in the mount, and using the session mends its .git.
-		if _, release, err := d.sessions.Use(ctx, record.ID); err == nil {
+		if s, release, err := d.sessions.Use(ctx, record.ID); err == nil {
+			s.Git.FollowRefs()
 			release()
 		}
 	}
@@ -62,7 +63,7 @@ func (d *daemon) listSessions(ctx context.Context, q ipc.ListSessions) (ipc.Sess
 		if record.Exported || q.All {
 			d.mounts.Poll(record.ID)
 			age := max(0, time.Since(record.Created))
-			list = append(list, ipc.ListedSession{Session: d.describe(record), Exported: record.Exported, UptimeSecs: int64(age.Seconds())})
+			list = append(list, ipc.ListedSession{Session: d.describe(record), Branch: record.Branch.Name, Exported: record.Exported, UptimeSecs: int64(age.Seconds())})
 		}
 	}
 	reply := ipc.Sessions{Sessions: list}

@@ -2,6 +2,8 @@ package daemon
 
 import (
 	"context"
+	"maps"
+	"slices"
 
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
@@ -29,6 +31,7 @@ func (d *daemon) restoreService(ctx context.Context) (err error) {
 		}
 	})
 	d.mounts.DetachUnrestored()
+	d.sessions.FollowRefs(func() []string { return slices.Collect(maps.Keys(d.mounts.Processes(0))) })
 	if previous, port := d.exports.PreviousPort(), d.exports.Port(); previous != 0 && previous != port && d.exports.Len() > 0 {
 		d.sessions.Notices().Addf("the NFS port %d was taken, and is now %d; mounts that you made yourself must be made again", previous, port)
 	}

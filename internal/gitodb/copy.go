@@ -103,6 +103,9 @@ func (c *objectCopy) copy(ctx context.Context) (err error) {
 
 func (c *objectCopy) addTip(id OID) error {
 	if _, err := c.repo.Commit(id); errors.Is(err, objects.ErrWrongKind) {
+		if target, isTag := c.repo.tagged(id); isTag {
+			return c.add(id, func(OID) error { return c.addTip(target) })
+		}
 		return c.add(id, c.addEntries)
 	}
 	return c.add(id, c.addAncestry)

@@ -5,14 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/gitstate/merge"
 	"vibefs/internal/gitstate/stage"
@@ -27,6 +26,10 @@ type PromoteOptions struct {
 	Force bool
 	// RecurseSubmodules first commits the edits in each submodule, with the same message.
 	RecurseSubmodules bool
+	// Branches also publishes the branches and tags that the session has made or moved.
+	Branches bool
+	// BranchOwner, if set, returns the session that a branch belongs to, or "".
+	BranchOwner func(name string) string
 	// Env has variables for Git, such as GIT_AUTHOR_NAME, as NAME=value.
 	Env []string
 }
@@ -50,6 +53,7 @@ type PromotePlan struct {
 	// Unstaged are those of the Warnings that name a version which only the index has.
 	Unstaged []string `json:"unstaged,omitempty"`
 	Precondition
+	BranchPlan
 	// Submodules are those that have something to promote, each after those inside it.
 	Submodules []SubmodulePlan `json:"submodules,omitempty"`
 
@@ -62,9 +66,18 @@ type PromotePlan struct {
 // Moves reports whether there is anything to promote.
 func (p *PromotePlan) Moves() bool { return p.Commit != p.Previous }
 
+// ToPush returns the ref that a push after this promote sets, and its commit, which is zero
+// if there is nothing to push.
+func (p *PromotePlan) ToPush() (ref string, commit gitodb.OID) {
+	if p.Branch != "" {
+		return branch.Prefix + p.Branch, p.Head
+	}
+	return p.Ref, p.Commit
+}
+
 // Empty reports whether there is nothing at all to do.
 func (p *PromotePlan) Empty() bool {
-	return !p.Moves() && p.Head == p.OldHead && !p.Restage && len(p.Submodules) == 0
+	return len(p.updates()) == 0 && p.Head == p.OldHead && !p.Restage && len(p.Submodules) == 0
 }
 
 // PlanPromote commits what `git add --all` would stage on top of the session's
@@ -110,7 +123,7 @@ func (s *State) planCommit(ctx context.Context, w *workingTree, precondition Pre
 	}
 	if len(w.changes) == 0 && (w.head.IsZero() || w.head == s.Base() && p.Previous.IsZero()) {
 		p.Commit = p.Previous
-		return p, nil
+		return p, s.planBranches(ctx, p, options)
 	}
 	if err := s.refuseForeignCommits(ctx, p, options.Force); err != nil {
 		return nil, err
@@ -120,8 +133,9 @@ func (s *State) planCommit(ctx context.Context, w *workingTree, precondition Pre
 			return nil, err
 		}
 	}
-	if p.Commit = p.Head; !p.Moves() {
-		return p, nil
+	p.Commit = p.Head
+	if err := s.planBranches(ctx, p, options); err != nil || !p.Moves() {
+		return p, err
 	}
 	boundary := s.repo.ShallowBoundary()
 	err = s.publish(ctx, p.Commit)
@@ -180,14 +194,17 @@ func (s *State) commit(ctx context.Context, w *workingTree, options PromoteOptio
 	return commit, err
 }
 
-// FinishPromote moves the session's HEAD and then its ref to the plan's commit.
+// FinishPromote moves the session's HEAD to the plan's commit, and then its ref and
+// branches in the repository.
 func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	if p.Empty() {
 		return nil
 	}
 	tree, err := s.treeOf(p.Head)
-	if err == nil && p.at.IsZero() && p.Moves() {
-		err = s.publish(ctx, p.Commit) // Since the crash, git gc may have deleted what no ref names.
+	for _, u := range p.updates() {
+		if err == nil && p.at.IsZero() && !u.New.IsZero() {
+			err = s.publish(ctx, u.New) // Since the crash, git gc may have deleted what no ref names.
+		}
 	}
 	if errors.Is(err, gitodb.ErrMissing) || errors.Is(err, gitodb.ErrCorrupt) {
 		return errCommitGone(err)
@@ -199,20 +216,23 @@ func (s *State) FinishPromote(ctx context.Context, p *PromotePlan) error {
 	if err := s.publishSubmodules(ctx, p); err != nil {
 		return err
 	}
-	if err := s.checkOut(ctx, p, tree); err != nil || !p.Moves() {
+	if err := s.checkOut(ctx, p, tree); err != nil || len(p.updates()) == 0 {
 		return err
 	}
-	if err := s.moveRef(ctx, p); err != nil {
+	if err := s.moveRefs(ctx, p); err != nil {
 		return err
 	}
 	if err := durable.Step("promote.record"); err != nil {
 		return err
 	}
 	err = s.updateRecord(func(r *record) {
+		if recordPublications(r, p.Publications); !p.Moves() {
+			return
+		}
 		r.Own = append(slices.DeleteFunc(slices.Clone(r.Own), func(c gitodb.OID) bool { return c == p.Commit }), p.Commit)
 		r.Conflicts = nil
 	})
-	if err != nil {
+	if err != nil || !p.Moves() {
 		return err
 	}
 	return s.files.MarkPromoted(cmp.Or(p.at, time.Now()))
@@ -254,23 +274,38 @@ func (s *State) checkOut(ctx context.Context, p *PromotePlan, tree gitodb.OID) e
 	return head.Move(p.Head, "vibe promote")
 }
 
-// moveRef moves the session's ref by compare-and-swap.
-func (s *State) moveRef(ctx context.Context, p *PromotePlan) error {
+// moveRefs moves the session's ref and branches in one transaction, by compare-and-swap.
+func (s *State) moveRefs(ctx context.Context, p *PromotePlan) error {
 	if err := durable.Step("promote.move-ref"); err != nil {
 		return err
 	}
-	// A power loss can keep the lock of an earlier try, and lose its rename. Nobody else has this commit.
-	lock := filepath.Join(s.repo.CommonDir(), p.Ref+".lock")
-	if text, _ := os.ReadFile(lock); strings.TrimSpace(string(text)) == p.Commit.String() {
-		_ = os.Remove(lock) // If it stays, Git names it.
-	}
-	moveErr := s.repo.Git(ctx, "-c", "core.fsync=reference", "update-ref", "--no-deref", "--create-reflog", "-m", "vibe promote",
-		p.Ref, p.Commit.String(), p.Previous.String()).Run()
+	updates := p.updates()
+	moveErr := s.tryUpdates(ctx, p, updates)
 	if moveErr == nil {
 		return nil
 	}
-	if now, err := s.readRef(ctx); err != nil || now == p.Commit {
+	// An earlier try may have made all of them or, if Git was killed, some.
+	left, err := branch.Outstanding(ctx, s.repo, updates)
+	if err != nil || len(left) == 0 || len(left) < len(updates) && s.tryUpdates(ctx, p, left) == nil {
 		return err
 	}
-	return refusal.Errorf("%s was not moved (%w); the work is committed in the session, so promote again", p.Ref, moveErr)
+	return refusal.Errorf("%s was not moved (%w); the work is committed in the session, so promote again", left[0].Ref, moveErr)
+}
+
+func (s *State) tryUpdates(ctx context.Context, p *PromotePlan, updates []branch.Update) (err error) {
+	var checkouts map[string]string
+	if len(p.Publications) > 0 { // Much time may have passed since the plan.
+		if checkouts, err = branch.CheckedOut(ctx, s.repo); err != nil {
+			return err
+		}
+	}
+	for _, u := range updates {
+		if place, used := checkouts[u.Ref]; used && u.Ref != p.Ref {
+			return fmt.Errorf("%s is checked out in %s", describeRef(u.Ref), place)
+		}
+		if u.Ref == p.Ref || p.at.IsZero() { // Nobody else would lock the session's ref for this commit.
+			u.BreakLock(s.repo)
+		}
+	}
+	return branch.Apply(ctx, s.repo, "vibe promote", updates...)
 }

@@ -5,10 +5,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/refusal"
 )
 
@@ -30,10 +33,32 @@ func (s *State) CheckRemote(ctx context.Context, remote string) error {
 	return nil
 }
 
-// Push publishes a promoted commit as the session's ref on a remote. It is safe
-// to repeat. It replaces only commits that the session was spawned from or
-// promoted itself, and refuses to drop any other.
-func (s *State) Push(ctx context.Context, remote string, commit gitodb.OID, env []string) error {
+// Push publishes a promoted commit on a remote: as a branch, which gets that for its upstream,
+// or if the name is empty as the session's ref. It is safe to repeat, and drops nobody else's commit.
+func (s *State) Push(ctx context.Context, remote, branchName string, commit gitodb.OID, env []string) error {
+	if branchName == "" {
+		return s.push(ctx, remote, s.ref(), commit, env)
+	}
+	b := branch.Branch{Name: branchName}
+	if err := s.push(ctx, remote, b.Ref(), commit, env); err != nil {
+		return err
+	}
+	return durable.Do("push.set-upstream", func() error { return b.SetUpstream(ctx, s.repo, remote) })
+}
+
+// mayReplace reports whether a push of commit may take theirs off a ref of a remote.
+func (s *State) mayReplace(ctx context.Context, ref string, commit, theirs gitodb.OID) (bool, error) {
+	r := s.record.Load()
+	if ref == s.ref() || theirs.IsZero() {
+		return r.owns(theirs), nil
+	}
+	if slices.Contains(r.Own[1:], theirs) { // The first is the base, which may be a colleague's.
+		return true, nil
+	}
+	return s.keeps(ctx, commit, theirs)
+}
+
+func (s *State) push(ctx context.Context, remote, ref string, commit gitodb.OID, env []string) error {
 	if err := s.CheckRemote(ctx, remote); err != nil {
 		return err
 	}
@@ -45,22 +70,24 @@ func (s *State) Push(ctx context.Context, remote string, commit gitodb.OID, env 
 	if strings.ContainsAny(remote, ":/=") {
 		push = push[2:]
 	}
-	refspec := commit.String() + ":" + s.ref()
+	refspec := commit.String() + ":" + ref
 	out, err := git(append(push, "--", remote, refspec)...)
 	if err == nil || !strings.Contains(out, "\t[rejected]") {
 		return pushError(out, err)
 	}
-	listed, err := git("ls-remote", "--", remote, s.ref())
+	listed, err := git("ls-remote", "--", remote, ref)
 	if err != nil {
 		return err
 	}
-	theirs := remoteValue(listed, s.ref())
-	if !s.record.Load().owns(theirs) {
+	theirs := remoteValue(listed, ref)
+	if ours, err := s.mayReplace(ctx, ref, commit, theirs); err != nil {
+		return err
+	} else if !ours {
 		return refusal.Errorf("%s on %s has work from elsewhere (%s), which this push would overwrite; the promote itself is done. "+
 			"Take that work in with `git fetch %[4]s %[1]s` and `%[5]s`, then promote again",
-			s.ref(), remote, short(theirs), advice.ShellWord(remote), advice.Command("rebase --onto FETCH_HEAD", s.name))
+			ref, remote, short(theirs), advice.ShellWord(remote), advice.Command("rebase --onto FETCH_HEAD", s.name))
 	}
-	return pushError(git(append(push, "--force-with-lease="+s.ref()+":"+theirs.String(), "--", remote, refspec)...))
+	return pushError(git(append(push, "--force-with-lease="+ref+":"+theirs.String(), "--", remote, refspec)...))
 }
 
 // pushError adds the remote's reason, which --porcelain puts on standard output.

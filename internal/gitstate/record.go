@@ -25,6 +25,8 @@ type record struct {
 	// remote: the one that it was spawned from, and those that it promoted.
 	Own       []gitodb.OID     `json:"own"`
 	Conflicts []storedConflict `json:"conflicts,omitempty"`
+	// Published has the branches and tags of the repository that the session has set, by full name.
+	Published map[string]published `json:"published,omitempty"`
 	// Excluded are paths that are ignored in this session alone.
 	Excluded []rawPath `json:"excluded,omitempty"`
 }
@@ -85,7 +87,7 @@ func (s *State) loadRecord() error {
 }
 
 // updateRecord stores a changed copy of the record. change must not write into
-// the slices that it finds. The caller holds s.writeMu.
+// the slices and maps that it finds. The caller holds s.writeMu.
 func (s *State) updateRecord(change func(*record)) error {
 	r := *s.record.Load()
 	change(&r)

@@ -32,6 +32,8 @@ type Config struct {
 	Repo *gitodb.Repo
 	// Branch is zero for a detached session.
 	Branch branch.Branch
+	// Refs is shared by the sessions of a repository. If it is nil, no ref follows.
+	Refs *RefCache
 	// Executable is the vibe program, which Git runs as its fsmonitor hook. If it
 	// is empty, there is no hook.
 	Executable string
@@ -83,6 +85,8 @@ type State struct {
 	// ownIndex is the fingerprint of the index that writeIndex last wrote.
 	ownIndex atomic.Uint64
 	config   configState
+	follow   followState
+	refCache *RefCache
 	// lfsLinked runs linkLFSObjects when the session opens.
 	lfsLinked sync.Once
 
@@ -107,7 +111,7 @@ type State struct {
 func newState(c Config) *State {
 	s := &State{
 		name: c.Name, meta: c.Meta, executable: c.Executable, dir: gitdir.Dir(c.GitDir),
-		repo: c.Repo, log: c.Log, blobIDs: c.hashCache("blobs"), fileHashes: c.hashCache("git"),
+		repo: c.Repo, refCache: c.Refs, log: c.Log, blobIDs: c.hashCache("blobs"), fileHashes: c.hashCache("git"),
 	}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
@@ -233,6 +237,7 @@ func (s *State) populate(ctx context.Context) error {
 // prepare writes or repairs the parts that populate does not.
 func (s *State) prepare(ctx context.Context) error {
 	s.config.current.Store(nil) // A restore has brought an older config back.
+	s.follow.last.Store(nil)
 	main, err := s.mainRepo(ctx)
 	if err != nil {
 		return err

@@ -143,6 +143,11 @@ func (a *audit) promoteAdvice(ctx context.Context, w *workingTree, submodules su
 			promote = "promote --force"
 		}
 	}
+	refused, err := s.branchRefusesPromote(ctx)
+	if a.err = cmp.Or(a.err, err); refused {
+		lines = append(lines, "its branch cannot be moved, so")
+		promote = "promote --force"
+	}
 	if submodules.commits {
 		promote += " --recurse-submodules"
 	}

@@ -93,7 +93,9 @@ type Promote struct {
 	Force   bool   `json:"force,omitempty"`
 	// RecurseSubmodules first commits the edits in each submodule.
 	RecurseSubmodules bool `json:"recurse_submodules,omitempty"`
-	// Push names a remote to publish the ref on.
+	// Branches also publishes the other branches and the tags that the session has made or moved.
+	Branches bool `json:"branches,omitempty"`
+	// Push names a remote to publish the session's branch on, or else the ref.
 	Push string `json:"push,omitempty"`
 	// Env has variables for Git, such as GIT_AUTHOR_NAME, as NAME=value.
 	Env []string `json:"env,omitempty"`
@@ -110,13 +112,29 @@ type Promoted struct {
 	Moved bool `json:"moved"`
 	// Files counts the changes in the commit that was made, if one was.
 	Files int `json:"files"`
-	// Pushed names the remote that now has Commit.
-	Pushed string `json:"pushed,omitempty"`
+	// Branch is the session's, if that has the commit that the session has checked out.
+	Branch string `json:"branch,omitempty"`
+	// Published are the branches and tags that were made or moved in the repository.
+	Published []PublishedRef `json:"published,omitempty"`
+	// Unpublished are the full names of the branches and tags that only the session has.
+	Unpublished []Path `json:"unpublished,omitempty"`
+	// PublishError says why Branches left some of them out. The promote is done all the same.
+	PublishError *Error `json:"publish_error,omitempty"`
+	// Pushed names the remote that now has PushedRef: the session's branch, or else Ref.
+	Pushed    string `json:"pushed,omitempty"`
+	PushedRef string `json:"pushed_ref,omitempty"`
 	// PushError says why the push failed. The promote is done all the same.
 	PushError *Error   `json:"push_error,omitempty"`
 	Warnings  []string `json:"warnings,omitempty"`
 	// Submodules are those whose copies in the checkout got commits.
 	Submodules []PromotedSubmodule `json:"submodules,omitempty"`
+}
+
+// A PublishedRef is a branch or a tag that a promote has set.
+type PublishedRef struct {
+	Ref string `json:"ref"`
+	// Commit is empty for a branch that was deleted, since the session has renamed it.
+	Commit string `json:"commit"`
 }
 
 // PromotedSubmodule says where the ref of a [Promoted] points in the checkout's copy of a submodule.

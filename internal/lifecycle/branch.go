@@ -193,6 +193,27 @@ func (m *Manager) makeMissingBranch(ctx context.Context, kind, id string) {
 	}
 }
 
+// renameBranch gives a session the branch that a promote has made of its own, if there is one.
+func (m *Manager) renameBranch(ctx context.Context, s *Session, renamed branch.Branch) error {
+	old := s.Git.Branch()
+	if renamed.Name == "" || renamed.Name == old.Name {
+		return nil
+	}
+	return durable.Do("promote.rename-branch", func() error {
+		tip, err := old.Tip(ctx, m.repo)
+		if err == nil && tip.IsZero() {
+			err = old.RemoveSettings(ctx, m.repo)
+		}
+		if err == nil {
+			err = m.Update(s.ID, func(r *Record) { r.Branch = renamed })
+		}
+		if err == nil {
+			s.Git.SetBranch(renamed)
+		}
+		return err
+	})
+}
+
 // deleteEmptyBranch deletes the branch that VibeFS made for a session, if it never got a
 // commit of its own. A failure must not keep a session from closing, as on a full disk.
 func (m *Manager) deleteEmptyBranch(ctx context.Context, id string) {

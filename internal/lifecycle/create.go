@@ -81,7 +81,9 @@ func (m *Manager) create(ctx context.Context, spec sessionSpec) (*Session, error
 		return nil, errors.Join(err, undoErr)
 	}
 	s.Git.Start() // only now, so that nothing above waits behind its syncs
-	m.table.list(e, spec.record, nil)
+	if m.table.list(e, spec.record, nil); spec.record.Branch.Name != "" {
+		m.wakeFollower()
+	}
 	return s, nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle/queue"
 	"vibefs/internal/metastore"
@@ -47,11 +48,15 @@ type Manager struct {
 	pushes    *queue.Retrier
 	opener    *opener
 	layers    *session.Layers
-	rebuilt   bool // the metastore was made anew
+	refCache  *gitstate.RefCache
+	// branchSpawned wakes FollowRefs.
+	branchSpawned chan struct{}
+	rebuilt       bool // the metastore was made anew
 
 	// background is the work that no request waits for. Close ends it.
 	background     sync.WaitGroup
 	stopBackground context.CancelFunc
+	backgroundCtx  context.Context
 
 	// creating is held shared while a session is made, and exclusively to let go
 	// of the Git objects that sessions borrow.
@@ -65,7 +70,7 @@ type Manager struct {
 // Open opens the state in a repository's common Git directory. It creates or
 // migrates it as needed, and finishes the operations that a crash cut short.
 func Open(ctx context.Context, commonDir string, options Options) (_ *Manager, err error) {
-	m := &Manager{log: options.Log, options: options}
+	m := &Manager{log: options.Log, options: options, branchSpawned: make(chan struct{}, 1)}
 	if m.log == nil {
 		m.log = slog.New(slog.DiscardHandler)
 	}
@@ -80,6 +85,7 @@ func Open(ctx context.Context, commonDir string, options Options) (_ *Manager, e
 		return nil, errors.Join(err, m.Close())
 	}
 	ctx, m.stopBackground = context.WithCancel(context.WithoutCancel(ctx))
+	m.backgroundCtx = ctx
 	m.background.Go(func() { m.pushes.Run(ctx) })
 	m.background.Go(func() { checkView{m}.scrubber().Run(ctx) })
 	if len(m.table.all()) > 0 { // Sessions of an earlier release have their objects in the repository's storage.
@@ -115,8 +121,9 @@ func (m *Manager) openSessions(ctx context.Context) (err error) {
 	if m.options.OnLayers != nil {
 		m.options.OnLayers(m.layers, m.layout.LayerMounts(), m.notices.Addf)
 	}
+	m.refCache = gitstate.NewRefCache(m.repo)
 	m.opener = &opener{
-		layers: m.layers,
+		layers: m.layers, refs: m.refCache,
 		layout: m.layout, repo: m.repo, metastore: m.metastore, store: m.store,
 		executable: m.options.Executable, log: m.log, notices: &m.notices, placeOf: m.placeOf,
 	}

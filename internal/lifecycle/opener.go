@@ -31,6 +31,7 @@ type opener struct {
 	metastore  *metastore.DB
 	store      *store.Store
 	layers     *session.Layers
+	refs       *gitstate.RefCache
 	executable string
 	log        *slog.Logger
 	notices    *Notices
@@ -106,7 +107,11 @@ func (o *opener) emptySession(record Record) (*Session, session.Config) {
 	}
 	config.Repo = o.repo.ForSession(o.layout.GitDir(id), record.WorktreeConfig)
 	s := &Session{ID: id, opener: o, repo: config.Repo, artifacts: o.artifacts(id), snapshots: snapshot.CatalogOf(o.layout, id), place: record.Place, secondPath: place.SecondPath()}
-	config.RefreshConfig = func() { s.Git.RefreshConfig() }
+	config.RefreshConfig = func() {
+		if s.Git.RefreshConfig(); !s.Files.Layered() { // An overlay asks each second, and Manager.FollowRefs does that for all at once.
+			s.Git.FollowRefs()
+		}
+	}
 	config.AwaitGit = func() error { return s.Git.WaitReady() }
 	config.AwaitSubmodule = func(link session.ID) error { return s.Git.WaitSubmodule(link) }
 	config.PrepareGit = func(lower *session.Layer) func() error { return s.Git.PrepareOn(lower) }
@@ -127,7 +132,7 @@ func (o *opener) filesConfig(id string) session.Config {
 func (o *opener) gitConfig(s *Session, record Record) gitstate.Config {
 	return gitstate.Config{
 		Name: s.ID, GitDir: o.layout.GitDir(s.ID), Meta: o.layout.Meta(s.ID),
-		Repo: s.repo, Branch: record.Branch, Executable: o.executable, SecondPath: s.secondPath, Log: o.log,
+		Repo: s.repo, Branch: record.Branch, Refs: o.refs, Executable: o.executable, SecondPath: s.secondPath, Log: o.log,
 		HashCache: func(name string) *statcache.Cache { return o.metastore.HashCache(s.ID, name) },
 	}
 }

@@ -31,6 +31,8 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 				return err
 			}
 		}
+		s.Git.FollowRefs() // What the repository has deleted must not be published again.
+		options.BranchOwner = m.BranchOwner
 		if op.Plan, err = s.Git.PlanPromote(ctx, options); err != nil || op.Plan.Empty() && remote == "" {
 			return err
 		}
@@ -38,6 +40,13 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 			if err := m.checkPromoted(s, op.Plan); err != nil {
 				return err
 			}
+		}
+		if name := op.Plan.Renamed.Name; name != "" {
+			release, err := m.claimBranch(id, name)
+			if err != nil {
+				return err
+			}
+			defer release()
 		}
 		// Otherwise a power loss could leave the files older than the new HEAD,
 		// and the next promote would undo this one.
@@ -55,7 +64,10 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 	return op.Plan, m.pushes.PushNow(ctx, id, remote)
 }
 
-func (op *promoteOp) pushes() bool { return op.Remote != "" && !op.Plan.Commit.IsZero() }
+func (op *promoteOp) pushes() bool {
+	_, commit := op.Plan.ToPush()
+	return op.Remote != "" && !commit.IsZero()
+}
 
 func (*promoteOp) kind() string { return "promote" }
 
@@ -73,6 +85,9 @@ func (op *promoteOp) finish(ctx context.Context, m *Manager, id string) error {
 	if err := s.Git.FinishPromote(ctx, op.Plan); err != nil {
 		return abandonIfRefused(err)
 	}
+	if err := m.renameBranch(ctx, s, op.Plan.Renamed); err != nil {
+		return err
+	}
 	if op.resumed {
 		for _, warning := range op.Plan.Unstaged {
 			m.notices.Addf("%s: %s", id, warning)
@@ -81,7 +96,8 @@ func (op *promoteOp) finish(ctx context.Context, m *Manager, id string) error {
 	if !op.pushes() {
 		return nil
 	}
-	return m.pushes.Add(id, queue.Push{Remote: op.Remote, Commit: op.Plan.Commit, Env: op.env})
+	_, commit := op.Plan.ToPush()
+	return m.pushes.Add(id, queue.Push{Remote: op.Remote, Branch: op.Plan.Branch, Commit: commit, Env: op.env})
 }
 
 func (m *Manager) sendPush(ctx context.Context, id string, push queue.Push) error {
@@ -89,7 +105,7 @@ func (m *Manager) sendPush(ctx context.Context, id string, push queue.Push) erro
 	if err != nil {
 		return err
 	}
-	return s.Git.Push(ctx, push.Remote, push.Commit, push.Env)
+	return s.Git.Push(ctx, push.Remote, push.Branch, push.Commit, push.Env)
 }
 
 // Pushes returns a session's pushes that have not succeeded, by remote.

@@ -9,6 +9,7 @@ package branch
 import (
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-git/go-git/v5/plumbing"
 
@@ -48,9 +49,9 @@ func CheckName(name string) error {
 	return nil
 }
 
-// ValidRef reports whether Git can make a ref with a full name.
+// ValidRef reports whether Git can make a ref with a full name, and JSON can hold that.
 func ValidRef(ref string) bool {
 	const longestPart = 255 - len(".vibe.lock") // A file's name must also have room for the ending of a lock.
 	tooLong := slices.ContainsFunc(strings.Split(ref, "/"), func(part string) bool { return len(part) > longestPart })
-	return !tooLong && plumbing.ReferenceName(ref).Validate() == nil
+	return !tooLong && utf8.ValidString(ref) && plumbing.ReferenceName(ref).Validate() == nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 
@@ -35,6 +36,16 @@ func Apply(ctx context.Context, repo *gitodb.Repo, reason string, updates ...Upd
 	}
 	return repo.Git(ctx, "-c", "core.fsync=reference", "update-ref", "--no-deref", "--create-reflog", "-m", reason, "--stdin").
 		Stdin(strings.NewReader(script.String())).Run()
+}
+
+// Outstanding returns the updates whose refs are not at their new commits.
+func Outstanding(ctx context.Context, repo *gitodb.Repo, updates []Update) ([]Update, error) {
+	names := make([]string, len(updates))
+	for i, u := range updates {
+		names[i] = u.Ref
+	}
+	refs, err := List(ctx, repo, names...)
+	return slices.DeleteFunc(slices.Clone(updates), func(u Update) bool { return refs.Direct[u.Ref] == u.New }), err
 }
 
 // BreakLock removes the lock of an earlier try at the update. A power loss can keep that, and lose its rename.
@@ -68,6 +79,18 @@ func configure(ctx context.Context, repo *gitodb.Repo, args ...string) error {
 // Track makes a branch, given by its full name, the upstream of b.
 func (b Branch) Track(ctx context.Context, repo *gitodb.Repo, upstream string) error {
 	return configure(ctx, repo, "branch", "--set-upstream-to="+upstream, "--", b.Name)
+}
+
+// SetUpstream makes the branch of the same name on a remote the upstream of b, as
+// `git push -u` does. Unlike Track, it needs no remote-tracking branch.
+func (b Branch) SetUpstream(ctx context.Context, repo *gitodb.Repo, remote string) error {
+	config, err := repo.Config(ctx)
+	for _, setting := range [][2]string{{"remote", remote}, {"merge", b.Ref()}} {
+		if key := "branch." + b.Name + "." + setting[0]; err == nil && config.Text(key) != setting[1] {
+			err = configure(ctx, repo, "config", "--local", "--replace-all", key, setting[1])
+		}
+	}
+	return err
 }
 
 // DeleteIfMerged is Delete if the other branches and tags have all the work of tip, be it

@@ -121,11 +121,13 @@ func LockFor(name string) string {
 	return ""
 }
 
-// Locked reports whether VibeFS has left the index locked. It takes that lock before
-// any other, and releases it last.
+// Locked reports whether VibeFS has left the index or packed-refs locked. It takes one of
+// those locks before any other, and releases it last.
 func (d Dir) Locked() bool {
-	owner, err := os.Readlink(filepath.Join(string(d), "index.lock"))
-	return err == nil && owner == lockOwner
+	return slices.ContainsFunc([]string{"index.lock", "packed-refs.lock"}, func(lock string) bool {
+		owner, err := os.Readlink(filepath.Join(string(d), lock))
+		return err == nil && owner == lockOwner
+	})
 }
 
 // BreakLocks removes the locks that a crash left behind. None may be in use.

@@ -89,6 +89,18 @@ func (s subdirectory) List(top string) ([]string, error) {
 // ReadRefs returns all refs but the symbolic ones.
 func ReadRefs(r Reader) (Refs, error) {
 	// Git packs a ref before it deletes the loose one, so in this order none is missed.
+	loose, err := ReadLooseRefs(r)
+	if err != nil {
+		return nil, err
+	}
+	packed, err := r.Read(packedrefs.FileName)
+	refs := packedrefs.Parse(packed)
+	maps.Copy(refs, loose)
+	return refs, err
+}
+
+// ReadLooseRefs is [ReadRefs] for those that have files of their own.
+func ReadLooseRefs(r Reader) (Refs, error) {
 	names, err := r.List("refs")
 	if err != nil {
 		return nil, err
@@ -103,10 +115,7 @@ func ReadRefs(r Reader) (Refs, error) {
 			loose[name] = ids[0]
 		}
 	}
-	packed, err := r.Read(packedrefs.FileName)
-	refs := packedrefs.Parse(packed)
-	maps.Copy(refs, loose)
-	return refs, err
+	return loose, nil
 }
 
 // ReadIDs returns the ids with which the lines of some files begin.

@@ -20,10 +20,12 @@ const (
 // A Push is a promoted commit that has yet to reach a remote. A remote can be
 // unreachable for hours, so a push holds up none of its session's operations.
 type Push struct {
-	Remote    string     `json:"remote"`
-	Commit    gitodb.OID `json:"commit"`
-	Attempts  int        `json:"attempts"`
-	LastError string     `json:"last_error,omitempty"`
+	Remote string     `json:"remote"`
+	Commit gitodb.OID `json:"commit"`
+	// Branch is the one to push it as. If it is empty, that is the session's ref.
+	Branch    string `json:"branch,omitempty"`
+	Attempts  int    `json:"attempts"`
+	LastError string `json:"last_error,omitempty"`
 	// NextTry is zero once the push has been given up.
 	NextTry time.Time `json:"next_try,omitzero"`
 
