@@ -56,7 +56,7 @@ func newCacheFiller(files *session.FS, dev device, mem sharedMemory, observe fun
 	f := &cacheFiller{files: files, device: dev, memory: mem, observe: observe, stopped: !enabled}
 	f.changed.L = &f.mu
 	f.predictor, f.prefetcher = newPredictor(files, mem.seen), newPrefetcher(files, mem.seen, observe)
-	for i := range min(fillBufferCount, runtime.GOMAXPROCS(0)) {
+	for i := range fillBufferCount {
 		f.buffers = append(f.buffers, &fillBuffer{data: mem.fillBuffer(i)})
 	}
 	return f
@@ -139,9 +139,18 @@ type batch struct {
 	taken atomic.Int32
 }
 
-func (f *cacheFiller) acquireBuffers(most int) (taken []*fillBuffer) {
+// acquireBuffers takes one for the reader, whose core is idle while it waits, and more for the
+// cores on which no other reader is filling.
+func (f *cacheFiller) acquireBuffers(files int) (taken []*fillBuffer) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	cores := runtime.GOMAXPROCS(0)
+	for _, b := range f.buffers {
+		if b.inUse {
+			cores--
+		}
+	}
+	most := min(files, max(cores, 1))
 	for _, b := range f.buffers {
 		if !b.inUse && !f.stopped && len(taken) < most {
 			b.inUse = true

@@ -1,6 +1,7 @@
 package fuse
 
 import (
+	"slices"
 	"sync"
 	"syscall"
 
@@ -39,14 +40,17 @@ type candidate struct {
 //
 // Like the kernel's read-ahead, its window grows only while access stays
 // sequential. A program that reads a few files triggers none, while tar or
-// grep -r soon gets the rest of each directory with its first file.
+// grep -r soon gets the rest of each directory with its first file. So does ripgrep,
+// whose threads take files from a stack, and thus begin with the last.
 type predictor struct {
 	files *session.FS
 	seen  func(session.ID) bool
 
 	mu     sync.Mutex // guards the fields below, and every dirState
 	streak int        // misses in a row that were the next file of their directory
-	dirs   *simplelru.LRU[session.ID, *dirState]
+	// backward says that the last such miss which showed a direction was from the end.
+	backward bool
+	dirs     *simplelru.LRU[session.ID, *dirState]
 }
 
 // A dirState tracks the reads of one directory's files.
@@ -82,19 +86,24 @@ func (p *predictor) next(id session.ID) []candidate {
 	}
 	p.extend(d, dir, id)
 	d.misses++
-	if len(d.ahead) > 0 && d.ahead[0].id == id {
-		p.streak = min(p.streak+1, maxStreak)
-	} else {
+	switch at := slices.IndexFunc(d.ahead, func(c candidate) bool { return c.id == id }); {
+	case at == 0 || at > 0 && at == len(d.ahead)-1 && d.ended:
+		if p.streak = min(p.streak+1, maxStreak); len(d.ahead) > 1 {
+			p.backward = at > 0
+		}
+	case p.backward && (at < 0 || d.misses > 1):
+		// The end of a long listing is not known yet, or a second thread has joined in.
+	default:
 		p.streak /= 2
 	}
-	return d.take(p.window(d), id)
+	return d.take(p.window(d), id, p.backward)
 }
 
 // scanning reports whether the reader has long kept to the order of the listings.
 func (p *predictor) scanning() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.streak > maxStreak/2+1
+	return p.streak > maxStreak/2+1 && !p.backward
 }
 
 // window returns how many files it is worth filling.
@@ -143,9 +152,12 @@ func fillable(attr *session.Attr) bool {
 }
 
 // take returns up to n of the files ahead, other than the one just missed.
-func (d *dirState) take(n int, missed session.ID) (files []candidate) {
-	bytes := 0
-	for _, file := range d.ahead {
+func (d *dirState) take(n int, missed session.ID, backward bool) (files []candidate) {
+	bytes, order := 0, slices.All(d.ahead)
+	if backward {
+		order = slices.Backward(d.ahead)
+	}
+	for _, file := range order {
 		if len(files) == n || bytes >= maxPredictedBytes {
 			break
 		}

@@ -22,6 +22,9 @@ const (
 	// contentionWindow is for how many requests a mount counts as contended, after
 	// two requests in a row came from different threads.
 	contentionWindow = 16
+	// spareTime is how long a worker that is not the reader waits to be needed again. A new
+	// goroutine would have to grow its stack, which costs more than most answers.
+	spareTime = 50 * time.Millisecond
 	// lastReadTimeout is how long stop waits for a read that should not block.
 	lastReadTimeout = time.Second
 )
@@ -38,6 +41,7 @@ type workerPool struct {
 	log    *slog.Logger
 	poller *poller // used by the reader alone
 	done   chan struct{}
+	spares chan struct{} // a send makes a waiting worker the reader
 
 	mu          sync.Mutex // guards the fields below; never held in a system call that can block
 	changed     sync.Cond  // a request was read or answered
@@ -61,7 +65,10 @@ func newWorkerPool(dev device, answer func(request, []byte), log *slog.Logger) (
 	if err != nil {
 		return nil, err
 	}
-	p := &workerPool{device: dev, answer: answer, log: log, poller: poller, done: make(chan struct{}), pending: map[uint64]pendingRequest{}}
+	p := &workerPool{
+		device: dev, answer: answer, log: log, poller: poller, done: make(chan struct{}), spares: make(chan struct{}),
+		pending: map[uint64]pendingRequest{},
+	}
 	p.changed.L = &p.mu
 	p.watchdog = time.AfterFunc(time.Hour, p.checkProgress)
 	p.watchdog.Stop()
@@ -98,7 +105,24 @@ func (p *workerPool) endStall(received uint64) {
 
 func (p *workerPool) startReader() {
 	p.hasReader = true
-	go p.work()
+	select {
+	case p.spares <- struct{}{}:
+	default:
+		go p.workWhileNeeded()
+	}
+}
+
+func (p *workerPool) workWhileNeeded() {
+	for {
+		p.work()
+		select {
+		case <-p.spares:
+		case <-p.done:
+			return
+		case <-time.After(spareTime):
+			return
+		}
+	}
 }
 
 // work starts as the reader, and returns once another worker has that role.

@@ -79,6 +79,14 @@ func (c *Cache[K, V]) Load(key K, load func() (V, error)) (V, error) {
 	return value, err
 }
 
+// WouldEvict reports whether a value of some weight under key would push another out. It would not
+// if the key has one already, or is being loaded.
+func (c *Cache[K, V]) WouldEvict(key K, weight int64) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.stats.Bytes+weight+overhead > c.stats.Limit && c.loading[key] == nil && !c.values.Contains(key)
+}
+
 // Clear drops every value.
 func (c *Cache[K, V]) Clear() {
 	c.mu.Lock()

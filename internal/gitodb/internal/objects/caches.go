@@ -16,6 +16,7 @@ type Caches struct {
 	// These bound one value. One that took much of a cache would evict what other readers
 	// are in the middle of, and they would unpack their files again for each read.
 	maxCachedObject, maxCachedBase int64
+	doorkeeper                     doorkeeper
 }
 
 // NewCaches returns caches that keep about budget bytes in memory, and unpack

@@ -77,13 +77,13 @@ func nextDeltaPart(data []byte, baseSize int64) (part deltaPart, size int) {
 }
 
 // applyDelta returns the result of a delta, whose size the caller has checked.
-func applyDelta(base, delta []byte) ([]byte, error) {
+func applyDelta(base, delta, room []byte) ([]byte, error) {
 	header := bytes.NewReader(delta)
 	baseSize, resultSize, err := readDeltaHeader(header)
 	if err != nil || baseSize != int64(len(base)) {
 		return nil, errBadDelta
 	}
-	result := make([]byte, resultSize)
+	result := allocate(room, resultSize)
 	delta = delta[len(delta)-header.Len():]
 	for rest := result; len(rest) > 0; {
 		part, size := nextDeltaPart(delta, baseSize)

@@ -21,7 +21,7 @@ func FuzzDelta(f *testing.F) {
 		if size, _ := deltaResultSize(delta); size > 1<<20 {
 			t.Skip("the caller would stream this")
 		}
-		got, err := applyDelta(base, delta)
+		got, err := applyDelta(base, delta, nil)
 		var streamed bytes.Buffer
 		streamErr := streamDelta(&streamed, inMemory(plumbing.BlobObject, base).reader(), bytes.NewReader(delta))
 		if (err == nil) != (streamErr == nil) || err == nil && !bytes.Equal(got, streamed.Bytes()) {

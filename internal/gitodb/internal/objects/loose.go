@@ -55,7 +55,7 @@ func loadFile(path string) (*mapping, error) {
 
 func (o *looseObject) objectSize() (int64, error) { return o.size, nil }
 
-func (o *looseObject) unpack(c *Caches) (content, error) {
+func (o *looseObject) unpack(c *Caches, _ []byte) (content, error) {
 	defer runtime.KeepAlive(o.file)
-	return c.inflateObject(o.kind, o.size, o.file.data, o.headerSize)
+	return c.inflateObject(o.kind, o.size, o.file.data, o.headerSize, nil)
 }

@@ -12,7 +12,7 @@ import (
 // storedObject is one copy of an object, loose or packed.
 type storedObject interface {
 	objectSize() (int64, error)
-	unpack(*Caches) (content, error)
+	unpack(c *Caches, room []byte) (content, error)
 }
 
 type packedObject struct {
@@ -28,7 +28,9 @@ func (o packedObject) objectSize() (int64, error) {
 	return entry.objectSize()
 }
 
-func (o packedObject) unpack(c *Caches) (content, error) { return c.unpack(o.pack, o.offset) }
+func (o packedObject) unpack(c *Caches, room []byte) (content, error) {
+	return c.unpack(o.pack, o.offset, room)
+}
 
 // find calls use with one copy of an object after another, until it succeeds.
 // When none does, a repack may have moved the object, so find looks for new

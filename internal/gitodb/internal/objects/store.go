@@ -110,6 +110,9 @@ func (s *Store) ReadBlobAt(id gitoid.OID, size int64, buf []byte, off int64) (in
 	if size > s.caches.maxCachedObject {
 		return s.readLarge(id, size, buf, off)
 	}
+	if int64(len(buf)) == size && s.caches.bypassesCache(id, size) {
+		return s.unpackInto(id, buf)
+	}
 	data, err := s.Read(id, plumbing.BlobObject)
 	if err == nil {
 		err = checkSize(id, int64(len(data)), size)
@@ -130,13 +133,13 @@ func (s *Store) PreloadBlob(id gitoid.OID, size int64) bool {
 	if blob == nil {
 		return false
 	}
-	_, err := blob.readAt(nil, 0, func() (content, error) { return s.unpackBlob(id, size) })
+	_, err := blob.readAt(nil, 0, func() (content, error) { return s.unpackBlob(id, size, nil) })
 	return err == nil
 }
 
 func (s *Store) readLarge(id gitoid.OID, size int64, buf []byte, off int64) (int, error) {
 	if blob := s.caches.pinInMemory(id, size); blob != nil {
-		return blob.readAt(buf, off, func() (content, error) { return s.unpackBlob(id, size) })
+		return blob.readAt(buf, off, func() (content, error) { return s.unpackBlob(id, size, nil) })
 	}
 	return s.caches.largeInFiles.pin(id, size).readAt(buf, off, func() (content, error) { return s.unpackToFile(id, size) })
 }
@@ -144,16 +147,17 @@ func (s *Store) readLarge(id gitoid.OID, size int64, buf []byte, off int64) (int
 // Verify reads an object from the disk, whatever is cached, and reports whether
 // it is sound.
 func (s *Store) Verify(id gitoid.OID) error {
-	object, err := s.unpack(id)
+	object, err := s.unpack(id, nil)
 	if err == nil {
 		object.discard()
 	}
 	return err
 }
 
-func (s *Store) unpack(id gitoid.OID) (result content, err error) {
+// unpack may put the content in room, which may be nil.
+func (s *Store) unpack(id gitoid.OID, room []byte) (result content, err error) {
 	err = s.find(id, func(object storedObject) (err error) {
-		if result, err = object.unpack(s.caches); err != nil {
+		if result, err = object.unpack(s.caches, room); err != nil {
 			return err
 		}
 		if err = result.verify(id); err != nil {
@@ -165,7 +169,7 @@ func (s *Store) unpack(id gitoid.OID) (result content, err error) {
 }
 
 func (s *Store) unpackToMemory(id gitoid.OID) (content, error) {
-	object, err := s.unpack(id)
+	object, err := s.unpack(id, nil)
 	if err != nil || object.file == nil {
 		return object, err
 	}
@@ -178,8 +182,8 @@ func (s *Store) unpackToMemory(id gitoid.OID) (content, error) {
 	return inMemory(object.kind, data), err
 }
 
-func (s *Store) unpackBlob(id gitoid.OID, size int64) (content, error) {
-	object, err := s.unpack(id)
+func (s *Store) unpackBlob(id gitoid.OID, size int64, room []byte) (content, error) {
+	object, err := s.unpack(id, room)
 	if err != nil {
 		return content{}, err
 	}
@@ -191,7 +195,7 @@ func (s *Store) unpackBlob(id gitoid.OID, size int64) (content, error) {
 }
 
 func (s *Store) unpackToFile(id gitoid.OID, size int64) (content, error) {
-	object, err := s.unpackBlob(id, size)
+	object, err := s.unpackBlob(id, size, nil)
 	if err != nil || object.file != nil {
 		return object, err
 	}

@@ -16,15 +16,19 @@ type baseKey struct {
 	offset int64
 }
 
-// unpack rebuilds the object at an offset of a pack.
-func (c *Caches) unpack(p *Pack, offset int64) (content, error) {
-	object, deltas, err := c.findChainBase(p, offset)
+// unpack rebuilds the object at an offset of a pack. Only the result may lie in room: a base is cached.
+func (c *Caches) unpack(p *Pack, offset int64, room []byte) (content, error) {
+	object, deltas, err := c.findChainBase(p, offset, room)
 	if err != nil {
 		return content{}, err
 	}
 	for i, delta := range slices.Backward(deltas) {
 		base := object
-		object, err = c.patch(base, delta)
+		if i > 0 {
+			object, err = c.patch(base, delta, nil)
+		} else {
+			object, err = c.patch(base, delta, room)
+		}
 		base.discard()
 		if err != nil {
 			return content{}, err
@@ -38,7 +42,7 @@ func (c *Caches) unpack(p *Pack, offset int64) (content, error) {
 
 // findChainBase follows a chain of deltas down to a cached base, or to
 // the object at its end. It returns the deltas that it passed, outermost first.
-func (c *Caches) findChainBase(p *Pack, offset int64) (base content, deltas []packEntry, err error) {
+func (c *Caches) findChainBase(p *Pack, offset int64, room []byte) (base content, deltas []packEntry, err error) {
 	for len(deltas) < maxChain {
 		if base, ok := c.bases.Get(baseKey{p.serial, offset}); ok {
 			return base, deltas, nil
@@ -48,10 +52,10 @@ func (c *Caches) findChainBase(p *Pack, offset int64) (base content, deltas []pa
 			return content{}, nil, err
 		}
 		if entry.kind.IsDelta() {
-			deltas, offset = append(deltas, entry), entry.base
+			deltas, offset, room = append(deltas, entry), entry.base, nil
 			continue
 		}
-		base, err = c.inflateObject(entry.kind, entry.size, entry.stream, 0)
+		base, err = c.inflateObject(entry.kind, entry.size, entry.stream, 0, room)
 		if err == nil && len(deltas) > 0 {
 			c.keepBase(p, offset, base)
 		}
@@ -67,9 +71,9 @@ func (c *Caches) keepBase(p *Pack, offset int64, base content) {
 }
 
 // inflateObject inflates an object that starts skip bytes into a zlib stream.
-func (c *Caches) inflateObject(kind plumbing.ObjectType, size int64, stream []byte, skip int) (content, error) {
+func (c *Caches) inflateObject(kind plumbing.ObjectType, size int64, stream []byte, skip int, room []byte) (content, error) {
 	if size <= maxInMemory {
-		data, err := inflateAll(stream, int64(skip)+size)
+		data, err := inflateAll(stream, int64(skip)+size, room)
 		if err != nil {
 			return content{}, err
 		}
@@ -82,18 +86,18 @@ func (c *Caches) inflateObject(kind plumbing.ObjectType, size int64, stream []by
 	return inFile(c.tempDir, kind, size, func(out io.Writer) error { return copyExactly(out, z, size) })
 }
 
-func (c *Caches) patch(base content, delta packEntry) (content, error) {
+func (c *Caches) patch(base content, delta packEntry, room []byte) (content, error) {
 	if base.file != nil || delta.size > maxInMemory {
 		return c.patchToFile(base, delta)
 	}
-	instructions, err := inflateAll(delta.stream, delta.size)
+	instructions, err := inflateAll(delta.stream, delta.size, nil)
 	if err != nil {
 		return content{}, err
 	}
 	if size, err := deltaResultSize(instructions); err != nil || size > maxInMemory {
 		return c.patchToFile(base, delta)
 	}
-	data, err := applyDelta(base.data, instructions)
+	data, err := applyDelta(base.data, instructions, room)
 	return inMemory(base.kind, data), err
 }
 

@@ -49,7 +49,7 @@ func (d *Directory) Write(kind plumbing.ObjectType, size int64, source io.Reader
 
 // Stage writes a synced copy of an object in another directory.
 func (s *Store) Stage(id gitoid.OID, to *Directory) (*Staged, error) {
-	object, err := s.unpack(id)
+	object, err := s.unpack(id, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -26,8 +26,8 @@ func inflateStart(buf, stream []byte) []byte {
 }
 
 // inflateAll returns the size bytes of a zlib stream.
-func inflateAll(stream []byte, size int64) ([]byte, error) {
-	data := inflateStart(make([]byte, size), stream)
+func inflateAll(stream []byte, size int64, room []byte) ([]byte, error) {
+	data := inflateStart(allocate(room, size), stream)
 	if int64(len(data)) < size {
 		return nil, errBadStream
 	}
