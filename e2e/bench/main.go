@@ -36,7 +36,7 @@ func suites() []suite {
 		nfsSuite(),
 		forkSuite(),
 		overlaySuite(),
-		overlayNodeSuite(),
+		nodeSuite(),
 		overlayAgentsSuite(),
 		overlayIgnoredSuite(),
 		crowdSuite(),
@@ -59,7 +59,7 @@ func parseOptions() options {
 	flag.StringVar(&o.vibe, "vibe", "bin/vibe", "the `program` to measure")
 	flag.StringVar(&o.cache, "cache", ".cache/bench", "the `directory` that keeps built repositories, and that the run works in")
 	flag.StringVar(&o.linux, "linux", "", "a `repository` of the Linux tree, which is only cloned (default: built in the cache)")
-	flag.StringVar(&o.history, "history", "", "a `repository` with a long history, which is only cloned (default: generated in the cache)")
+	flag.StringVar(&o.history, "history", "", "a real `repository` with a long history, which is only cloned (default: Git's own, fetched into the cache)")
 	flag.StringVar(&o.chart, "chart", "", "the SVG `file` to draw (default: chart.svg in the cache)")
 	flag.IntVar(&o.rounds, "rounds", 0, "how often to repeat each suite (default: each suite's own number)")
 	flag.BoolVar(&o.scale, "scale", false, "run the scale checks instead; they need 20 GB of disk")

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"strings"
 )
 
@@ -17,23 +18,42 @@ const (
 
 func historySuite() suite {
 	return suite{name: "a long history", rounds: 3, run: runHistory, rows: []row{
-		{"history-spawn", "long history: first spawn, which starts the daemon", "`git worktree add`", 0, inSeconds},
-		{"history-tar", "long history: spawn and first read of every file", "`git worktree add` and the same", 0, inSeconds},
+		{"history-spawn", "generated history: first spawn, which starts the daemon", "`git worktree add`", 0, inSeconds},
+		{"history-tar", "generated history: spawn and first read of every file", addAndSame, 0, inSeconds},
+		{"real-spawn", "real history: first spawn, which starts the daemon", "`git worktree add`", 0, inSeconds},
+		{"real-tar", "real history: spawn and first read of every file", addAndSame, 0, inSeconds},
 	}}
 }
 
 func runHistory(l *lab) {
-	source := l.history
-	if source == "" {
-		source = l.cached("history", func(dir string) { l.importRepository(dir, writeHistory) })
+	if l.wants("history-spawn", "history-tar") {
+		readHistory(l, "history", l.cached("history", func(dir string) { l.importRepository(dir, writeHistory) }))
 	}
+	if l.wants("real-spawn", "real-tar") {
+		readHistory(l, "real", l.realHistory())
+	}
+}
+
+// realHistory returns the repository that -history names, or else a clone of Git's own.
+func (l *lab) realHistory() string {
+	if l.history != "" {
+		return l.history
+	}
+	return l.cached("git", func(dir string) {
+		clone := l.command(l.dir, "git", "clone", "--quiet", "--bare", "https://github.com/git/git", dir)
+		clone.Env = os.Environ() // for the user's proxy
+		l.timeCommand(clone)
+	})
+}
+
+func readHistory(l *lab, rows, source string) {
 	for range l.rounds {
 		repo := l.clone(source)
 		worktree := repo.addWorktree()
 		baseline := l.sh(worktree.dir, tarScript).after(worktree.seconds)
 		s := repo.spawn()
-		l.record("history-spawn", s.seconds, worktree.seconds)
-		l.compare("history-tar", l.sh(s.dir, tarScript).after(s.seconds), baseline)
+		l.record(rows+"-spawn", s.seconds, worktree.seconds)
+		l.compare(rows+"-tar", l.sh(s.dir, tarScript).after(s.seconds), baseline)
 		repo.vibe("daemon", "stop")
 		repo.removeWorktree(worktree)
 	}

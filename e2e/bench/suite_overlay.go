@@ -6,7 +6,6 @@ import (
 )
 
 const (
-	searchScript = `rg --fixed-strings EXPORT_SYMBOL_GPL . | wc -c`
 	// laterAgents is how many agents follow the first in one round, on its commit and again on near ones.
 	laterAgents = 3
 	nearFiles   = 20

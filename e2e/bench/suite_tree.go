@@ -11,6 +11,7 @@ const (
 	findScript   = `find . -printf '%s\n' | wc -l`
 	tarScript    = `tar -cf - . | wc -c`
 	grepScript   = `grep -rF EXPORT_SYMBOL_GPL . | wc -c`
+	searchScript = `rg --fixed-strings EXPORT_SYMBOL_GPL . | wc -c`
 	unpackScript = `mkdir unpacked; tar -xf "$1" -C unpacked; rm -rv unpacked | wc -l`
 
 	editScript = `for file; do echo '/* changed */' >>"$file"; done`
@@ -23,22 +24,24 @@ const (
 
 func treeSuite() suite {
 	return suite{name: "the Linux tree", rounds: 3, run: runTree, rows: []row{
-		{"spawn", "spawn, with the daemon running", "`git worktree add`", 0.01, inSeconds},
+		{"start", "start of a command (`vibe --version`)", "`git --version`", 2.5, inSeconds},
+		{"spawn", "spawn, with the daemon running", "`git worktree add`", 0.005, inSeconds},
 		{"spawn-cold", "first spawn in a repository, which starts the daemon", "`git worktree add`", 0, inSeconds},
-		{"spawn-status", "spawn and first `git status`, of a commit used before", addAndSame, 0.2, inSeconds},
+		{"spawn-status", "spawn and first `git status`, of a commit used before", addAndSame, 0.05, inSeconds},
 		{"spawn-status-cold", "first spawn and first `git status` in a repository", addAndSame, 0, inSeconds},
 		{"disk", "disk for one more session, after its `git status`", "a worktree", 0.01, inBytes},
 		{"first-find", "spawn and first `find`, with a stat of every file", addAndSame, 0.3, inSeconds},
 		{"stat-after-walk", "2,000 uncached `stat`s of one file, after that `find`", "the same before it", 1.25, inSeconds},
-		{"first-tar", "spawn and first read of every file (`tar`)", addAndSame, 1.25, inSeconds},
+		{"first-rg", "spawn and first `rg`, which reads on several threads", addAndSame, 0.9, inSeconds},
+		{"first-tar", "spawn and first read of every file (`tar`)", addAndSame, 1, inSeconds},
 		{"memory", "daemon's anonymous memory after that read", "the budget", 1, inBytes},
 		{"later-find", "later `find`", sameInWorktree, 1.25, inSeconds},
 		{"later-tar", "later `tar`", sameInWorktree, 1.25, inSeconds},
 		{"later-grep", "later `grep -r`", sameInWorktree, 1.25, inSeconds},
 		{"later-status", "later `git status`", sameInWorktree, 0.6, inSeconds},
-		{"vibe-status", "`vibe status` with 10 changes", "`git status` in a worktree", 0.15, inSeconds},
-		{"promote", "promote of 10 files", "`git add -A && git commit`", 0.4, inSeconds},
-		{"unpack", "unpack and delete `include/`", sameInWorktree, 6, inSeconds},
+		{"vibe-status", "`vibe status` with 10 changes", "`git status` in a worktree", 0.08, inSeconds},
+		{"promote", "promote of 10 files", "`git add -A && git commit`", 0.2, inSeconds},
+		{"unpack", "unpack and delete `include/`", sameInWorktree, 8, inSeconds},
 	}}
 }
 
@@ -52,11 +55,17 @@ type treeRound struct {
 }
 
 func runTree(l *lab) {
+	for range 20 * l.rounds {
+		if l.wants("start") {
+			l.record("start", l.run(l.dir, "vibe", "--version").seconds, l.run(l.dir, "git", "--version").seconds)
+		}
+	}
 	for range l.rounds {
 		repo := l.cloneLinux()
 		t := treeRound{lab: l, repo: repo, worktree: repo.addWorktree()}
 		t.spawns()
-		t.firstFind()
+		t.firstWalk("first-find", findScript)
+		t.firstWalk("first-rg", searchScript)
 		t.statAfterWalk()
 		t.reads()
 		t.changes(func() workspace { return repo.spawn() }, 1)
@@ -103,9 +112,9 @@ func (t treeRound) first(name, script string) workspace {
 	return s
 }
 
-func (t treeRound) firstFind() {
-	if t.wants("first-find") {
-		t.repo.close(t.first("first-find", findScript))
+func (t treeRound) firstWalk(name, script string) {
+	if t.wants(name) {
+		t.repo.close(t.first(name, script))
 	}
 }
 

@@ -11,8 +11,12 @@ import (
 	"vibefs/internal/session"
 )
 
-// residentFillSize is how much of a fillBuffer stays in RAM between fills.
-const residentFillSize = 128 << 10
+const (
+	// residentFillSize is how much of a fillBuffer stays in RAM once the filler is idle.
+	residentFillSize = 128 << 10
+	// trimDelay is when the rest is given back. During a scan it would be faulted in again and again.
+	trimDelay = time.Second
+)
 
 // A cacheFiller stores files in the kernel's page cache before they are read, with
 // NOTIFY_STORE. That saves each of them two round trips, and inflates them on
@@ -37,10 +41,11 @@ type cacheFiller struct {
 	predictor  *predictor
 	prefetcher *prefetcher
 
-	mu      sync.Mutex // guards stopped and the buffers' fields; a file is marked seen under it
+	mu      sync.Mutex // guards what follows, and the buffers' fields; a file is marked seen under it
 	changed sync.Cond  // a buffer has finished with a file, or is free
 	stopped bool
 	buffers []*fillBuffer
+	trimDue bool // a call of trim is on its way
 }
 
 // A fillBuffer is the part of sharedMemory from which one goroutine stores files.
@@ -161,14 +166,35 @@ func (f *cacheFiller) acquireBuffers(files int) (taken []*fillBuffer) {
 }
 
 func (f *cacheFiller) fillBatch(b *fillBuffer, work *batch) {
-	defer f.update(func() { b.inUse = false })
 	largest := 0
+	defer f.update(func() {
+		if b.inUse = false; largest > residentFillSize && !f.trimDue {
+			f.trimDue = true
+			time.AfterFunc(trimDelay, f.trim)
+		}
+	})
 	for i := int(work.taken.Add(1)) - 1; i < len(work.files); i = int(work.taken.Add(1)) - 1 {
 		f.fill(b, work.files[i])
 		largest = max(largest, work.files[i].size)
 	}
-	if largest > residentFillSize {
-		_ = discardPages(b.data[residentFillSize:]) // only saves memory
+}
+
+// trim gives back the memory of the buffers, and comes again for those that are in use.
+func (f *cacheFiller) trim() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.trimDue = false
+	for _, b := range f.buffers {
+		switch {
+		case f.stopped: // The memory may be unmapped by now.
+		case b.inUse:
+			f.trimDue = true
+		default:
+			_ = discardPages(b.data[residentFillSize:]) // only saves memory
+		}
+	}
+	if f.trimDue {
+		time.AfterFunc(trimDelay, f.trim)
 	}
 }
 

@@ -48,6 +48,16 @@ func TestAFilledCacheHasWhatPlainReadsGive(t *testing.T) {
 	}
 }
 
+func TestReadersThatGoBackwardsSideBySideAreFilledToo(t *testing.T) {
+	files := manyFiles()
+	f := newFixture(t, files)
+	f.sh(`for dirs in '[0-4]' '[5-9]'; do find $dirs -type f | sort -r | xargs cat >/dev/null & done; wait`)
+	if counts := f.takeCounts(); counts["READ"]*8 > len(files) {
+		t.Errorf("requests for %d files: %v", len(files), counts)
+	}
+	f.want(scanScript, digest(files))
+}
+
 func TestReadingAFewFilesTriggersNoReadahead(t *testing.T) {
 	f := newFixture(t, manyFiles())
 	f.sh(`cat 0/000 0/001 0/002 0/003 0/005 0/006; ls -R; cat 1/040 2/099 2/085 2/110 3/150 4/160 5/230`)

@@ -1,6 +1,7 @@
 package gitodb_test
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -90,5 +91,22 @@ func TestLargeBlobsThatAreReadInTurnsStayWithinTheirMemory(t *testing.T) {
 	memory, disk := statsOf(t, repo, "large blobs"), statsOf(t, repo, "large blobs (on disk)")
 	if memory.Bytes > memory.Limit || memory.Misses != 3 || disk.Misses != 2 {
 		t.Errorf("in memory %+v, on disk %+v", memory, disk)
+	}
+}
+
+func TestAScanThatBypassesTheCacheReadsTheSame(t *testing.T) {
+	t.Parallel()
+	source, files := gittest.New(t), map[string]string{}
+	for i := range 60 { // Files of one size, each a delta of another, so a base could be mistaken for a result.
+		files[fmt.Sprintf("f%02d", i)] = strings.Repeat("a line that they share\n", 400) + fmt.Sprintf("%02d\n", i)
+	}
+	source.Commit(files)
+	source.Git("repack", "-adq")
+	files["loose"] = strings.Repeat("l", 9000)
+	source.Commit(files)
+	repo := must.Get(gitodb.Open(source.CommonDir(), gitodb.Options{Dir: t.TempDir(), CacheBytes: 100 << 10}))(t)
+	t.Cleanup(func() { must.Succeed(t, repo.Close()) })
+	for range 3 {
+		assertFiles(t, files, served(t, repo, headTree(t, source)))
 	}
 }

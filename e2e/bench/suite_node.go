@@ -5,25 +5,30 @@ import (
 	"path/filepath"
 )
 
-func overlayNodeSuite() suite {
-	return suite{name: "an installed project on overlays", rounds: 3, run: runOverlayNode, rows: []row{
+func nodeSuite() suite {
+	return suite{name: "an installed project", rounds: 3, run: runNode, rows: []row{
+		{"npm-ci", "`npm ci` of over 20,000 files, from a warm cache", sameInWorktree, 1.4, inSeconds},
 		{"overlay-npm-ci", "overlay: `npm ci` of over 20,000 files, from a warm cache", sameInWorktree, 1.15, inSeconds},
 		{"overlay-fork-memory", "overlay: page cache that a further fork adds, reading that `node_modules`", "`cp -a` of it on disk", 0.1, inBytes},
 	}}
 }
 
-func runOverlayNode(l *lab) {
-	l.needRoot()
+func runNode(l *lab) {
 	project := l.cached("node-project", l.installNodeProject)
+	if l.wants("npm-ci") {
+		cleanInstalls(l, l.clone(project), "npm-ci", "fuse")
+	}
 	if l.wants("overlay-npm-ci") {
-		cleanInstalls(l, l.clone(project))
+		l.needRoot()
+		cleanInstalls(l, l.clone(project), "overlay-npm-ci", "overlay")
 	}
 	if l.wants("overlay-fork-memory") {
+		l.needRoot()
 		forksShareModules(l, project)
 	}
 }
 
-func cleanInstalls(l *lab, repo *repository) {
+func cleanInstalls(l *lab, repo *repository, name, transport string) {
 	install := func(w workspace, network string) timing {
 		cmd := l.command(w.dir, "npm", "ci", network, "--ignore-scripts", "--no-audit", "--no-fund", "--cache", filepath.Join(l.cache, "npm"))
 		cmd.Env = os.Environ() // for the user's registry and proxy
@@ -34,7 +39,7 @@ func cleanInstalls(l *lab, repo *repository) {
 	}
 	install(repo.addWorktree(), "--prefer-offline")
 	for range l.rounds {
-		l.compare("overlay-npm-ci", install(repo.spawnOverlay(), "--offline"), install(repo.addWorktree(), "--offline"))
+		l.compare(name, install(repo.spawnOn(transport), "--offline"), install(repo.addWorktree(), "--offline"))
 	}
 }
 
