@@ -51,6 +51,7 @@ func (a *app) printStatus(status ipc.Changes) {
 	} else if len(status.Changes) == 0 {
 		a.out.Printf("No changes in %s.\n", status.VibeID)
 	}
+	a.printSandbox(status.Sandbox)
 	a.printConflicts(status.Conflicts)
 	for _, op := range status.Unfinished {
 		a.out.Printf("%s: %s\nOnce that is mended, `%s` finishes it, as far as that keeps newer work.\n",

@@ -35,6 +35,9 @@ func (d *daemon) getChanges(ctx context.Context, q ipc.GetChanges) (ipc.Changes,
 		Changes: make([]ipc.Change, len(status.Changes)), Conflicts: wireConflicts(status.Conflicts),
 		Pushes: []ipc.PendingPush{}, Warnings: append(status.Warnings, d.sessions.Loose(s).Warnings()...),
 	}
+	if record, err := d.sessions.Record(s.ID); err == nil {
+		reply.Sandbox = describeSandbox(record.Sandbox)
+	}
 	for i, change := range status.Changes {
 		reply.Changes[i] = ipc.Change{Path: ipc.Path(change.Path), Status: string(change.Status)}
 	}

@@ -73,7 +73,7 @@ func (s sandboxService) getSession(ctx context.Context, q ipc.GetSession) (ipc.S
 	return ipc.Session{
 		VibeID: all.VibeID, MountPoint: all.MountPoint, Transport: all.Transport, View: all.View,
 		Base: all.Base, GitDir: all.GitDir, Port: all.Port, Checkout: all.Checkout,
-		InPlace: all.InPlace, SecondPath: all.SecondPath, Sandbox: all.Sandbox,
+		InPlace: all.InPlace, SecondPath: all.SecondPath, Branch: all.Branch, Sandbox: all.Sandbox,
 	}, err
 }
 

@@ -249,7 +249,7 @@ func (s *State) prepare(ctx context.Context) error {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}
 	_, err = s.excludes()
-	return err
+	return errors.Join(err, s.PrepareOutside(ctx))
 }
 
 // mainRepo is mainRepoOf with the program that is the session's fsmonitor hook.

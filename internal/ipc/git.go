@@ -24,6 +24,8 @@ type Changes struct {
 	// Unfinished is left out if there is no such operation.
 	Unfinished []UnfinishedOperation `json:"unfinished,omitempty"`
 	Warnings   []string              `json:"warnings,omitempty"`
+	// Sandbox is that of the [Session].
+	Sandbox *Sandbox `json:"sandbox,omitempty"`
 }
 
 // An UnfinishedOperation is one that failed part of the way, and is still queued.

@@ -105,7 +105,9 @@ func (m *Manager) openStores(ctx context.Context) (err error) {
 	}
 	// A mistyped setting must not keep anyone from their files.
 	set, _ := settings.Parse(config)
-	m.repo, err = gitodb.Open(m.layout.CommonDir(), gitodb.Options{Dir: m.layout.Objects(), CacheBytes: set.CacheBytes, Log: m.log})
+	m.repo, err = gitodb.Open(m.layout.CommonDir(), gitodb.Options{
+		Dir: m.layout.Objects(), CacheBytes: set.CacheBytes, Log: m.log, FindSandbox: m.layout.SandboxedGitDir,
+	})
 	if err != nil {
 		return err
 	}

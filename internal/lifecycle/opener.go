@@ -71,6 +71,9 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 	if err := errors.Join(os.Mkdir(o.layout.Meta(id), 0o700), os.Mkdir(o.layout.Files(id), 0o700)); err != nil {
 		return nil, record, err
 	}
+	if err := writeSandbox(o.layout, id, spec.record.Sandbox); err != nil { // The other parts go by it.
+		return nil, record, err
+	}
 	s, config := o.emptySession(spec.record)
 	var parts errgroup.Group
 	parts.Go(func() (err error) {
@@ -85,7 +88,6 @@ func (o *opener) create(spec sessionSpec) (_ *Session, record *durable.TempFile,
 		record, err = writeTempRecord(o.layout, spec.record)
 		return err
 	})
-	parts.Go(func() error { return writeSandbox(o.layout, id, spec.record.Sandbox) })
 	parts.Go(o.repo.UpdatePool)
 	parts.Go(func() error { return durable.SyncAll(o.layout.MetaRoot(), o.layout.FilesRoot()) })
 	if err := parts.Wait(); err != nil {
