@@ -2,7 +2,9 @@ package client
 
 import (
 	"context"
+	"errors"
 	"sync"
+	"sync/atomic"
 
 	"vibefs/internal/ipc"
 	"vibefs/internal/version"
@@ -28,6 +30,8 @@ type Client struct {
 	dir        string
 	hooks      Hooks
 	repository func() (Repository, error)
+	// welcomed is set once a daemon has accepted this process's version.
+	welcomed *atomic.Bool
 
 	// mu guards idle and color.
 	mu sync.Mutex
@@ -42,13 +46,13 @@ type Client struct {
 // method says otherwise, it starts the daemon if none is running, by running this
 // executable as `vibe daemon supervise`.
 func New(dir string, hooks Hooks) *Client {
-	return newClient(dir, hooks, sync.OnceValues(func() (Repository, error) { return findRepository(dir) }))
+	return newClient(dir, hooks, sync.OnceValues(func() (Repository, error) { return findRepository(dir) }), new(atomic.Bool))
 }
 
 // With returns a client for the same repository, with other hooks and connections of its own.
-func (c *Client) With(hooks Hooks) *Client { return newClient(c.dir, hooks, c.repository) }
+func (c *Client) With(hooks Hooks) *Client { return newClient(c.dir, hooks, c.repository, c.welcomed) }
 
-func newClient(dir string, hooks Hooks, repository func() (Repository, error)) *Client {
+func newClient(dir string, hooks Hooks, repository func() (Repository, error), welcomed *atomic.Bool) *Client {
 	if hooks.Warn == nil {
 		hooks.Warn = func(string) {}
 	}
@@ -58,7 +62,7 @@ func newClient(dir string, hooks Hooks, repository func() (Repository, error)) *
 	if hooks.Uninterruptible == nil {
 		hooks.Uninterruptible = func() func() { return func() {} }
 	}
-	return &Client{dir: dir, hooks: hooks, repository: repository}
+	return &Client{dir: dir, hooks: hooks, repository: repository, welcomed: welcomed}
 }
 
 // Repository says where the client's directory is. It needs no daemon.
@@ -163,7 +167,8 @@ func (c *Client) release(ctx context.Context, conn *ipc.Client) {
 	c.idle = append(c.idle, conn)
 }
 
-// handshake connects, and fails if the daemon is another version than this process.
+// handshake connects, and fails if the daemon is another version than this process. One that
+// outlives an upgrade goes on, with a warning: a newer daemon knows the messages of an older client.
 func (c *Client) handshake(ctx context.Context, repo Repository) (*ipc.Client, ipc.Welcome, error) {
 	defer c.hooks.Progress("Starting the daemon")()
 	conn, err := connectOrStart(ctx, repo.Layout)
@@ -171,10 +176,13 @@ func (c *Client) handshake(ctx context.Context, repo Repository) (*ipc.Client, i
 		return nil, ipc.Welcome{}, err
 	}
 	welcome, err := ipc.Call(ctx, conn, ipc.Hello{Version: version.String()})
-	if err != nil {
+	if errors.As(err, new(*ipc.Error)) && c.welcomed.Load() {
+		c.warn("the daemon's version has changed since this process started; restart this process when you can")
+	} else if err != nil {
 		_ = conn.Close()
 		return nil, welcome, err
 	}
+	c.welcomed.Store(true)
 	return conn, welcome, nil
 }
 

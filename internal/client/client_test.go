@@ -41,6 +41,20 @@ func TestADaemonOfAnotherVersionIsAskedOnlyAboutItself(t *testing.T) {
 	f.wantSteps("Hello", "Status", "Hello")
 }
 
+func TestAProcessThatOutlivesAnUpgradeGoesOn(t *testing.T) {
+	f := newFixture(t)
+	stop := f.serve(answer[ipc.Hello](ipc.Welcome{}), answer[ipc.Collect](ipc.Collected{}))
+	must.Get(f.Collect(t.Context(), ipc.Collect{}))(t)
+	stop()
+	f.serve(answer[ipc.Collect](ipc.Collected{}), ipc.Handle(func(context.Context, ipc.Hello) (ipc.Welcome, error) {
+		return ipc.Welcome{}, errors.New("another version")
+	}))
+	later := f.With(f.hooks)
+	defer later.Close()
+	must.Get(later.Collect(t.Context(), ipc.Collect{}))(t)
+	wantEqual(t, f.warnings, []string{"the daemon's version has changed since this process started; restart this process when you can"})
+}
+
 func TestCallsRunSideBySide(t *testing.T) {
 	const calls = 8
 	f := newFixture(t)

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,71 +25,67 @@ const worktreeBranchPrefix = "worktree-"
 // works there directly, with no view or sandbox. It makes a session that is new, and runs its hooks.
 // The session's Warnings are for the user, also if there is an error.
 func (c *Client) OpenWorktree(ctx context.Context, id string, hooks HookOptions) (ipc.Session, error) {
-	s, made, err := c.findOrSpawn(ctx, id)
+	repo, err := c.repository()
+	if err != nil {
+		return ipc.Session{}, err
+	}
+	unlock, err := c.lockRun(ctx, repo, id)
+	if err != nil {
+		return ipc.Session{}, err
+	}
+	defer unlock()
+	if slices.Contains(repo.Layout.SessionIDs(), id) {
+		return c.reopenWorktree(ctx, id)
+	}
+	s, err := c.spawnWorktree(ctx, id, repo)
 	if err != nil {
 		return s, err
-	}
-	if s.Sandbox != nil {
-		return s, refusal.Errorf("%s is sandboxed, and its files must not be run unconfined; use `%s`, or choose another name", id, advice.Command("run", id))
 	}
 	warnings := s.Warnings
 	if s, err = c.mountWritable(ctx, s); err != nil {
-		if made {
-			_, closeErr := c.CloseSession(ctx, ipc.Close{VibeID: id}, HookOptions{Skip: true})
-			err = errors.Join(err, closeErr)
-		}
-		return s, err
+		_, closeErr := c.CloseSession(ctx, ipc.Close{VibeID: id}, HookOptions{Skip: true})
+		return s, errors.Join(err, closeErr)
 	}
-	if s.Warnings = warnings; made {
-		warnings, err = c.RunSetup(ctx, s, "", hooks)
-		s.Warnings = append(s.Warnings, warnings...)
-	}
+	s.Warnings, err = c.RunSetup(ctx, s, "", hooks)
+	s.Warnings = append(warnings, s.Warnings...)
 	return s, err
 }
 
-// findOrSpawn goes on with the work that a closed session of the id has left, if that is not merged.
-func (c *Client) findOrSpawn(ctx context.Context, id string) (s ipc.Session, made bool, err error) {
-	repo, err := c.repository()
-	if err != nil {
-		return s, false, err
+func (c *Client) reopenWorktree(ctx context.Context, id string) (ipc.Session, error) {
+	s, err := c.Session(ctx, id)
+	switch {
+	case err != nil:
+		return s, err
+	case s.Sandbox != nil:
+		return s, refusal.Errorf("%s is sandboxed, and its files must not be run unconfined; use `%s`, or choose another name", id, advice.Command("run", id))
 	}
-	request := ipc.Spawn{VibeID: id, Branch: worktreeBranchPrefix + id}
-	if s, err = c.Spawn(ctx, request); err == nil {
-		s, err = c.leaveMergedStart(ctx, s)
-		return s, true, err
-	}
-	// A mount also waits for a session that another process is still making.
-	s, mountErr := c.Mount(ctx, ipc.Mount{VibeID: id, MountOptions: ipc.MountOptions{Transport: ipc.TransportAuto}})
-	if mountErr == nil || slices.Contains(repo.Layout.SessionIDs(), id) {
-		return s, false, mountErr
-	}
-	request.From = layout.Ref(id)
-	if _, noRef := c.resolveInCheckout(ctx, request.From); noRef != nil {
-		return s, false, err
-	}
-	if s, err = c.Spawn(ctx, request); err != nil {
-		return s, false, err
-	}
-	s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left at %s", id, request.From))
-	return s, true, nil
+	return c.mountWritable(ctx, s)
 }
 
-// leaveMergedStart moves a session to the checkout's HEAD if it has started from an old branch that
-// is merged. Otherwise a name that is used again would bring back the files of that time.
-func (c *Client) leaveMergedStart(ctx context.Context, s ipc.Session) (ipc.Session, error) {
-	if s.MadeBranch {
-		return s, nil
+// spawnWorktree goes on with the work that a closed session of the id has left, if that is not merged.
+func (c *Client) spawnWorktree(ctx context.Context, id string, repo Repository) (ipc.Session, error) {
+	request := ipc.Spawn{VibeID: id, Branch: worktreeBranchPrefix + id}
+	s, err := c.Spawn(ctx, request)
+	if err != nil { // The ref refuses any other start, even when its branch has been deleted.
+		if _, noRef := c.resolveInCheckout(ctx, layout.Ref(id)); noRef != nil {
+			return s, err
+		}
+		request.From = layout.Ref(id)
+		s, err = c.Spawn(ctx, request)
+	}
+	if err != nil || s.MadeBranch && request.From == "" {
+		return s, err
 	}
 	head, err := c.resolveInCheckout(ctx, "HEAD")
 	if err != nil || head == s.Base {
 		return s, err
 	}
-	repo, _ := c.repository() // It was found for the spawn.
 	if gitcmd.New(ctx, repo.Layout.CommonDir(), "merge-base", "--is-ancestor", s.Base, head).Run() != nil {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left on the branch %s", s.VibeID, s.Branch))
+		s.Warnings = append(s.Warnings, fmt.Sprintf("%s starts from the work that was left at %s", id, cmp.Or(request.From, s.Branch)))
 		return s, nil
 	}
-	rebased, err := c.Rebase(ctx, ipc.Rebase{VibeID: s.VibeID, Onto: head})
+	// The old work is merged, and would only bring back the files of its time.
+	rebased, err := c.Rebase(ctx, ipc.Rebase{VibeID: id, Onto: head})
 	s.Base = rebased.Base
 	return s, err
 }

@@ -40,7 +40,9 @@ func Serve(ctx context.Context, c *client.Client) error {
 	s := &server{client: c, arguments: map[string]*jsonschema.Schema{}}
 	// Agents start their servers in any directory. Outside a repository, each call says so.
 	repo, _ := c.Repository()
-	s.session = repo.SessionID
+	if s.session, s.sandboxed = client.SandboxedSession(); !s.sandboxed {
+		s.session = repo.SessionID
+	}
 	if err := os.Chdir("/"); err != nil {
 		return err
 	}
