@@ -6,7 +6,6 @@ import (
 
 	"vibefs/internal/advice"
 	"vibefs/internal/daemon/supervisor"
-	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/lifecycle"
 	"vibefs/internal/mount"
@@ -55,16 +54,24 @@ func (m mountedSessions) Open(ctx context.Context, id string) (*session.FS, erro
 	return m.Files(ctx, id)
 }
 
-func (m mountedSessions) Mounted(ctx context.Context, id, point string) {
+func (m mountedSessions) Mounted(ctx context.Context, id, point string, onOverlay bool) {
 	s, err := m.Get(ctx, id)
 	if err != nil { // As a rule it is open, since it was mounted.
 		return
 	}
 	s.Git.SetMountPoint(point)
 	// An overlay has its index made while it is mounted, from that of its lower layer.
-	if record, err := m.Record(id); err == nil && record.Mount.Transport != string(ipc.TransportOverlay) {
+	if !onOverlay {
 		s.Git.PrepareAhead()
 	}
+}
+
+func (m mountedSessions) Switching(id string) (done func() error) {
+	s, err := m.Get(context.Background(), id)
+	if err != nil || !s.Git.HasIndex() { // The first is made to fit.
+		return func() error { return nil }
+	}
+	return s.Git.Restat
 }
 
 func (m mountedSessions) Covers(point string) bool {

@@ -35,7 +35,9 @@ func (d *daemon) planMountForView(options ipc.MountOptions) (mount.Plan, error) 
 	default:
 		request.Transport = string(ipc.TransportAuto)
 	}
-	return d.mounts.Plan(request)
+	plan, err := d.mounts.Plan(request)
+	plan.OverlayFollows = missing == nil
+	return plan, err
 }
 
 // applyView puts a session that has been served on the overlay, or takes it off that, as options

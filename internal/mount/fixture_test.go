@@ -93,13 +93,14 @@ func (f *fixture) Layout() layout.Layout {
 	return layout.New(f.path("git")).WithLocal(f.path("local"))
 }
 
-func (f *fixture) HandleKey() (key [sha256.Size]byte)                { return key }
-func (f *fixture) Open(context.Context, string) (*session.FS, error) { return f.files, nil }
-func (f *fixture) Mounted(_ context.Context, _, point string)        { f.mounted <- point }
-func (f *fixture) Covers(string) bool                                { return false }
-func (f *fixture) ShownElsewhere(string) bool                        { return false }
-func (f *fixture) OverlayGone(string)                                {}
-func (f *fixture) RemountFailed(_ string, cause error)               { f.failed <- cause }
+func (f *fixture) HandleKey() (key [sha256.Size]byte)                 { return key }
+func (f *fixture) Open(context.Context, string) (*session.FS, error)  { return f.files, nil }
+func (f *fixture) Mounted(_ context.Context, _, point string, _ bool) { f.mounted <- point }
+func (f *fixture) Switching(string) func() error                      { return func() error { return nil } }
+func (f *fixture) Covers(string) bool                                 { return false }
+func (f *fixture) ShownElsewhere(string) bool                         { return false }
+func (f *fixture) OverlayGone(string)                                 {}
+func (f *fixture) RemountFailed(_ string, cause error)                { f.failed <- cause }
 
 func (f *fixture) serviceLock(id string) *sync.Mutex {
 	lock, _ := f.service.LoadOrStore(id, new(sync.Mutex))

@@ -126,7 +126,7 @@ func (s *Set) restore(ctx context.Context, id string, spec Spec) error {
 		if err := s.reserve(m); err != nil {
 			return err
 		}
-		s.add(ctx, m)
+		s.add(ctx, m, false)
 		return nil
 	}
 	if err := errors.Join(err, s.detachInherited(id, old)); err != nil {

@@ -69,6 +69,10 @@ func (m *Mount) Satisfies(r Request) error {
 // Mount puts an exported session on its mount point. The caller holds the
 // session's service lock.
 func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
+	return s.mount(ctx, id, spec, false)
+}
+
+func (s *Set) mount(ctx context.Context, id string, spec Spec, overlayFollows bool) error {
 	point, err := s.resolvePoint(id, spec)
 	if err != nil {
 		return err
@@ -91,7 +95,7 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 		s.remove(m)
 		return err
 	}
-	s.add(ctx, m)
+	s.add(ctx, m, overlayFollows)
 	return nil
 }
 
@@ -100,7 +104,7 @@ func (s *Set) Mount(ctx context.Context, id string, spec Spec) error {
 // available, once store has recorded that.
 func (s *Set) MountPlan(ctx context.Context, id string, plan Plan, store func(Spec) error) error {
 	spec := plan.Spec
-	err := s.Mount(ctx, id, spec)
+	err := s.mount(ctx, id, spec, plan.OverlayFollows)
 	for _, next := range plan.fallbacks {
 		if err == nil || next.Available() != nil {
 			continue
@@ -135,10 +139,10 @@ func (s *Set) mountOnPoint(ctx context.Context, m *Mount) (Connection, error) {
 }
 
 // add enters a mount that is being served, and whose point is reserved.
-func (s *Set) add(ctx context.Context, m *Mount) {
+func (s *Set) add(ctx context.Context, m *Mount, overlayFollows bool) {
 	s.insert(m)
 	s.watchViews(m)
-	s.sessions.Mounted(ctx, m.ID, m.Point)
+	s.sessions.Mounted(ctx, m.ID, m.Point, overlayFollows || m.Transport() == kernel.Overlay)
 	if m.conn.Done() != nil {
 		go s.awaitDisconnection(m)
 	}

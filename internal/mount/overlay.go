@@ -42,7 +42,7 @@ type layeredSession struct {
 
 func (t *overlayTransport) Mount(ctx context.Context, m *Mount) (Connection, error) {
 	t.follow(m.ID, m.Files).mounter.SetPoint(m.Point)
-	t.set.sessions.Mounted(ctx, m.ID, m.Point) // Git's directories are made for this path, some of them while mounting.
+	t.set.sessions.Mounted(ctx, m.ID, m.Point, true) // Git's directories are made for this path, some of them while mounting.
 	// A mount point of the user's own may be anywhere, and overlayfs has no option to keep others out.
 	err := m.Files.Layer(session.LayerOptions{Private: m.Spec.Point != "" && !m.Spec.AllowOther})
 	if err == nil {

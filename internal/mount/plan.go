@@ -29,6 +29,8 @@ type Request struct {
 // A Plan is a request, checked and made definite. The zero value mounts nothing.
 type Plan struct {
 	Spec Spec
+	// OverlayFollows says that [Set.Layer] is to be called next.
+	OverlayFollows bool
 	// fallbacks may stand in for the transport of Spec, if mounting with it fails.
 	fallbacks []Transport
 }
@@ -53,7 +55,7 @@ func (s *Set) Plan(r Request) (Plan, error) {
 		}
 		spec.Made = !fsutil.Exists(spec.Point)
 	}
-	return Plan{spec, fallbacks}, nil
+	return Plan{Spec: spec, fallbacks: fallbacks}, nil
 }
 
 func (s *Set) chooseTransport(name string) (chosen Transport, fallbacks []Transport, err error) {

@@ -39,8 +39,12 @@ type Sessions interface {
 	// Open returns a session's file system, and is cheap after the first call.
 	// The first call, by whomever it is made, must lead to [Set.Resume].
 	Open(ctx context.Context, id string) (*session.FS, error)
-	// Mounted is called when a session has been mounted on point.
-	Mounted(ctx context.Context, id, point string)
+	// Mounted is called when a session has been mounted on point. overlay says that it is on the
+	// overlay, or is about to be.
+	Mounted(ctx context.Context, id, point string, overlay bool)
+	// Switching is called before a session goes on or off the overlay beneath its plain mount, and
+	// done once it has. Its files then have other inode numbers.
+	Switching(id string) (done func() error)
 	// RemountFailed is called when a mount cannot be made again, after a restart or
 	// after its connection was aborted. No request is waiting to be told of that.
 	RemountFailed(id string, cause error)

@@ -32,7 +32,7 @@ func (viewTransport) Available() error { return kernel.Lookup(kernel.Overlay).Av
 func (t viewTransport) Mount(ctx context.Context, m *Mount) (Connection, error) {
 	t.set.overlay.follow(m.ID, m.Files).mounter.SetPoint(m.Point)
 	readAsOwner(m.Files)
-	t.set.sessions.Mounted(ctx, m.ID, m.Point) // Git's directories are made for this path, while mounting.
+	t.set.sessions.Mounted(ctx, m.ID, m.Point, true) // Git's directories are made for this path, while mounting.
 	err := m.Files.Layer(session.LayerOptions{UserXattr: true})
 	if err == nil {
 		err = m.Files.AwaitGit()

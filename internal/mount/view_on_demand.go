@@ -83,6 +83,7 @@ func (s *Set) Layer(id string, asker int) error {
 	}
 	s.overlay.follow(id, m.Files).mounter.SetPoint(m.Point)
 	readAsOwner(m.Files)
+	switched := s.beginSwitch(id)
 	err := m.Files.Layer(session.LayerOptions{UserXattr: view.Needed(), InView: true})
 	if err == nil {
 		err = m.Files.AwaitGit()
@@ -90,9 +91,20 @@ func (s *Set) Layer(id string, asker int) error {
 	if err != nil {
 		view.Release(s.viewSocket(id))
 		err = errors.Join(err, s.overlay.leave(id))
+	} else {
+		switched()
 	}
 	s.watchViews(m)
 	return err
+}
+
+func (s *Set) beginSwitch(id string) (switched func()) {
+	done := s.sessions.Switching(id)
+	return func() {
+		if err := done(); err != nil { // Git works without true stat data.
+			s.log.Warn("cannot fit Git's index to the new inode numbers", "session", id, "error", err)
+		}
+	}
 }
 
 func (s *Set) checkUnused(m *Mount, asker int) error {
@@ -130,11 +142,13 @@ func (s *Set) Unlayer(id string) error {
 func (s *Set) endViews(m *Mount) error {
 	// Whoever is in the mount now has put up with its being read-only.
 	m.onlookers = findProcesses(m.Point)[m.Point]
+	switched := s.beginSwitch(m.ID)
 	s.releaseHolder(m)
 	if err := s.overlay.leave(m.ID); err != nil {
 		return err
 	}
 	m.watch.Store(nil)
+	switched()
 	return nil
 }
 

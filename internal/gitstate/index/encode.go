@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/binary"
@@ -10,6 +11,9 @@ import (
 
 	"vibefs/internal/gitodb"
 )
+
+// monitorVersion is that of the fsmonitor extension whose token is a string.
+const monitorVersion = 2
 
 // Hints are the fsmonitor and untracked cache extensions, which tell Git what it
 // need not check.
@@ -33,17 +37,41 @@ func (ix *Index) Encode(format gitodb.Format, hints Hints) []byte {
 // ExpandPaths returns an index file without its compression of paths, and otherwise
 // the same. It returns nil for one that has none.
 func ExpandPaths(data []byte, format gitodb.Format) ([]byte, error) {
-	var extensions []byte
-	ix, err := parse(data, format, func(name string, body []byte) {
-		if name != "EOIE" && name != "IEOT" { // These only hold offsets in the file.
-			extensions = appendExtension(extensions, name, body)
-		}
-	})
+	ix, extensions, err := parseToRewrite(data, format, "")
 	if err != nil || !ix.CompressPaths {
 		return nil, err
 	}
 	ix.CompressPaths = false
 	return appendChecksum(append(ix.encodeEntries(), extensions...), format), nil
+}
+
+// Restat returns an index file whose entries have the stat data that update gives them. If it has
+// a token for the fsmonitor hook, that is replaced. All else is the same.
+func Restat(data []byte, format gitodb.Format, token string, update func([]Entry) error) ([]byte, error) {
+	ix, extensions, err := parseToRewrite(data, format, token)
+	if err == nil {
+		err = update(ix.Entries)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return appendChecksum(append(ix.encodeEntries(), extensions...), format), nil
+}
+
+// parseToRewrite also returns the extensions that can follow the entries when those are encoded
+// again. token, unless it is empty, takes the place of the fsmonitor hook's.
+func parseToRewrite(data []byte, format gitodb.Format, token string) (ix *Index, extensions []byte, err error) {
+	monitorHead := appendUint32(nil, monitorVersion)
+	ix, err = parse(data, format, func(name string, body []byte) {
+		if rest, ok := bytes.CutPrefix(body, monitorHead); ok && name == "FSMN" && token != "" {
+			_, dirty, _ := bytes.Cut(rest, []byte{0})
+			body = append(appendString(slices.Clone(monitorHead), token), dirty...)
+		}
+		if name != "EOIE" && name != "IEOT" { // These only hold offsets in the file.
+			extensions = appendExtension(extensions, name, body)
+		}
+	})
+	return ix, extensions, err
 }
 
 // version is, as in Git, the lowest that can hold the entries.

@@ -36,7 +36,6 @@ func (t *Template) Encode(token string, untracked *Untracked) (head, tail []byte
 		if untracked != nil && t.untrackedDirs != nil {
 			tail = appendExtension(tail, "UNTR", append(untracked.encode(t.format), t.untrackedDirs...))
 		}
-		const monitorVersion = 2
 		tail = appendExtension(tail, "FSMN", append(appendString(appendUint32(nil, monitorVersion), token), t.dirty...))
 	}
 	sum, _ := t.sum.Clone() // The standard library's hashes never fail to.
