@@ -29,6 +29,7 @@ var (
 	lossCommands = []string{
 		"vibe promote $ID", "vibe promote $ID", "vibe rebase $ID", "vibe rebase $ID", "vibe snapshot $ID", "vibe restore $ID snapshot-1",
 		"vibe restore $ID snapshot-2", "vibe close $ID", "vibe gc", "vibe check --repair", "vibe daemon restart", "git gc -q --prune=now",
+		"vibe merge $ID", "vibe merge $ID --keep --check true", "vibe merge $ID --check false",
 	}
 )
 
@@ -156,6 +157,13 @@ func (w *lossWalk) check(command, beside string) harness.Result {
 		w.t.Fatal("the command neither worked nor refused")
 	}
 
+	merge := strings.HasPrefix(command, "vibe merge")
+	if merge && !exists(w.StatePath("meta", w.session.ID)) {
+		w.session = nil
+		w.expectAll("the repository's refs", append(w.lines(w.Repo.Dir, printReachable), w.promoted...), held)
+		w.expectAll("the repository's objects", w.lines(w.Repo.Dir, printStored), held, staged, logged)
+		return result
+	}
 	if strings.HasPrefix(command, "vibe close") && result.Status == 0 {
 		w.session = nil
 		w.expectAll("the repository's refs", w.lines(w.Repo.Dir, printReachable), held, staged)
@@ -172,13 +180,14 @@ func (w *lossWalk) check(command, beside string) harness.Result {
 	switch {
 	case strings.HasPrefix(command, "vibe promote"):
 		w.promoted = append(w.promoted, w.lines(w.Repo.Dir, printObjects+"objects HEAD --glob=refs/vibes")...)
-	case strings.HasPrefix(command, "vibe rebase"): // It leaves to the reflog the commits that were squashed and merged.
+	case merge || strings.HasPrefix(command, "vibe rebase"): // It leaves to the reflog the commits that were squashed and merged.
 		inReflog := w.lines(dir, printLogged)
 		found = append(found, slices.DeleteFunc(inReflog, func(line string) bool { return !slices.Contains(w.promoted, line) })...)
 	}
 	w.expectAll("the session", found, held)
 	// Staging a file again, or popping a stash, leaves the staged version as an unreachable object.
-	if !strings.HasPrefix(command, "vibe promote") && !strings.Contains(beside, "git add") && !strings.Contains(beside, "git stash pop") {
+	committed := strings.HasPrefix(command, "vibe promote") || merge && (result.Status == 0 || beside != "")
+	if !committed && !strings.Contains(beside, "git add") && !strings.Contains(beside, "git stash pop") {
 		w.expectAll("the session", found, staged)
 	}
 	w.expectAll("the session's objects", append(found, w.lines(dir, printStored)...), staged, logged)

@@ -55,6 +55,13 @@ func (a *app) completeSessions() completer {
 	return a.completeFrom(func([]string) []string { return a.sessionIDs() })
 }
 
+// completeMoreSessions completes each of any number of ids.
+func (a *app) completeMoreSessions() completer {
+	return a.completeFrom(func(args []string) []string {
+		return slices.DeleteFunc(a.sessionIDs(), func(id string) bool { return slices.Contains(args, id) })
+	})
+}
+
 func (a *app) completeRevisions() completer {
 	return a.completeFrom(func([]string) []string {
 		return append(a.gitWords("for-each-ref", "--format=%(refname:short)", "refs/heads", "refs/tags", "refs/remotes", "refs/vibes"), "HEAD")

@@ -17,6 +17,8 @@ const (
 	exitFailed  = refusal.StatusFailed
 	exitUsage   = refusal.StatusUsage
 	exitRefused = refusal.StatusRefused // to protect work; or finished, with conflicts
+	// exitInterrupted is what a shell reports of a command that Ctrl-C has ended.
+	exitInterrupted = 130
 )
 
 // exitStatus is the error of a command that has already printed its own report.

@@ -29,6 +29,26 @@ func (a *app) sessionID(args []string) (string, error) {
 	return repo.SessionID, err
 }
 
+// severalSessionIDs is sessionID for a command of the form "[ID...]". It drops repeats.
+func (a *app) severalSessionIDs(args []string) (ids []string, err error) {
+	if len(args) == 0 {
+		id, err := a.sessionID(nil)
+		return []string{id}, err
+	}
+	for _, id := range args {
+		if err := layout.ValidateID(id); err != nil {
+			return nil, err
+		} else if !slices.Contains(ids, id) {
+			ids = append(ids, id)
+		}
+	}
+	known := a.sessionIDs()
+	if i := slices.IndexFunc(ids, func(id string) bool { return !slices.Contains(known, id) }); i >= 0 {
+		a.typedID = ids[i]
+	}
+	return ids, nil
+}
+
 // session looks up the session that args name. See sessionID.
 func (a *app) session(ctx context.Context, args []string) (ipc.Session, error) {
 	id, err := a.sessionID(args)

@@ -26,9 +26,8 @@ There is no init step, and the daemon starts by itself. Inside a session's
 mount, ID may be left out.`,
 		Example: `  vibe spawn fix-login            # make a session, and print its path
   vibe exec fix-login -- make     # work in it
-  vibe promote fix-login          # commit it to refs/vibes/fix-login
-  git merge vibes/fix-login
-  vibe close fix-login`,
+  vibe diff fix-login --base      # review it
+  vibe merge fix-login            # merge it into your branch, and close it`,
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -39,7 +38,7 @@ mount, ID may be left out.`,
 		a.runCommand(), a.spawnCommand(), a.lsCommand(), a.topCommand(), a.mountCommand(), a.unmountCommand(), a.closeCommand(), a.cloneCommand(), a.daemonCommand())
 	addGroup(root, "Working in a session", a.execCommand(), a.shCommand(), a.watchCommand())
 	addGroup(root, "Bringing work together",
-		a.statusCommand(), a.diffCommand(), a.logCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
+		a.statusCommand(), a.diffCommand(), a.logCommand(), a.mergeCommand(), a.promoteCommand(), a.rebaseCommand(), a.resolveCommand(), a.conflictsCommand(),
 		a.fsmonitorCommand(), a.lfsTransferCommand())
 	addGroup(root, "Snapshots and large files", a.snapshotCommand(), a.restoreCommand(), a.forkCommand(), a.looseCommand())
 	addGroup(root, "For agents", a.mcpCommand(), a.hookCommand())

@@ -19,6 +19,17 @@ func callFlushed[R any](ctx context.Context, c *Client, id, activity string, req
 	return call(ctx, c, activity, request)
 }
 
+// callAllFlushed is call for a request that reads every session.
+func callAllFlushed[R any](ctx context.Context, c *Client, activity string, request ipc.Request[R]) (reply R, err error) {
+	conn, err := c.acquire(ctx)
+	if err != nil {
+		return reply, err
+	}
+	defer c.release(ctx, conn)
+	c.flushAll(ctx, conn)
+	return callOn(ctx, c, conn, activity, request)
+}
+
 // callChanging is call for a request that changes files of the session id without
 // going through its mount. When it returns, the mount shows the result, and
 // watchers have been told.

@@ -61,13 +61,7 @@ func (c *Client) FindCollisions(ctx context.Context, request ipc.FindCollisions)
 	if request.Against, err = c.repositoryRevision(ctx, request.Against); err != nil {
 		return reply, err
 	}
-	conn, err := c.acquire(ctx)
-	if err != nil {
-		return reply, err
-	}
-	defer c.release(ctx, conn)
-	c.flushAll(ctx, conn)
-	return callOn(ctx, c, conn, "Trying merges", request)
+	return callAllFlushed(ctx, c, "Trying merges", request)
 }
 
 // repositoryRevision prepares a revision for the daemon, which knows only the

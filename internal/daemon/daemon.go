@@ -52,7 +52,7 @@ type daemon struct {
 func (d *daemon) socketServer() *ipc.Server {
 	record := d.timings.observer(viaSocket)
 	return &ipc.Server{
-		Routes: slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.coverRoutes(), d.gitRoutes(), d.snapshotRoutes(),
+		Routes: slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.coverRoutes(), d.gitRoutes(), d.mergeRoutes(), d.snapshotRoutes(),
 			d.looseRoutes(), d.maintenanceRoutes(), d.watchRoutes()),
 		Connected: d.idle.postpone,
 		Observe: func(kind string, took time.Duration, err error) {

@@ -35,6 +35,8 @@ type RebasePlan struct {
 	Update      update    `json:"update"`
 	// Submodules are those whose Git directories follow their gitlinks.
 	Submodules []submoduleUpdate `json:"submodules,omitempty"`
+	// Reason is set for the checkouts of a merge, which may keep the base. It is the message in the reflog.
+	Reason string `json:"reason,omitempty"`
 	Precondition
 	// Commits counts those that are replayed, and Files those that change.
 	Commits  int              `json:"commits"`
@@ -44,7 +46,10 @@ type RebasePlan struct {
 }
 
 // Empty reports whether there is nothing to do.
-func (r *RebasePlan) Empty() bool { return r.From == r.Onto }
+func (r *RebasePlan) Empty() bool { return r.From == r.Onto && r.Reason == "" }
+
+// onlyRestages reports whether the index must be replaced although HEAD stays.
+func (r *RebasePlan) onlyRestages() bool { return r.Reason != "" && r.Head == r.OldHead }
 
 // Conflicts returns what the rebase leaves for the user to resolve.
 func (r *RebasePlan) Conflicts() []Conflict { return fromStored(r.Open) }
@@ -106,10 +111,21 @@ func (s *State) mergeOnto(ctx context.Context, r *RebasePlan, w *workingTree) (m
 		if merged, err := s.contains(ctx, w.head, r.Onto); err != nil || merged {
 			return merge.RebaseResult{Head: w.head, Tree: w.Root, Theirs: w.Root}, err
 		}
-	} else if in.From, err = s.divergedStart(ctx, r); err != nil {
+	} else if in.From, err = s.divergedStart(ctx, r.From); err != nil {
 		return merge.RebaseResult{}, err
+	} else if !in.From.IsZero() {
+		left, err := s.countCommits(ctx, r.From.String(), "^"+r.Onto.String())
+		if err != nil {
+			return merge.RebaseResult{}, err
+		}
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the new base lacks %s of the old one; `%s` goes back",
+			english.Count(left, "commit"), advice.Command("rebase --onto "+short(r.From), s.name)))
 	}
-	scratch, err := s.newScratchRepo(ctx, r.Onto)
+	return s.replay(ctx, in)
+}
+
+func (s *State) replay(ctx context.Context, in merge.RebaseInput) (merge.RebaseResult, error) {
+	scratch, err := s.newScratchRepo(ctx, in.Onto)
 	if err != nil {
 		return merge.RebaseResult{}, err
 	}
@@ -129,22 +145,19 @@ func (s *State) newScratchRepo(ctx context.Context, head gitodb.OID) (*merge.Scr
 // base that does not descend from the old. If the old base is or was on a branch of
 // the user's, that is the old base, and its commits are not replayed. Otherwise they
 // are promoted work that may exist nowhere else, and it returns zero to replay them.
-func (s *State) divergedStart(ctx context.Context, r *RebasePlan) (gitodb.OID, error) {
-	unreachable, err := s.countCommits(ctx, "--ignore-missing", "--max-count=1", r.From.String(), "--not", "HEAD", "--tags",
+func (s *State) divergedStart(ctx context.Context, base gitodb.OID) (gitodb.OID, error) {
+	unreachable, err := s.countCommits(ctx, "--ignore-missing", "--max-count=1", base.String(), "--not", "HEAD", "--tags",
 		"--exclude=vibes/*", "--branches", "--exclude=*/vibes/*", "--remotes")
 	if err != nil {
 		return gitodb.OID{}, err
 	}
 	if unreachable > 0 {
 		visited, _ := s.repo.Git(ctx, "rev-list", "--walk-reflogs", "HEAD", "--").Text() // There may be no reflog.
-		if !strings.Contains(visited, r.From.String()) {
+		if !strings.Contains(visited, base.String()) {
 			return gitodb.OID{}, nil
 		}
 	}
-	left, err := s.countCommits(ctx, r.From.String(), "^"+r.Onto.String())
-	r.Warnings = append(r.Warnings, fmt.Sprintf("the new base lacks %s of the old one; `%s` goes back",
-		english.Count(left, "commit"), advice.Command("rebase --onto "+short(r.From), s.name)))
-	return r.From, err
+	return base, nil
 }
 
 // FinishRebase changes the session's files, and then its base, index and HEAD.
@@ -154,8 +167,11 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	begun := s.Base() == r.Onto
 	head, err := s.dir.LockHead()
+	begun := s.Base() == r.Onto
+	if r.From == r.Onto { // Then only HEAD can tell, and until it has moved every step is repeated.
+		begun = err == nil && head.Commit == r.Head && r.Head != r.OldHead
+	}
 	filesDone := begun || len(r.Update.Edits) > 0 && s.applied(&r.Update)
 	if err != nil && filesDone {
 		return errors.New(err.Error()) // It is too late to refuse.
@@ -164,7 +180,7 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	}
 	defer head.Unlock()
 	switch {
-	case head.Commit == r.Head && (begun || r.Head == r.OldHead):
+	case head.Commit == r.Head && (begun || r.Head == r.OldHead) && !r.onlyRestages():
 	case head.Commit != r.OldHead:
 		err = gitdir.ErrHeadMoved
 	default:
@@ -186,7 +202,7 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 	if err := s.updateSubmodules(ctx, submodules, &r.Update, since); err != nil {
 		return err
 	}
-	if head.Commit != r.Head {
+	if head.Commit != r.Head || r.onlyRestages() {
 		if err := s.checkOutRebased(ctx, r, head, since); err != nil {
 			return err
 		}
@@ -258,11 +274,11 @@ func (s *State) checkOutRebased(ctx context.Context, r *RebasePlan, head *gitdir
 	if err := errors.Join(s.dir.CopyShallow(s.repo.CommonDir()), s.resetIndex(ctx, r.Staged, seen, except)); err != nil {
 		return err
 	}
-	if err := s.markIntentToAdd(ctx, r.IntentToAdd, except); err != nil {
+	if err := s.markIntentToAdd(ctx, r.IntentToAdd, except); err != nil || r.onlyRestages() {
 		return err
 	}
 	if err := durable.Step("rebase.move-head"); err != nil {
 		return err
 	}
-	return head.Move(r.Head, "vibe rebase: onto "+r.Onto.String())
+	return head.Move(r.Head, cmp.Or(r.Reason, "vibe rebase: onto "+r.Onto.String()))
 }

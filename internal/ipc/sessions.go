@@ -117,6 +117,9 @@ type Close struct {
 	VibeID string `json:"vibe_id"`
 	// Force does so even if it has unpromoted work or is in use.
 	Force bool `json:"force,omitempty"`
+	// MergedInto names a branch that has its work. Its ref, and any other branch that VibeFS made
+	// for it, are then deleted too, unless they have work that no branch has.
+	MergedInto string `json:"merged_into,omitempty"`
 }
 
 // Closed answers [Close].

@@ -26,16 +26,21 @@ func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gi
 		if plan, err = s.Git.PlanRebase(ctx, base); err != nil || plan.Empty() {
 			return err
 		}
-		// The plan may be finished after a power loss, and must find the files that it was made for.
-		if err := s.Files.SyncAll(); err != nil {
-			return err
-		}
-		return m.perform(ctx, id, &rebaseOp{*plan})
+		return m.checkOut(ctx, s, plan)
 	})
 	if err == nil {
 		plan.Warnings = append(settled(), plan.Warnings...)
 	}
 	return plan, err
+}
+
+// checkOut carries a plan out. Call it inside operate.
+func (m *Manager) checkOut(ctx context.Context, s *Session, plan *gitstate.RebasePlan) error {
+	// The plan may be finished after a power loss, and must find the files that it was made for.
+	if err := s.Files.SyncAll(); err != nil {
+		return err
+	}
+	return m.perform(ctx, s.ID, &rebaseOp{*plan})
 }
 
 func (*rebaseOp) kind() string { return "rebase" }

@@ -156,17 +156,20 @@ var errRefLeft = errors.New("is left from a closed session")
 
 // chooseBase resolves a new session's revision. If a closed session left a ref
 // under its id, it must be that very commit: from any other, the first promote
-// would have to drop the work that the ref holds.
+// would have to drop the work that the ref holds. A ref whose work is merged is deleted.
 func chooseBase(ctx context.Context, repo *gitodb.Repo, options SpawnOptions) (gitodb.OID, error) {
 	base, err := refs.ResolveBase(ctx, repo, options.GitDir, options.From)
 	if err != nil {
 		return base, err
 	}
 	left, err := refs.Promoted(ctx, repo, options.ID)
-	if resumes := options.From != "" && base == left; !left.IsZero() && !resumes {
-		return base, refLeft(options.ID)
+	if resumes := options.From != "" && base == left; err != nil || left.IsZero() || resumes {
+		return base, err
 	}
-	return base, err
+	if kept, err := refs.DeleteIfMerged(ctx, repo, options.ID); err != nil || !kept {
+		return base, err
+	}
+	return base, refLeft(options.ID)
 }
 
 func refLeft(id string) error {

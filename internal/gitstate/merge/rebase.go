@@ -18,6 +18,8 @@ type RebaseInput struct {
 	// From is the commit above which the work starts. If it is zero, the work is
 	// all that Onto lacks.
 	From, Onto gitodb.OID
+	// Env has variables for the Git that writes and signs the commits, as NAME=value.
+	Env []string
 }
 
 // RebaseResult is a session's work on its new base.
@@ -165,7 +167,7 @@ func (r *replay) rewrite(ctx context.Context, old, tree gitodb.OID, parents []gi
 		return gitodb.OID{}, err
 	}
 	header, message, _ := strings.Cut(text, "\n\n")
-	var env []string
+	env := slices.Clone(r.in.Env)
 	for line := range strings.SplitSeq(header, "\n") {
 		role, ident, _ := strings.Cut(line, " ")
 		name, rest, _ := strings.Cut(ident, " <")

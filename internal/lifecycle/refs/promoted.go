@@ -11,7 +11,6 @@ import (
 
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/gitdir"
-	"vibefs/internal/gitstate/reach"
 	"vibefs/internal/layout"
 )
 
@@ -28,7 +27,7 @@ func Unmerged(ctx context.Context, repo *gitodb.Repo) (unmerged []string, err er
 	if err != nil {
 		return nil, err
 	}
-	kept := reach.Of(repo, "--branches", "--tags", "--remotes")
+	kept := named(repo)
 	for _, ref := range slices.Sorted(maps.Keys(promoted)) {
 		if lacks, err := kept.Lacks(ctx, promoted[ref]); err != nil {
 			return nil, err
