@@ -123,7 +123,12 @@ linters:
         runner:
           list-mode: lax
           files: ["**/internal/runner/**", "!$test"]
-          allow: [vibefs/internal/view]
+          allow: [vibefs/internal/sandbox, vibefs/internal/view]
+          deny: *vibefs
+        sandbox:
+          list-mode: lax
+          files: ["**/internal/sandbox/**", "!$test"]
+          allow: [vibefs/internal/fsutil, vibefs/internal/view]
           deny: *vibefs
         mount:
           list-mode: lax
@@ -148,7 +153,7 @@ linters:
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/sandbox, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
         mcp:
           list-mode: lax

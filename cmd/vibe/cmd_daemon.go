@@ -19,7 +19,8 @@ no session for vibe.idleTimeout.`,
 		Example: "  vibe daemon status",
 	}
 	cmd.AddCommand(a.daemonStartCommand(), a.daemonRunCommand(), a.daemonStatusCommand(), a.daemonRestartCommand(),
-		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), overrideCommand(), a.enterCommand(), serveCommand())
+		a.daemonStopCommand(), a.daemonProfileCommand(), superviseCommand(), overlayCommand(), overrideCommand(), a.enterCommand(), a.sandboxCommand(),
+		serveCommand())
 	return cmd
 }
 

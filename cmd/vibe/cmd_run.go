@@ -13,6 +13,7 @@ func (a *app) runCommand() *cobra.Command {
 	var options client.RunOptions
 	var mounting mountFlags
 	var inPlace bool
+	var confining sandboxFlags
 	cmd := &cobra.Command{
 		Use:   "run [ID] [-- CMD...]",
 		Short: "Start an agent or a shell in a session, and make that if it is new",
@@ -32,11 +33,18 @@ of your checkout too, and CMD starts there. So does every later command in it an
 in its forks, unless that is a run with --in-place=false. $VIBE_CHECKOUT leads to
 the real checkout, and a server outside the view, such as Docker, sees only that.
 
+With --sandbox, CMD can write only the session, its Git directory, a /tmp and a
+home directory of the session's own, and what --allow names. It cannot read your
+credentials or other sessions, nor reach your other processes. The session and its
+forks stay sandboxed, with all the paths and limits that they were ever given.
+--allow, --read-only and --no-network each imply --sandbox. It needs bubblewrap.
+
 With --mount fuse or nfs, while that mount is in use, or on a machine that has no
 overlay to give, CMD runs on the session's plain mount.`,
 		Example: `  vibe run fix-login -- claude
   vibe run other-way --fork fix-login -- codex
   vibe run big-build --in-place -- claude
+  vibe run overnight --sandbox --read-only .github -- claude -p "$task"
   vibe run hotfix --from origin/release`,
 		SuggestFor:        []string{"start"},
 		Args:              checkSpawnArgs,
@@ -51,6 +59,7 @@ overlay to give, CMD runs on the session's plain mount.`,
 			if cmd.Flags().Changed("in-place") {
 				options.InPlace = &inPlace
 			}
+			options.Sandbox = confining.options(cmd)
 			ids, argv := splitAtDash(cmd, args)
 			if len(ids) > 0 {
 				options.VibeID = ids[0]
@@ -81,6 +90,7 @@ overlay to give, CMD runs on the session's plain mount.`,
 	flags.StringVar(&options.Branch, "branch", "", "put a new session on the branch `NAME` (default: its id)")
 	flags.BoolVar(&options.Detach, "detach", false, "put a new session on no branch")
 	flags.BoolVar(&inPlace, "in-place", false, "show the session at the path of your checkout, from now on")
+	confining.register(cmd)
 	addHooksFlag(cmd, &options.Hooks, "the post-checkout hook and vibe.setup")
 	mounting.register(cmd)
 	flags.Lookup("mount").Usage = "run on `HOW`: overlay, fuse, nfs, or auto, which prefers the overlay (default: vibe.mount, or auto)"

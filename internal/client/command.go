@@ -49,5 +49,8 @@ func (c *Client) commandSpec(ctx context.Context, s ipc.Session, dir string, arg
 	if spec.View, err = c.openView(ctx, s); err == nil {
 		err = c.addCovers(ctx, s, &spec)
 	}
+	if err == nil {
+		err = c.confine(ctx, s, &spec)
+	}
 	return spec, err
 }

@@ -27,6 +27,7 @@ type RunOptions struct {
 	// command has an ordinary view even of a session that is in place.
 	InPlace *bool
 	Hooks   HookOptions
+	Sandbox SandboxOptions
 	ipc.MountOptions
 }
 
@@ -50,6 +51,10 @@ func (c *Client) PrepareRun(ctx context.Context, options RunOptions) (s ipc.Sess
 		}
 	}
 	defer func() { s.InPlace = s.InPlace && (options.InPlace == nil || *options.InPlace) }()
+	choices, err := c.chooseSandbox(ctx, options.VibeID, options.Sandbox)
+	if err != nil {
+		return s, false, err
+	}
 	unlock, err := c.lockRun(ctx, repo, options.VibeID)
 	if err != nil {
 		return s, false, err
@@ -57,13 +62,13 @@ func (c *Client) PrepareRun(ctx context.Context, options RunOptions) (s ipc.Sess
 	defer unlock()
 	options.View = true
 	if slices.Contains(repo.Layout.SessionIDs(), options.VibeID) {
-		s, err = c.reenter(ctx, options)
+		s, err = c.reenter(ctx, options, choices)
 		if err == nil && options.wantsInPlace() {
 			err = c.putInPlace(ctx, &s)
 		}
 		return s, false, err
 	}
-	if s, err = c.makeForRun(ctx, options); err != nil {
+	if s, err = c.makeForRun(ctx, options, choices); err != nil {
 		return s, false, err
 	}
 	if options.wantsInPlace() && options.Fork != "" {
@@ -93,22 +98,27 @@ func (o RunOptions) chooseID(repo Repository) string {
 	}
 }
 
-func (c *Client) makeForRun(ctx context.Context, o RunOptions) (ipc.Session, error) {
+func (c *Client) makeForRun(ctx context.Context, o RunOptions, choices *ipc.Sandbox) (ipc.Session, error) {
 	branch := cmp.Or(o.Branch, o.VibeID)
 	if o.Detach {
 		branch = ""
 	}
 	if o.Fork != "" {
-		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, Branch: branch, ForView: true, MountOptions: o.MountOptions})
+		return c.Fork(ctx, ipc.Fork{VibeID: o.Fork, NewID: o.VibeID, Branch: branch, ForView: true, Sandbox: choices, MountOptions: o.MountOptions})
 	}
-	return c.Spawn(ctx, ipc.Spawn{VibeID: o.VibeID, From: o.From, Branch: branch, Dirty: o.Dirty, InPlace: o.wantsInPlace(), MountOptions: o.MountOptions})
+	return c.Spawn(ctx, ipc.Spawn{
+		VibeID: o.VibeID, From: o.From, Branch: branch, Dirty: o.Dirty, InPlace: o.wantsInPlace(), Sandbox: choices, MountOptions: o.MountOptions,
+	})
 }
 
 // reenter readies a session that exists.
-func (c *Client) reenter(ctx context.Context, o RunOptions) (ipc.Session, error) {
+func (c *Client) reenter(ctx context.Context, o RunOptions, choices *ipc.Sandbox) (ipc.Session, error) {
 	s, err := c.Session(ctx, o.VibeID)
 	if err == nil {
 		err = c.checkAgrees(ctx, s, o)
+	}
+	if err == nil && choices != nil {
+		_, err = c.Confine(ctx, o.VibeID, *choices)
 	}
 	if err != nil {
 		return ipc.Session{}, err

@@ -16,7 +16,7 @@ func (d *daemon) sessionRoutes() []ipc.Route {
 		ipc.Handle(d.spawn), ipc.Handle(d.exportSession), ipc.Handle(d.unexportSession),
 		ipc.Handle(d.mountSession), ipc.Handle(d.unmountSession), ipc.Handle(d.closeSession), ipc.Handle(d.confine),
 		ipc.Handle(d.getSession), ipc.Handle(d.listSessions), ipc.Handle(d.openView),
-		ipc.Handle(d.locateHook), ipc.Handle(d.getHooks), ipc.Handle(d.checkClose),
+		ipc.Handle(d.locateHook), ipc.Handle(d.getHooks), ipc.Handle(d.getSandboxSettings), ipc.Handle(d.checkClose),
 	}
 }
 

@@ -53,7 +53,7 @@ func checkUpperLayer(findings []Finding, dir string) {
 // Run checks the machine and, if c is in one, the repository.
 func Run(ctx context.Context, c *client.Client) Report {
 	installed := checkGit()
-	findings := slices.Concat([]Finding{installed}, checkTransports(), []Finding{checkPrivileges()})
+	findings := slices.Concat([]Finding{installed}, checkTransports(), []Finding{checkPrivileges(), checkSandbox()})
 	if repo, err := c.Repository(); err != nil {
 		findings = append(findings, Finding{"repository", Note, err.Error()})
 	} else {

@@ -17,6 +17,7 @@ import (
 	"vibefs/internal/gitversion"
 	"vibefs/internal/layout"
 	"vibefs/internal/mount/kernel"
+	"vibefs/internal/sandbox"
 )
 
 // The oldest Git that will do. packaging/nfpm.yaml repeats it.
@@ -62,6 +63,17 @@ func checkPrivileges() Finding {
 		return Finding{name, Note, "--allow-other will fail: to use it, add the line user_allow_other to /etc/fuse.conf"}
 	}
 	return Finding{name, OK, "an ordinary user, which is enough"}
+}
+
+func checkSandbox() Finding {
+	const name = "sandbox"
+	if err := sandbox.Available(); err != nil {
+		return Finding{name, Note, err.Error()}
+	}
+	if gap := sandbox.Gap(); gap != "" {
+		return Finding{name, Note, gap}
+	}
+	return Finding{name, OK, "commands can be confined with run --sandbox"}
 }
 
 func othersAllowed() bool {

@@ -26,6 +26,9 @@ func (s Spec) encode() []string {
 	if p := s.View.Uncover; p.Checkout != "" {
 		fields = append(fields, "uncover="+p.Checkout, "uncover-dir="+p.Dir)
 	}
+	if s.Sandbox != nil {
+		fields = append(fields, "sandbox="+encodeSandbox(s.Sandbox))
+	}
 	return append(fields, endOfFields)
 }
 
@@ -55,6 +58,11 @@ func decode(args []string) (Spec, error) {
 			s.View.Uncover.Checkout = value
 		case "uncover-dir":
 			s.View.Uncover.Dir = value
+		case "sandbox":
+			var err error
+			if s.Sandbox, err = decodeSandbox(value); err != nil {
+				return Spec{}, errNotForUsers
+			}
 		default:
 			return Spec{}, errNotForUsers
 		}
@@ -70,6 +78,9 @@ func Enter(args []string) error {
 	s, err := decode(args)
 	if err != nil {
 		return err
+	}
+	if s.Sandbox != nil {
+		return s.enterSandbox()
 	}
 	if err := s.View.Enter(); err != nil {
 		return err

@@ -2,8 +2,9 @@
 // and either in the place of this process or as its child.
 //
 // A command that needs a view starts as a chain of programs, each of which takes the place of
-// the one before: unshare, this program with [EnterArgs], the wrapper if there is one, and the
-// command. No process stays in between, so terminal, signals and exit status need no passing on.
+// the one before: unshare, this program with [EnterArgs], and the command. No process stays in
+// between, so terminal, signals and exit status need no passing on. For a sandboxed session the
+// chain ends one step earlier, and package sandbox takes over.
 package runner
 
 import (
@@ -16,6 +17,7 @@ import (
 	"slices"
 	"syscall"
 
+	"vibefs/internal/sandbox"
 	"vibefs/internal/view"
 )
 
@@ -29,8 +31,8 @@ type Spec struct {
 	Env  []string
 	// View is nil for a command that runs on the mounts that this process has.
 	View *view.View
-	// Wrapper is a program and its arguments, which Argv follows. It starts inside the view.
-	Wrapper []string
+	// Sandbox confines the command, on top of View, which it needs.
+	Sandbox *sandbox.Spec
 }
 
 // The statuses that shells give to a command which never ran.
@@ -55,11 +57,14 @@ func (s Spec) Exec() error {
 	if err := os.Chdir(dir); err != nil {
 		return err
 	}
-	err = replaceProcess(argv, s.Env)
+	return startError(s.SessionID, argv[0], searchAndStart(argv, func(path string, argv []string) error { return syscall.Exec(path, argv, s.Env) }))
+}
+
+func startError(id, program string, err error) *StartError {
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		return &StartError{fmt.Errorf("%s: no such command in PATH or in the session %s", argv[0], s.SessionID), statusNotFound}
+		return &StartError{fmt.Errorf("%s: no such command in PATH or in the session %s", program, id), statusNotFound}
 	}
-	return &StartError{fmt.Errorf("cannot run %s: %w", argv[0], err), statusCannotRun}
+	return &StartError{fmt.Errorf("cannot run %s: %w", program, err), statusCannotRun}
 }
 
 // Command returns the command as a child process that has not been started.
@@ -75,28 +80,27 @@ func (s Spec) Command(ctx context.Context) (*exec.Cmd, error) {
 
 // firstStep returns the first program of the chain, and its working directory.
 func (s Spec) firstStep() (dir string, argv []string, err error) {
-	argv = slices.Concat(s.Wrapper, s.Argv)
 	if s.View == nil {
-		return s.Dir, argv, nil
+		return s.Dir, s.Argv, nil
 	}
 	unshare, err := view.UnshareCommand()
 	if err != nil {
 		return "", nil, err
 	}
 	program, err := os.Executable()
-	return "/", slices.Concat(unshare, []string{program}, EnterArgs, s.encode(), argv), err
+	return "/", slices.Concat(unshare, []string{program}, EnterArgs, s.encode(), s.Argv), err
 }
 
-// replaceProcess is execvp(3).
-func replaceProcess(argv, env []string) error {
+// searchAndStart is execvp(3), with start in the place of execve(2).
+func searchAndStart(argv []string, start func(path string, argv []string) error) error {
 	path, err := exec.LookPath(argv[0])
 	// A relative directory in PATH, such as node_modules/.bin, is the user's choice.
 	if err != nil && !errors.Is(err, exec.ErrDot) {
 		return errors.Unwrap(err)
 	}
-	if err = syscall.Exec(path, argv, env); errors.Is(err, syscall.ENOEXEC) {
+	if err = start(path, argv); errors.Is(err, syscall.ENOEXEC) {
 		// A script with no #! line is for the shell.
-		return syscall.Exec("/bin/sh", append([]string{"sh", path}, argv[1:]...), env)
+		return start("/bin/sh", append([]string{"sh", path}, argv[1:]...))
 	}
 	return err
 }
