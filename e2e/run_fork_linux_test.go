@@ -154,3 +154,17 @@ func TestAForkCoversAPathThatWasRemovedOrLeft(t *testing.T) {
 		expect(t, "what is left", w.Sh(`ls ~/own; test ! -e "$1"`, former), "mine")
 	})
 }
+
+func TestVibeInAForksViewTellsItFromItsParent(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := harness.New(t, viewFiles)
+		parent := w.Spawn("parent")
+		w.Repo.Git("config", "vibe.setup", "echo hook >'"+parent.Dir+"/hook.txt'")
+		fork := startViewShell(t, w, "run", "fork", "--fork", "parent")
+		expect(t, "the status at the parent's path", fork.run("cd "+parent.Dir+"/src; git status --porcelain; vibe diff | grep '^+'"), "?? hook.txt\n+++ b/hook.txt\n+hook")
+		expect(t, "the parent's changes", fork.run("vibe diff parent"), "")
+		expect(t, "a command in the parent", fork.run("vibe exec parent -- sh -c 'touch kept; git status --porcelain'"), "?? kept")
+		expect(t, "the fork's changes", fork.run("git status --porcelain"), "?? hook.txt")
+		fork.exit()
+	})
+}

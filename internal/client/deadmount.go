@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"path/filepath"
@@ -9,6 +10,7 @@ import (
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
+	"vibefs/internal/mount/kernel"
 )
 
 // When a daemon dies with its supervisor, any look into its mounts fails (FUSE)
@@ -33,6 +35,9 @@ func repositoryOfMount(dir string) (Repository, bool) {
 		dir = filepath.Join(workingDirectory(), dir)
 	}
 	commonDir, id, ok := layout.OwnerOfMount(dir)
+	if ok { // A fork's view has the fork at its ancestors' paths.
+		id = cmp.Or(kernel.SessionAt(dir), id)
+	}
 	paths := layout.New(commonDir)
 	gitDir := paths.GitDir(id)
 	return Repository{Layout: paths, Location: gitcmd.Location{CommonDir: gitDir, GitDir: gitDir}, SessionID: id, Sandboxed: ok && paths.IsSandboxed(id)}, ok

@@ -54,7 +54,7 @@ func findRepository(dir string) (Repository, error) {
 // location: it is that session, a repository below its top, or what GIT_DIR names.
 func (r Repository) mayHold(location gitcmd.Location) bool {
 	_, _, belowTop := layout.OwnerOfMount(filepath.Dir(cmp.Or(location.WorkTree, location.GitDir)))
-	return location.GitDir == r.Location.GitDir || belowTop || os.Getenv("GIT_DIR") != ""
+	return usualPath(location.GitDir) == usualPath(r.Location.GitDir) || belowTop || os.Getenv("GIT_DIR") != ""
 }
 
 // outsideSubmodule returns the session's location for one in a submodule of a session. The

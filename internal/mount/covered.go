@@ -5,7 +5,6 @@ import (
 	"slices"
 	"syscall"
 
-	"vibefs/internal/mount/kernel"
 	"vibefs/internal/view"
 )
 
@@ -38,16 +37,6 @@ func (s *Set) KeepCovered(points []string) (made []string) {
 func inUse(path string) bool {
 	_, err := syscall.Readlink(path, make([]byte, 1))
 	return err != syscall.ENOENT //nolint:errorlint // a bare errno
-}
-
-// leaveCovered is for a plain overlay that has been unmounted from a point which is to stay.
-func (s *Set) leaveCovered(m *Mount) {
-	if m.Spec.Transport != kernel.Overlay || m.InView() || !s.sessions.Covers(m.Point) {
-		return
-	}
-	if err := detachCopies(m.ID, m.Point); err != nil {
-		s.log.Warn("another mount namespace keeps the overlay", "session", m.ID, "error", err)
-	}
 }
 
 // ReleaseCovered removes those of a closed fork's covered points that VibeFS made, unless a

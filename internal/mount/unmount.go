@@ -140,7 +140,6 @@ func (s *Set) cleanUp(m *Mount) {
 	if err := m.conn.Close(); err != nil {
 		s.log.Warn("cannot close the mount's connection", "session", m.ID, "error", err)
 	}
-	s.leaveCovered(m)
 	m.conn.Release()
 	if m.InView() {
 		s.letGoOfView(m)

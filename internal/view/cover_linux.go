@@ -18,10 +18,6 @@ func (v View) cover() error {
 		}
 	}
 	for _, path := range v.Covers {
-		// Root's copy of an ancestor's overlay would keep that alive. An ordinary user has none.
-		for !Needed() && unix.Unmount(path, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW) == nil {
-			continue
-		}
 		if err := bind(v.Point, path); err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR) {
 			return err // What is no directory leads to no ancestor.
 		}

@@ -1,8 +1,6 @@
 package kernel
 
 import (
-	"fmt"
-	"os"
 	"slices"
 	"strings"
 
@@ -13,16 +11,8 @@ import (
 
 // SessionAt returns the id of the session whose files this process finds at a real path, or "".
 // In a view, that need not be the session whose mount point the path is in.
-func SessionAt(path string) string { return SessionSeenBy(os.Getpid(), path) }
-
-// SessionSeenBy is [SessionAt] for any process.
-func SessionSeenBy(pid int, path string) string {
-	table, err := os.Open(fmt.Sprintf("/proc/%d/mountinfo", pid))
-	if err != nil {
-		return ""
-	}
-	defer table.Close()
-	above, _ := mountinfo.GetMountsFromReader(table, func(m *mountinfo.Info) (skip, stop bool) { return !fsutil.Within(path, m.Mountpoint), false })
+func SessionAt(path string) string {
+	above, _ := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) { return !fsutil.Within(path, m.Mountpoint), false })
 	// The table is not in the order of stacking: a mount that propagates in goes beneath one that is there.
 	above = slices.DeleteFunc(slices.Clone(above), func(m *mountinfo.Info) bool {
 		return slices.ContainsFunc(above, func(over *mountinfo.Info) bool { return over.Parent == m.ID })
