@@ -131,6 +131,8 @@ func TestInPlaceOfALinkedWorktreeOfABareRepository(t *testing.T) {
 		w.Fails(2, "--in-place needs a checkout", "run", "s", "--in-place", "--", "true")
 		got := runScript(w.In(one), "s --in-place", `echo s >a.txt; pwd -P; git status --porcelain; vibe diff | tail -1; cat "$VIBE_CHECKOUT/a.txt" ../two/a.txt`)
 		expect(t, "in place of a worktree", got, one+"\n M a.txt\n+s\none\none")
+		runScript(w.In(one), "other", `echo other >new.txt`)
+		expect(t, "another session's checkout", viewSh(w, "s", `vibe exec other -- sh -c 'cat "$VIBE_CHECKOUT/a.txt"'`), "one")
 		w.In(two).Fails(3, "s is in place of "+one, "run", "s", "--in-place", "--", "true")
 		w.Sh(`git worktree remove "$1"`, one)
 		expect(t, "once that is gone", viewSh(w, "s", `git status --porcelain`), " M a.txt")
@@ -151,5 +153,51 @@ func TestAPurgeInPlaceIsRefused(t *testing.T) {
 		w.Fails(3, "run `vibe purge` outside", "run", "s", "--in-place", "--", "vibe", "purge", "--force")
 		w.Vibe("purge", "--force")
 		expect(t, "what is left", w.Sh(`git status --porcelain; find "$XDG_STATE_HOME" -name checkouts`), "")
+	})
+}
+
+func TestAMergeChecksInPlaceAndMovesTheRealCheckout(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := harness.New(t, viewFiles)
+		w.Sh(`echo beside >../sibling`)
+		w.Repo.Git("config", "vibe.check", "cat ../sibling '"+w.Repo.Dir+"/a.txt' >>~/checked")
+		runScript(w, "s --in-place", `vibe run fork --fork s -- sh -c 'echo fork >a.txt'; vibe merge fork -m Fork; test "$(cat a.txt)" = one`)
+		expect(t, "what the check read, and the checkout", w.Sh(`cat ~/checked a.txt; git status --porcelain; git log -1 --format=%s`), "beside\nfork\nfork\nFork")
+	})
+}
+
+func TestInPlaceInASandbox(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		facility.Need(t, facility.Program("bwrap"))
+		w := harness.New(t, viewFiles)
+		w.Sh(`mkdir ../sibling; echo beside >../sibling/f`)
+		got := runScript(w.In(w.Repo.Dir+"/src"), "s --in-place --sandbox --allow ../../sibling", `exec 2>&1; pwd -P; cat ../../sibling/f
+			echo two >"$1/a.txt"; git commit -qam Two; vibe diff --base -- ../a.txt | tail -1
+			cat "$VIBE_CHECKOUT/a.txt"; touch "$VIBE_CHECKOUT/a.txt" 2>/dev/null || echo read-only`, w.Repo.Dir)
+		expect(t, "the sandbox", got, w.Repo.Dir+"/src\nbeside\n+two\none\nread-only")
+		expect(t, "a fork's", runScript(w, "fork --fork s", `exec 2>&1; echo three >"$1/a.txt"; vibe diff --base | tail -1; git log -1 --format=%s`, w.Repo.Dir), "+three\nTwo")
+		expect(t, "the checkout", w.Sh(`git status --porcelain; cat a.txt`), "one")
+	})
+}
+
+func TestInPlaceOfACheckoutThatHoldsTheMountPoint(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := harness.New(t, viewFiles)
+		got := runScript(w, "s --in-place --mount fuse --mount-point build/s", `exec 2>&1; echo two >a.txt; vibe diff | tail -1; vibe exec s -- cat a.txt`)
+		expect(t, "vibe inside", got, "+two\ntwo")
+	})
+}
+
+func TestWithoutViewsInPlaceRunsNothing(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := harness.New(t, viewFiles)
+		w.Spawn("other")
+		// In a mount namespace whose unshare refuses, as under a seccomp filter.
+		const withoutViews = `mount --bind /bin/false /usr/bin/unshare; exec "$@"`
+		refused := w.Run("unshare", "--map-root-user", "--mount", "sh", "-ec", withoutViews, "sh", "vibe", "run", "s", "--in-place", "--", "touch", "ran")
+		if refused.Status != 1 || !strings.Contains(refused.Stderr, "takes a private view") {
+			t.Errorf("without views: %s", refused)
+		}
+		expect(t, "what it has left", w.Sh(`git status --porcelain; ls .vibe/meta`), "other")
 	})
 }

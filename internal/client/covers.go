@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -32,8 +33,15 @@ func coversOf(s ipc.Session) (paths []string) {
 	return paths
 }
 
-// covered returns the second path by which this process has reached the repository, if any.
-func (r Repository) covered() layout.SecondPath { return layout.SecondPathIn(r.Layout.CommonDir()) }
+// covered returns the second path of the checkout that this process's view covers, if any. That
+// of a linked worktree is not on the way to the repository.
+func (r Repository) covered() layout.SecondPath {
+	return cmp.Or(layout.SecondPathIn(r.Layout.CommonDir()), coveredCheckout())
+}
+
+func coveredCheckout() layout.SecondPath {
+	return layout.SecondPathIn(filepath.Clean(os.Getenv("VIBE_CHECKOUT")))
+}
 
 // Reach returns what this process must call a path that the daemon has named. That differs in a
 // view that has a session in place of the checkout.

@@ -79,7 +79,7 @@ func (c *Client) flush(s ipc.Session) error {
 	if !s.Mounted() {
 		return nil
 	}
-	return c.flushMount(string(s.Transport), string(s.MountPoint))
+	return c.flushMount(string(s.Transport), c.Reach(s.MountPoint))
 }
 
 func (c *Client) flushMount(transport, path string) error {
@@ -105,13 +105,13 @@ func (c *Client) refresh(ctx context.Context, s ipc.Session, since string) error
 	for _, path := range changed.Paths {
 		paths = append(paths, string(path))
 	}
-	return kernel.Refresh(string(s.Transport), string(s.MountPoint), paths)
+	return kernel.Refresh(string(s.Transport), c.Reach(s.MountPoint), paths)
 }
 
 // notifyWatchers only warns of a failure, since the request itself has been carried out.
 func (c *Client) notifyWatchers(s ipc.Session, paths []string) {
 	done := c.hooks.Progress("Notifying watchers")
-	err := kernel.NotifyWatchers(string(s.Transport), string(s.MountPoint), paths)
+	err := kernel.NotifyWatchers(string(s.Transport), c.Reach(s.MountPoint), paths)
 	if done(); err != nil {
 		c.warn(fmt.Sprintf("programs that watch %s may have missed changes: %v", s.VibeID, err))
 	}

@@ -191,7 +191,7 @@ func (t *mergeTurn) check(ctx context.Context) error {
 func (t *mergeTurn) move(ctx context.Context) (fastforward.Move, error) {
 	target, err := t.findTarget(ctx)
 	return fastforward.Move{
-		CommonDir: t.commonDir, Branch: t.Into, Checkout: string(target.Checkout),
+		CommonDir: t.commonDir, Branch: t.Into, Checkout: t.client.Reach(target.Checkout),
 		From: t.begun.Onto, To: t.begun.Commit, Untrusted: t.untrusted,
 	}, err
 }

@@ -79,7 +79,7 @@ func sandboxedRepository(dir string) (repo Repository, found bool) {
 			continue
 		}
 		if owner != nil && isGitDirOf(gitDir, owner.VibeID) {
-			return sandboxedSessionAt(layout.New(string(owner.CommonDir)), owner.VibeID, top), true
+			return sandboxedSessionAt(layoutInSandbox(owner), owner.VibeID, top), true
 		}
 		if paths, id, ok := ownerOfGitDir(gitDir); owner == nil && ok && paths.IsSandboxed(id) {
 			return sandboxedSessionAt(paths, id, top), true
@@ -88,7 +88,11 @@ func sandboxedRepository(dir string) (repo Repository, found bool) {
 	if owner == nil {
 		return repo, false
 	}
-	return sandboxedSessionAt(layout.New(string(owner.CommonDir)), owner.VibeID, ""), true
+	return sandboxedSessionAt(layoutInSandbox(owner), owner.VibeID, ""), true
+}
+
+func layoutInSandbox(owner *ipc.SandboxOwner) layout.Layout {
+	return layout.New(coveredCheckout().Reach(string(owner.CommonDir)))
 }
 
 func sandboxedSessionAt(paths layout.Layout, id, top string) Repository {
