@@ -148,7 +148,7 @@ linters:
         daemon:
           list-mode: lax
           files: ["**/internal/daemon/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/overlay$, vibefs/internal/refusal, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
+          allow: [vibefs/internal/advice, vibefs/internal/daemon/, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitstate, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/lifecycle, vibefs/internal/mount$, vibefs/internal/overlay$, vibefs/internal/refusal, vibefs/internal/sandbox, vibefs/internal/session, vibefs/internal/settings, vibefs/internal/store, vibefs/internal/version]
           deny: *vibefs
         client:
           list-mode: lax

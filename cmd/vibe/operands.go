@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/client"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
 	"vibefs/internal/refusal"
@@ -73,6 +74,9 @@ func (a *app) sessionIDs() []string {
 	repo, err := a.client.Repository()
 	if err != nil {
 		return nil
+	}
+	if id, inside := client.SandboxedSession(); inside {
+		return []string{id}
 	}
 	return repo.Layout.SessionIDs()
 }

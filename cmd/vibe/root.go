@@ -86,6 +86,9 @@ func (a *app) addCommonBehaviour(cmd *cobra.Command) {
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			a.running = true
+			if err := refuseInSandbox(cmd); err != nil {
+				return err
+			}
 			if err := a.enterDirectory(cmd.Context()); err != nil {
 				return err
 			}

@@ -46,7 +46,9 @@ func (c *Client) Rebase(ctx context.Context, request ipc.Rebase) (ipc.Rebased, e
 	if err != nil {
 		return ipc.Rebased{}, err
 	}
-	request.GitDir = ipc.Path(repo.Location.GitDir)
+	if repo.inCheckout() {
+		request.GitDir = ipc.Path(repo.Location.GitDir)
+	}
 	return callChanging(ctx, c, request.VibeID, "Rebasing", request)
 }
 

@@ -11,6 +11,8 @@ import (
 	"sync"
 
 	"vibefs/internal/ipc"
+	"vibefs/internal/refusal"
+	"vibefs/internal/sandbox"
 )
 
 // maxSandboxConnections keeps one sandbox from taking the daemon's descriptors.
@@ -24,6 +26,15 @@ type sandboxSockets struct {
 
 	mu   sync.Mutex // guards stop
 	stop map[string]context.CancelFunc
+}
+
+// refuseSandboxed is for the repository's own socket. A sandbox hides those that exist when it
+// starts, but can see that of a repository whose first session comes later.
+func refuseSandboxed(pid int) error {
+	if sandbox.Confines(pid) {
+		return refusal.Errorf("this socket is the user's; in a sandbox, vibe acts on its own session alone")
+	}
+	return nil
 }
 
 // openSandboxSockets must come before the first request. One that fails is reported, and does not hold up the others.

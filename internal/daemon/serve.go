@@ -118,7 +118,9 @@ func (d *daemon) answerRequests(ctx context.Context, listener *net.UnixListener)
 	d.openSandboxSockets(ctx)
 	go func() {
 		defer close(done)
-		d.socketServer().Serve(ctx, listener)
+		server := d.socketServer()
+		server.Admit = refuseSandboxed
+		server.Serve(ctx, listener)
 		d.sandboxes.serving.Wait()
 	}()
 	<-ctx.Done()

@@ -13,6 +13,11 @@ import (
 // also where the command names no file, as with "python -m" or "npx". The functions here are for
 // a work tree whose files must not be run.
 
+// FiltersButLFS leaves out Git LFS, which runs nothing of a work tree, and needs that tree's storage.
+func FiltersButLFS(config *gitcmd.Config) []Driver {
+	return slices.DeleteFunc(All(config, Filter), func(d Driver) bool { return d.Name == "lfs" })
+}
+
 // FiltersIn returns the settings that make filters run in another work tree. They get a
 // file's content on their standard input, and so need nothing of the first.
 func FiltersIn(filters []Driver, workTree, gitDir string) (settings []gitcmd.Setting) {

@@ -159,7 +159,7 @@ func (p *publisher) readRepository(ctx context.Context) (err error) {
 
 // planOwn returns the session's branch, under the name that it will have.
 func (p *publisher) planOwn(ctx context.Context, own branch.Branch) (branch.Branch, error) {
-	if p.changed[own.Ref()].IsZero() {
+	if p.changed[own.Ref()].IsZero() && !p.repo.Sandboxed() { // A sandbox does not choose which branch is made, and pushed.
 		if renamed, err := p.planRename(ctx, own); err != nil || renamed {
 			return p.plan.Renamed, err
 		}

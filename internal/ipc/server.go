@@ -30,6 +30,8 @@ type Server struct {
 	// Connected is called as each client arrives, and the function that it
 	// returns when the client has gone. It may be nil.
 	Connected func() (gone func())
+	// Admit may refuse a client by its process id, which is 0 where that is not known. It may be nil.
+	Admit func(pid int) error
 	// MaxConnections has a default if it is zero.
 	MaxConnections int
 }
@@ -70,6 +72,12 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 		}
 		connections.Go(func() {
 			defer func() { <-semaphore }()
+			if s.Admit != nil {
+				if err := s.Admit(ClientPID(withClient(ctx, conn))); err != nil {
+					c.reject(err)
+					return
+				}
+			}
 			if s.Connected != nil {
 				defer s.Connected()()
 			}

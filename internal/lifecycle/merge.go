@@ -39,6 +39,9 @@ func (m *Manager) BeginMerge(ctx context.Context, id string, options gitstate.Me
 		if plan, err = s.Git.PlanMerge(ctx, options); err != nil || len(plan.Conflicts) > 0 {
 			return err
 		}
+		if err := m.checkCommit(ctx, s, plan.Commit, options.Onto); err != nil {
+			return err
+		}
 		if err := s.Git.BeginMerge(plan); err != nil {
 			return err
 		}

@@ -37,7 +37,7 @@ func (m *Manager) Promote(ctx context.Context, id string, options gitstate.Promo
 			return err
 		}
 		if !options.Force {
-			if err := m.checkPromoted(s, op.Plan); err != nil {
+			if err := m.checkCommit(ctx, s, op.Plan.Commit, s.Git.Base()); err != nil {
 				return err
 			}
 		}

@@ -19,6 +19,9 @@ type rebaseOp struct {
 func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gitstate.RebasePlan, err error) {
 	settled := m.settlingNotices(id)
 	err = m.operate(ctx, id, func(s *Session) error {
+		if err := m.checkOnto(ctx, s, onto); err != nil {
+			return err
+		}
 		base, err := refs.ResolveBase(ctx, m.repo, gitDir, onto)
 		if err != nil {
 			return err
@@ -36,6 +39,9 @@ func (m *Manager) Rebase(ctx context.Context, id, onto, gitDir string) (plan *gi
 
 // checkOut carries a plan out. Call it inside operate.
 func (m *Manager) checkOut(ctx context.Context, s *Session, plan *gitstate.RebasePlan) error {
+	if err := m.checkReadOnly(ctx, s, "rebase", func() ([]string, error) { return plan.ChangedPaths(), nil }); err != nil {
+		return err
+	}
 	// The plan may be finished after a power loss, and must find the files that it was made for.
 	if err := s.Files.SyncAll(); err != nil {
 		return err

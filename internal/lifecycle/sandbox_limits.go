@@ -12,8 +12,8 @@ import (
 	"vibefs/internal/english"
 	"vibefs/internal/fsutil"
 	"vibefs/internal/gitodb"
-	"vibefs/internal/gitstate"
 	"vibefs/internal/layout"
+	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/refusal"
 	"vibefs/internal/session"
 )
@@ -114,18 +114,23 @@ func isOffBranches(ctx context.Context, repo *gitodb.Repo, commit gitodb.OID, ow
 	return first != "", err
 }
 
-// checkPromoted refuses a promote that changes a sandbox's read-only paths. Their files are
-// safe, but through its index and its ignore rules a session can make a commit say otherwise.
-func (m *Manager) checkPromoted(s *Session, plan *gitstate.PromotePlan) error {
+// checkCommit refuses a commit that changes a sandbox's read-only paths from those of base, other
+// than as an earlier promote did. The files are safe, but through its index and its ignore rules
+// a session can make a commit say otherwise.
+func (m *Manager) checkCommit(ctx context.Context, s *Session, commit, base gitodb.OID) error {
 	record, err := m.Record(s.ID)
-	if err != nil || record.Sandbox == nil || !plan.Moves() {
+	if err != nil || record.Sandbox == nil || len(record.Sandbox.ReadOnly) == 0 || commit.IsZero() {
+		return err
+	}
+	promoted, err := refs.Promoted(ctx, m.repo, s.ID)
+	if err != nil {
 		return err
 	}
 	var changed []string
 	for _, name := range record.Sandbox.ReadOnly {
 		var versions [3]gitodb.Entry
-		for i, commit := range []gitodb.OID{plan.Commit, s.Git.Base(), cmp.Or(plan.Previous, s.Git.Base())} {
-			if versions[i], err = entryAt(s.repo, commit, name); err != nil {
+		for i, id := range []gitodb.OID{commit, base, cmp.Or(promoted, base)} {
+			if versions[i], err = entryAt(s.repo, id, name); err != nil {
 				return err
 			}
 		}
@@ -134,7 +139,7 @@ func (m *Manager) checkPromoted(s *Session, plan *gitstate.PromotePlan) error {
 		}
 	}
 	if len(changed) > 0 {
-		return refusal.Errorf("the promote would change %s, which the sandbox has read-only; if `%s` shows that you meant it, use `%s`",
+		return refusal.Errorf("its commit would change %s, which the sandbox has read-only; if `%s` shows that you meant that, accept it with `%s`",
 			english.QuotedList(changed), advice.Command("diff --base", s.ID), advice.Command("promote --force", s.ID))
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,6 +25,8 @@ import (
 
 // ErrMoved means that the branch is not at the commit that the move starts from.
 var ErrMoved = errors.New("the branch has moved")
+
+const lfsConfig = ".lfsconfig"
 
 // A Move takes a branch from one commit to a descendant of it.
 type Move struct {
@@ -96,6 +99,9 @@ func (m Move) refuseFilterScripts(ctx context.Context, checkout gitcmd.Location,
 	if err != nil {
 		return err
 	}
+	if _, changed := changes[lfsConfig]; changed {
+		return refusal.Errorf("it changes %s, which names the server that Git LFS would ask with your credentials; review that, and merge it with Git", lfsConfig)
+	}
 	for _, script := range gitdriver.FilterScripts(config, m.Checkout) {
 		name := strings.TrimPrefix(script, m.Checkout+"/")
 		if _, changed := changes[name]; changed {
@@ -122,11 +128,20 @@ func (m Move) try(ctx context.Context, reason string, output io.Writer) error {
 	if err := m.Check(ctx); err != nil {
 		return err
 	}
-	cmd, err := m.command(ctx, reason)
-	if err != nil {
-		return err
+	var safeguards []gitcmd.Setting
+	if m.Untrusted {
+		scratch, err := os.MkdirTemp("", "vibe-filters-")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(scratch) }()
+		if safeguards, err = m.safeguards(ctx, scratch); err != nil {
+			return err
+		}
 	}
-	if err = cmd.Run(); err == nil {
+	cmd := m.command(ctx, reason, safeguards)
+	err := cmd.Run()
+	if err == nil {
 		if printed := cmd.Stderr(); printed != "" {
 			_, _ = fmt.Fprintln(output, printed) // The branch has moved, whether or not this is seen.
 		}
@@ -141,25 +156,19 @@ func (m Move) try(ctx context.Context, reason string, output io.Writer) error {
 	return nil
 }
 
-func (m Move) command(ctx context.Context, reason string) (*gitcmd.Command, error) {
-	settings := []gitcmd.Setting{{Key: "maintenance.auto", Value: "false"}}
-	if m.Untrusted {
-		off, err := m.hooksOff(ctx)
-		if err != nil {
-			return nil, err
-		}
-		settings = append(settings, off...)
-	}
+func (m Move) command(ctx context.Context, reason string, settings []gitcmd.Setting) *gitcmd.Command {
+	settings = append(settings, gitcmd.Setting{Key: "maintenance.auto", Value: "false"})
 	if m.Checkout == "" {
-		return gitcmd.New(ctx, m.CommonDir, "-c", "core.fsync=reference", "update-ref", "-m", reason+": Fast-forward", m.ref(), m.To, m.From).Settings(settings), nil
+		return gitcmd.New(ctx, m.CommonDir, "-c", "core.fsync=reference", "update-ref", "-m", reason+": Fast-forward", m.ref(), m.To, m.From).Settings(settings)
 	}
 	// The branch's mergeOptions could ask for a squash, and merge.autoStash would touch the user's edits.
 	return gitcmd.InCheckout(ctx, m.Checkout, "-c", "branch."+m.Branch+".mergeOptions=", "-c", "core.fsync=committed,reference",
-		"merge", "--quiet", "--ff-only", "--no-autostash", "--no-overwrite-ignore", m.To).Env("GIT_REFLOG_ACTION=" + reason).Settings(settings), nil
+		"merge", "--quiet", "--ff-only", "--no-autostash", "--no-overwrite-ignore", m.To).Env("GIT_REFLOG_ACTION=" + reason).Settings(settings)
 }
 
-// hooksOff turns off all hooks. Even one that the move leaves unchanged may run what it brings, as with npm install.
-func (m Move) hooksOff(ctx context.Context) ([]gitcmd.Setting, error) {
+// safeguards turn off all hooks. Even one that the move leaves unchanged may run what it brings, as
+// with npm install. So may a filter, and those run in scratch.
+func (m Move) safeguards(ctx context.Context, scratch string) ([]gitcmd.Setting, error) {
 	place := gitcmd.Location{GitDir: m.CommonDir}
 	var err error
 	if m.Checkout != "" {
@@ -177,5 +186,11 @@ func (m Move) hooksOff(ctx context.Context) ([]gitcmd.Setting, error) {
 			settings = append(settings, gitcmd.Setting{Key: hook + ".enabled", Value: "false"})
 		}
 	}
-	return settings, nil
+	filters := gitdriver.FiltersButLFS(config)
+	for _, filter := range filters {
+		if err := filter.Provide(m.Checkout, scratch); err != nil {
+			return nil, err
+		}
+	}
+	return append(settings, gitdriver.FiltersIn(filters, scratch, place.GitDir)...), nil
 }

@@ -65,7 +65,6 @@ func safeguards(main MainRepo, outside Dir) []gitcmd.Setting {
 			settings = append(settings, gitcmd.Setting{Key: key}) // An empty value clears the list.
 		}
 	}
-	// Git LFS runs nothing of the work tree, and needs the session's storage.
-	filters := slices.DeleteFunc(gitdriver.All(main.Config, gitdriver.Filter), func(d gitdriver.Driver) bool { return d.Name == "lfs" })
-	return slices.Concat(settings, gitdriver.FiltersIn(filters, main.CommandDir, main.CommonDir), gitdriver.WithoutDiffAndMerge(main.Config))
+	filters := gitdriver.FiltersIn(gitdriver.FiltersButLFS(main.Config), main.CommandDir, main.CommonDir)
+	return slices.Concat(settings, filters, gitdriver.WithoutDiffAndMerge(main.Config))
 }
