@@ -14,7 +14,8 @@ import (
 //
 // It checks for unpromoted work twice. The first check keeps a refused close from
 // unmounting anything. Only the second can be trusted, since by then nothing can write.
-func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Closed, err error) {
+func (d *daemon) close(ctx context.Context, q ipc.Close) (reply ipc.Closed, err error) {
+	id, force := q.VibeID, q.Force
 	record, err := d.sessions.Record(id)
 	if err == nil && !force {
 		err = d.sessions.CheckClose(ctx, id)
@@ -50,6 +51,9 @@ func (d *daemon) close(ctx context.Context, id string, force bool) (reply ipc.Cl
 		return reply, errors.Join(err, d.serveAgain(ctx, record, wasMounted))
 	}
 	reply = ipc.Closed{VibeID: id, Warnings: left.Warnings}
+	if q.MergedInto != "" {
+		reply.Warnings = append(reply.Warnings, d.sessions.DeleteMergedRefs(ctx, id, q.MergedInto)...)
+	}
 	for _, c := range left.Abandoned {
 		reply.Abandoned = append(reply.Abandoned, ipc.AbandonedCommit{VibeID: id, Commit: c.Commit.String(), Subject: c.Subject})
 	}

@@ -126,5 +126,5 @@ func (d *daemon) unmountSession(_ context.Context, q ipc.Unmount) (ipc.Unmounted
 
 func (d *daemon) closeSession(ctx context.Context, q ipc.Close) (ipc.Closed, error) {
 	defer d.sessions.LockService(q.VibeID)()
-	return d.close(ctx, q.VibeID, q.Force)
+	return d.close(ctx, q)
 }

@@ -21,7 +21,7 @@ func (d *daemon) purge(ctx context.Context, q ipc.Purge) (ipc.Purged, error) {
 	}
 	for _, record := range d.sessions.Records() {
 		unlock := d.sessions.LockService(record.ID)
-		closed, err := d.close(ctx, record.ID, q.Force)
+		closed, err := d.close(ctx, ipc.Close{VibeID: record.ID, Force: q.Force})
 		unlock()
 		if err != nil && !errors.Is(err, lifecycle.ErrNoSession) {
 			return reply, fmt.Errorf("the purge stopped at %s: %w", record.ID, err)
