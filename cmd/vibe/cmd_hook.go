@@ -132,18 +132,26 @@ func (a *app) promoteAndClose(ctx context.Context, id string, hooks client.HookO
 	promoted, closed, err := a.client.PromoteAndClose(ctx, id, hooks)
 	a.warn(append(promoted.Warnings, closed.Warnings...)...)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w\nafterwards, remove it with `%s`", err, advice.Command("close", id))
 	}
 	return a.report(struct {
 		ipc.Closed
 		Promoted ipc.Promoted `json:"promoted"`
 	}{closed, promoted}, func() {
-		if promoted.Commit == "" {
-			a.out.Printf("Closed %s, which had no changes.\n", id)
-		} else {
-			a.out.Printf("Closed %s. Its work is at %s (%s).\n", id, promoted.Ref, shortCommit(promoted.Commit))
-			a.hint("take it in with `git merge %s`", advice.ShellWord(strings.TrimPrefix(promoted.Ref, "refs/")))
-		}
+		a.printWhereWorkIs(promoted)
 		a.printAbandoned(closed.Abandoned)
 	})
+}
+
+func (a *app) printWhereWorkIs(p ipc.Promoted) {
+	switch {
+	case p.Commit == "":
+		a.out.Printf("Closed %s, which had no changes.\n", p.VibeID)
+		return
+	case p.Branch == "":
+		a.out.Printf("Closed %s. Its work is at %s, in %s.\n", p.VibeID, shortCommit(p.Commit), p.Ref)
+	default:
+		a.out.Printf("Closed %s. Its work is at %s, on the branch %s and in %s.\n", p.VibeID, shortCommit(p.Commit), p.Branch, p.Ref)
+	}
+	a.hint("take it in with `git merge %s`", advice.ShellWord(cmp.Or(p.Branch, strings.TrimPrefix(p.Ref, "refs/"))))
 }

@@ -92,7 +92,7 @@ func (c *Client) spawnWorktree(ctx context.Context, id string, repo Repository) 
 
 // mountWritable mounts a session so that this process can write at its mount point, whatever vibe.mount says.
 func (c *Client) mountWritable(ctx context.Context, s ipc.Session) (_ ipc.Session, err error) {
-	if isWritable(s) {
+	if CanWrite(s) {
 		return s, nil
 	}
 	if s.View {
@@ -100,13 +100,14 @@ func (c *Client) mountWritable(ctx context.Context, s ipc.Session) (_ ipc.Sessio
 			return s, fmt.Errorf("%s can be written only in its private view, and cannot be mounted otherwise: %w", s.VibeID, err)
 		}
 	}
-	if s, err = c.MountedSession(ctx, s.VibeID); err == nil && !isWritable(s) {
+	if s, err = c.MountedSession(ctx, s.VibeID); err == nil && !CanWrite(s) {
 		err = fmt.Errorf("%s is mounted, but does not show in the private view or container that this command runs in; start the agent outside it", s.VibeID)
 	}
 	return s, err
 }
 
-func isWritable(s ipc.Session) bool {
+// CanWrite reports whether this process has a session at its mount point, and can write it there.
+func CanWrite(s ipc.Session) bool {
 	point := string(s.MountPoint)
 	return s.Mounted() && !s.View && kernel.Lookup(string(s.Transport)).Mounted(point) && unix.Access(point, unix.W_OK) == nil
 }

@@ -103,6 +103,8 @@ type bounder struct {
 
 func (b bounder) bound(name string, value any) any {
 	switch value := value.(type) {
+	case nil: // A nil pointer is left out of a reply, so this is a list.
+		return []any{}
 	case string:
 		if name == warningsField || name == "reason" {
 			return b.reword(shorten(value, longestItem))

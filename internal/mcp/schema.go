@@ -16,21 +16,25 @@ func schemaOf[T any]() *jsonschema.Schema {
 	return schema
 }
 
-// inputSchema gives each argument one type. Some models' APIs refuse "null or array".
 func inputSchema[Args any]() *jsonschema.Schema {
 	schema := schemaOf[Args]()
 	for _, property := range schema.Properties {
-		if types := property.Types; len(types) > 0 {
-			property.Type, property.Types = types[len(types)-1], nil
-		}
+		dropNull(property)
 	}
 	return schema
+}
+
+// dropNull leaves a schema one type. Some models' APIs refuse "null or array".
+func dropNull(schema *jsonschema.Schema) {
+	if types := schema.Types; len(types) > 0 {
+		schema.Type, schema.Types = types[len(types)-1], nil
+	}
 }
 
 // outputSchema describes what [call.structure] makes of a Result.
 func outputSchema[Result any](paged bool) *jsonschema.Schema {
 	schema := schemaOf[Result]()
-	loosen(schema, reflect.TypeFor[Result]())
+	fit(schema, reflect.TypeFor[Result]())
 	schema.Properties[warningsField] = &jsonschema.Schema{Type: "array", Items: &jsonschema.Schema{Type: "string"}}
 	schema.Properties[omittedField] = &jsonschema.Schema{
 		Type: "object", AdditionalProperties: &jsonschema.Schema{Type: "integer"},
@@ -42,14 +46,15 @@ func outputSchema[Result any](paged bool) *jsonschema.Schema {
 	return schema
 }
 
-// loosen allows fields that later versions add. It also makes those of an embedded pointer
-// optional, since JSON has none of them when it is nil.
-func loosen(schema *jsonschema.Schema, t reflect.Type) {
+// fit makes a schema say what results really have. They have no null, may gain fields in later
+// versions, and lack those of an embedded pointer that is nil.
+func fit(schema *jsonschema.Schema, t reflect.Type) {
+	dropNull(schema)
 	switch t.Kind() {
 	case reflect.Pointer:
-		loosen(schema, t.Elem())
+		fit(schema, t.Elem())
 	case reflect.Slice:
-		loosen(schema.Items, t.Elem())
+		fit(schema.Items, t.Elem())
 	case reflect.Struct:
 		schema.AdditionalProperties = nil
 		for _, field := range reflect.VisibleFields(t) {
@@ -58,7 +63,7 @@ func loosen(schema *jsonschema.Schema, t reflect.Type) {
 			if property == nil {
 				continue
 			}
-			loosen(property, field.Type)
+			fit(property, field.Type)
 			if behindPointer(t, field.Index) {
 				schema.Required = slices.DeleteFunc(schema.Required, func(required string) bool { return required == name })
 			}

@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -56,6 +57,7 @@ func conflicts(ctx context.Context, c *call, args conflictsArgs) (ipc.Collisions
 type promoteArgs struct {
 	sessionArg
 	Message           string `json:"message,omitempty" jsonschema:"The message for the commit of uncommitted edits"`
+	Branches          bool   `json:"branches,omitempty" jsonschema:"Also give the repository the other branches and the tags that were made in the session"`
 	RecurseSubmodules bool   `json:"recurse_submodules,omitempty" jsonschema:"Also commit the edits inside submodules"`
 	Push              string `json:"push,omitempty" jsonschema:"Also publish the work on this remote"`
 }
@@ -66,10 +68,10 @@ func promote(ctx context.Context, c *call, args promoteArgs) (ipc.Promoted, erro
 		return ipc.Promoted{}, err
 	}
 	promoted, err := c.client.Promote(ctx, ipc.Promote{
-		VibeID: id, Message: ipc.Path(args.Message), RecurseSubmodules: args.RecurseSubmodules, Push: args.Push,
+		VibeID: id, Message: ipc.Path(args.Message), Branches: args.Branches, RecurseSubmodules: args.RecurseSubmodules, Push: args.Push,
 	})
-	if promoted.PushError != nil {
-		err = partialError{fmt.Errorf("the work is promoted, but not pushed: %w", promoted.PushError)}
+	if failure := cmp.Or(promoted.PushError, promoted.PublishError); failure != nil {
+		err = partialError{fmt.Errorf("the work is promoted, but %w", failure)}
 	}
 	return promoted, err
 }

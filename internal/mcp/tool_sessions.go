@@ -49,8 +49,8 @@ func fork(ctx context.Context, c *call, args forkArgs) (newSession, error) {
 func (c *call) setUp(ctx context.Context, s ipc.Session, parent string) (newSession, error) {
 	warnings, err := c.client.RunSetup(ctx, s, parent, c.hooks())
 	c.warn(append(s.Warnings, warnings...)...)
-	if s.View {
-		c.warn("mount_point is read-only, except for commands of the tool `exec`")
+	if !client.CanWrite(s) {
+		c.warn("you cannot write at mount_point from where you run; edit the session with the tool `exec`")
 	}
 	return newSession{s, c.output.printed()}, err
 }
