@@ -40,6 +40,7 @@ func suites() []suite {
 		overlayAgentsSuite(),
 		overlayIgnoredSuite(),
 		crowdSuite(),
+		listingSuite(),
 		spawnGrowthSuite(),
 		tenfoldSuite(),
 	}

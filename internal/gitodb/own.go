@@ -1,11 +1,11 @@
 package gitodb
 
-// InPrivateDirectory returns a function that reports whether a session's own directory has an
-// object, whether or not the repository has it too.
-func (r *Repo) InPrivateDirectory() func(OID) bool {
+// OnlyInSession returns a function that reports whether a session's own directory has an object,
+// and the repository lacks it.
+func (r *Repo) OnlyInSession() func(OID) bool {
 	private := r.storeOf(r.private)
 	private.Rescan()
-	return private.Has
+	return func(id OID) bool { return private.Has(id) && !r.InRepository(id) }
 }
 
 // BlobSize returns the size of a blob that is there. It fetches nothing.

@@ -33,7 +33,7 @@ func (s *State) ownHistory(head gitodb.OID) (ownHistory, error) {
 	if err != nil {
 		return ownHistory{}, err
 	}
-	private := s.repo.InPrivateDirectory()
+	private := s.repo.OnlyInSession()
 	made := func(id gitodb.OID) bool {
 		moved, logged := movedTo[id]
 		return id != r.Base && (logged && !moved || private(id) || slices.Contains(r.Own[1:], id))

@@ -13,6 +13,7 @@ import (
 	"vibefs/internal/gitstate"
 	"vibefs/internal/gitstate/numstat"
 	"vibefs/internal/lifecycle/refs"
+	"vibefs/internal/metastore"
 )
 
 // A Summary is a session at a glance.
@@ -56,12 +57,6 @@ func (m *Manager) Summarizer(ctx context.Context) *Summarizer {
 // Target is the commit that the repository's HEAD was at, or zero.
 func (z *Summarizer) Target() gitodb.OID { return z.target.Commit }
 
-// storedSummary is the part of a summary that lasts for as long as the session does not change.
-type storedSummary struct {
-	gitstate.Outline
-	ObjectBytes int64 `json:"object_bytes"`
-}
-
 // Summarize starts no process for a session unless it or HEAD has new commits. The caller holds
 // the session's shared lock.
 func (z *Summarizer) Summarize(ctx context.Context, id string) (summary Summary, err error) {
@@ -78,27 +73,37 @@ func (z *Summarizer) Summarize(ctx context.Context, id string) (summary Summary,
 	for _, dir := range found.large {
 		cache.sizes.remember(dir, time.Since(began))
 	}
-	stored, err := cachedResult(ctx, z.results, id, found, "summary", func(s *Session) (storedSummary, error) {
+	summary.Outline, err = cachedResult(ctx, z.results, id, found, "outline", func(s *Session) (gitstate.Outline, error) {
 		summary.Warnings = m.Loose(s).Warnings() // The answer for a session that has any is never cached.
-		outline, err := s.Git.Outline(ctx, &cache.lines)
-		return storedSummary{outline, fsutil.DiskUsage(gitstate.ObjectsDir(m.layout.GitDir(id)))}, err
+		return s.Git.Outline(ctx, &cache.lines)
 	})
 	if err != nil {
 		return summary, err
 	}
-	summary.Outline, summary.Warnings = stored.Outline, append(summary.Warnings, m.failures(id)...)
-	if summary.Standing, err = z.standing(ctx, id, cache, stored.Outline); err != nil {
+	summary.Warnings = append(summary.Warnings, m.failures(id)...)
+	if summary.Standing, err = z.standing(ctx, id, cache, summary.Outline); err != nil {
 		summary.Warnings = append(summary.Warnings, fmt.Sprintf("cannot be compared with HEAD: %v", err))
 	}
 	record, _ := m.table.recordOf(e)
-	summary.Active = slices.MaxFunc([]time.Time{record.Created, found.modified, stored.Edited}, time.Time.Compare)
+	summary.Active = slices.MaxFunc([]time.Time{record.Created, found.modified, summary.Edited}, time.Time.Compare)
 	if !z.SkipSize {
-		summary.DiskBytes = found.bytes + stored.ObjectBytes + fsutil.DiskUsage(m.layout.Artifacts(id))
-		for _, dir := range found.skipped {
-			summary.DiskBytes += cache.sizes.sizeOf(m.layout.Files(id), dir)
-		}
+		summary.DiskBytes = m.diskBytes(id, found, &cache.sizes)
 	}
 	return summary, nil
+}
+
+// diskBytes adds to a survey what it has passed over.
+func (m *Manager) diskBytes(id string, found survey, sizes *dirSizes) int64 {
+	const name = "unsurveyed"
+	bytes, known := metastore.GetResult[int64](m.metastore, id, name, found.fingerprint)
+	if !known {
+		bytes = fsutil.DiskUsage(unsurveyed(m.layout, id)...)
+		_ = metastore.PutResult(m.metastore, id, name, found.fingerprint, bytes) // A full disk only costs time.
+	}
+	for _, dir := range found.skipped {
+		bytes += sizes.sizeOf(m.layout.Files(id), dir)
+	}
+	return bytes + found.bytes + fsutil.DiskUsage(m.layout.Artifacts(id))
 }
 
 func (z *Summarizer) standing(ctx context.Context, id string, cache *listingCache, o gitstate.Outline) (gitstate.Standing, error) {

@@ -20,13 +20,12 @@ import (
 const largeDir = 1000
 
 // A survey is what one walk over a session's files, journal, records and Git directory finds.
-// It leaves out Git objects, which never change, and which working out an answer may add.
 type survey struct {
 	// fingerprint covers the stat data. It counts only if settled is set: no file is racy, and
 	// all could be looked at.
 	fingerprint statcache.Fingerprint
 	settled     bool
-	// bytes is the space on disk, but for the directories in skipped.
+	// bytes is the space on disk, but for the directories in skipped and the unsurveyed ones.
 	bytes int64
 	// modified is when a file was last written, or Git last moved HEAD.
 	modified time.Time
@@ -55,6 +54,13 @@ type openDir struct {
 	entriesBefore int
 }
 
+// unsurveyed are the parts of a session's Git directory that no answer depends on, and that can
+// be large. Objects never change, and working out an answer may add some.
+func unsurveyed(l layout.Layout, id string) []string {
+	dir := l.GitDir(id)
+	return []string{gitstate.ObjectsDir(dir), dir + "/lfs", dir + "/logs/refs", dir + "/refs/remotes", dir + "/refs/tags"}
+}
+
 // takeSurvey does not enter the directories in skip. seed goes into the fingerprint.
 func takeSurvey(l layout.Layout, id string, skip []string, seed []byte) survey {
 	s := &surveyor{survey: survey{settled: true}, digest: xxhash.New(), began: time.Now()}
@@ -64,11 +70,11 @@ func takeSurvey(l layout.Layout, id string, skip []string, seed []byte) survey {
 		return s.visitFile(strings.TrimPrefix(path[len(files):], "/"), info, err, skip)
 	})
 	s.leaveDirs("")
-	objects, scratch, headLog := gitstate.ObjectsDir(l.GitDir(id)), session.OverlayScratch(l.Meta(id)), l.GitDir(id)+"/logs/HEAD"
+	passed, headLog := append(unsurveyed(l, id), session.OverlayScratch(l.Meta(id))), l.GitDir(id)+"/logs/HEAD"
 	for _, root := range []string{l.Meta(id), l.GitDir(id)} {
 		_ = fsutil.Walk(root, func(path string, info fs.FileInfo, err error) error {
 			switch {
-			case path == objects || path == scratch:
+			case slices.Contains(passed, path):
 				return fs.SkipDir
 			case err != nil:
 				s.settled = false
