@@ -26,6 +26,9 @@ func (s Spec) encode() []string {
 	if p := s.View.Uncover; p.Checkout != "" {
 		fields = append(fields, "uncover="+p.Checkout, "uncover-dir="+p.Dir)
 	}
+	for _, path := range view.SSHConfigs() { // Only out here can their owners be told.
+		fields = append(fields, "owned="+path)
+	}
 	if s.Sandbox != nil {
 		fields = append(fields, "sandbox="+encodeSandbox(s.Sandbox))
 	}
@@ -58,6 +61,8 @@ func decode(args []string) (Spec, error) {
 			s.View.Uncover.Checkout = value
 		case "uncover-dir":
 			s.View.Uncover.Dir = value
+		case "owned":
+			s.View.Owned = append(s.View.Owned, value)
 		case "sandbox":
 			var err error
 			if s.Sandbox, err = decodeSandbox(value); err != nil {

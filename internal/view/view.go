@@ -29,6 +29,8 @@ type View struct {
 	Point string
 	// Covers are further directories that show the session.
 	Covers []string
+	// Owned are files that must not show as nobody's, as root's do in a user namespace.
+	Owned []string
 	// InPlace has the checkout that the session is shown in place of, if any.
 	InPlace layout.SecondPath
 	// Uncover has a checkout to show again, which another session covers in the view that this one is made from.
