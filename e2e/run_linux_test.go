@@ -238,6 +238,17 @@ func TestRunStaysOnAMountThatIsAskedForOrInUse(t *testing.T) {
 	})
 }
 
+func TestRunLeavesAnExportWritableForItsClient(t *testing.T) {
+	runAsBoth(t, func(t *testing.T, w *harness.World) {
+		facility.Need(t, facility.Program("nfs-cp"))
+		s := w.On(harness.None).Spawn("s").Info
+		w.Sh(`nfs-cp a.txt "$1"`, nfsLocalURL(s, "/before"))
+		expect(t, "the run", w.Try("run", "s", "--", "cat", "before"),
+			harness.Result{Stdout: "one\n", Stderr: "warning: s runs on its plain FUSE mount: its export is in use by an NFS client\n"})
+		w.Sh(`nfs-cp a.txt "$1"`, nfsLocalURL(s, "/after"))
+	})
+}
+
 func TestRunWithoutNamespacesSaysSoInOneLine(t *testing.T) {
 	runAsBoth(t, func(t *testing.T, w *harness.World) {
 		// The limits are each user namespace's own, so this changes nothing for the machine.

@@ -137,7 +137,7 @@ func viewWarnings(s ipc.Session) []string {
 	if !s.View {
 		return nil
 	}
-	return []string{fmt.Sprintf("the path is read-only outside `%s` and `vibe exec`: without root, the overlay is only in their private view",
+	return []string{fmt.Sprintf("the path is read-only outside `%s` and `vibe exec`: the overlay is only in their private view",
 		advice.Command("sh", s.VibeID))}
 }
 
