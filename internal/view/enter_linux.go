@@ -92,7 +92,7 @@ func (v View) Enter() error {
 		return os.Setenv(markVariable, namespace())
 	}
 	_ = coverWithOwnCopies(v.Owned) // Few commands need them, and ssh names the file that it refuses.
-	var none [2]unix.CapUserData // The ambient set goes with the permitted one.
+	var none [2]unix.CapUserData    // The ambient set goes with the permitted one.
 	if err := unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0]); err != nil {
 		return os.NewSyscallError("capset", err)
 	}
