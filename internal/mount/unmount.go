@@ -18,6 +18,9 @@ const (
 	busyTries = 10
 	busyPause = 20 * time.Millisecond
 
+	// shutdownLockWait is how long a daemon that stops waits to unmount a session in good order.
+	shutdownLockWait = 3 * time.Second
+
 	// parallelUnmounts bounds the mounts that are ended at once.
 	parallelUnmounts = 8
 )
@@ -69,12 +72,18 @@ func (s *Set) UnmountAll() error {
 	defer s.lower.unmountAll()
 	defer s.overlay.forgetAll()
 	return s.forEach(func(m *Mount) error {
-		// A request that has outlasted the shutdown may hold the lock for good.
-		if unlock, ok := s.sessions.TryLockService(m.ID); ok {
-			defer unlock()
-			return s.Unmount(m.ID, true)
+		// The end of a session's views holds the lock for a while, and a request that has outlasted the shutdown may for good.
+		for deadline := time.Now().Add(shutdownLockWait); time.Now().Before(deadline); time.Sleep(busyPause) {
+			if unlock, ok := s.sessions.TryLockService(m.ID); ok {
+				defer unlock()
+				return s.Unmount(m.ID, true)
+			}
 		}
-		return m.forceUnmount()
+		err := m.forceUnmount()
+		if err == nil {
+			s.keepPoint(m.Point, m.Spec)
+		}
+		return err
 	})
 }
 
