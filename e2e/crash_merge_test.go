@@ -46,8 +46,8 @@ func TestAMergeSurvivesAFaultAtEachStep(t *testing.T) {
 				if exists(w.StatePath("meta", id)) {
 					w.Vibe("merge", id)
 				}
-				expect(t, "the checkout after "+fault, w.Sh(`git status --porcelain; cat a b $1; git log -2 --format=%s; vibe ls --json`, id),
-					fmt.Sprintf("%[1]s\n%[1]s\n%[1]s\nPromote session %[1]s\nOne\n{\"sessions\":[]}", id))
+				expect(t, "the checkout after "+fault, w.Sh(`git status --porcelain; cat a b $1; git log -2 --format=%s; test ! -e .vibe/meta/$1`, id),
+					fmt.Sprintf("%[1]s\n%[1]s\n%[1]s\nPromote session %[1]s\nOne", id))
 			}
 			steps := c.steps
 			if harness.Soak() && c.upstream != "" {
@@ -87,8 +87,8 @@ func TestAMergeThatIsStoppedDuringItsCheckLosesNothing(t *testing.T) {
 	signal := func(name, then string) harness.Result {
 		return w.Run("sh", "-c", `exec vibe merge s next --check "kill -$1 $$; $2"`, "sh", name, then)
 	}
-	expect(t, "the exit status after Ctrl-C", signal("INT", "sleep 1000").Status, 130)
-	expect(t, "the session after Ctrl-C", in.Sh(describeCheckout), before)
+	expect(t, "the exit status after a signal", signal("TERM", "sleep 1000").Status, 130)
+	expect(t, "the session after a signal", in.Sh(describeCheckout), before)
 
 	killed := func() {
 		expect(t, "the exit status after a kill", signal("KILL", "").Status, -1)

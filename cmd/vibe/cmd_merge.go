@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -73,10 +74,8 @@ func (a *app) merge(ctx context.Context, options client.MergeOptions) error {
 	if err := a.leaveMounts(); err != nil {
 		return err
 	}
-	// The first signal has the session put back, and a second ends this process. A reader that goes away must not.
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := untilSignalled(ctx)
 	defer stop()
-	context.AfterFunc(ctx, stop)
 
 	// A check that has no terminal gets a process group, so that a signal to this process ends all of it.
 	if options.Output = os.Stderr; !a.errOut.IsTerminal() {
@@ -99,6 +98,17 @@ func (a *app) merge(ctx context.Context, options client.MergeOptions) error {
 		return exitStatus(exitRefused)
 	}
 	return nil
+}
+
+// untilSignalled ends a context at the first signal, which leaves time to put a session back. A second
+// ends this process. Those that nohup or a shell has turned off stay so.
+func untilSignalled(ctx context.Context) (_ context.Context, stop func()) {
+	// A reader that goes away must not end a merge half-way. An ignored signal would be the check's too.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	optional := slices.DeleteFunc([]os.Signal{os.Interrupt, syscall.SIGHUP}, signal.Ignored)
+	ctx, stop = signal.NotifyContext(ctx, append(optional, syscall.SIGTERM)...)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
 }
 
 func (a *app) printMerged(m ipc.MergedSession) {

@@ -162,7 +162,8 @@ func (m Move) command(ctx context.Context, reason string, settings []gitcmd.Sett
 		return gitcmd.New(ctx, m.CommonDir, "-c", "core.fsync=reference", "update-ref", "-m", reason+": Fast-forward", m.ref(), m.To, m.From).Settings(settings)
 	}
 	// The branch's mergeOptions could ask for a squash, and merge.autoStash would touch the user's edits.
-	return gitcmd.InCheckout(ctx, m.Checkout, "-c", "branch."+m.Branch+".mergeOptions=", "-c", "core.fsync=committed,reference",
+	settings = append(settings, gitcmd.Setting{Key: "branch." + m.Branch + ".mergeOptions"})
+	return gitcmd.InCheckout(ctx, m.Checkout, "-c", "core.fsync=committed,reference",
 		"merge", "--quiet", "--ff-only", "--no-autostash", "--no-overwrite-ignore", m.To).Env("GIT_REFLOG_ACTION=" + reason).Settings(settings)
 }
 
