@@ -15,11 +15,9 @@ import (
 // MergeOptions say how a session's work is to become commits on top of a branch.
 type MergeOptions struct {
 	// Into is the branch's full name, and Onto its commit.
-	Into string
-	Onto gitodb.OID
-	// WithBase takes along those commits of the session's base that Onto lacks.
-	WithBase bool
-	Squash   bool
+	Into   string
+	Onto   gitodb.OID
+	Squash bool
 	// Message is that of the squash, or else of the commit of the session's edits.
 	Message string
 	// Env is as in [PromoteOptions].
@@ -62,7 +60,7 @@ func (s *State) PlanMerge(ctx context.Context, options MergeOptions) (*MergePlan
 	if options.Message != "" && !options.Squash && len(w.changes) == 0 {
 		p.Warnings = append(p.Warnings, fmt.Sprintf("the message is not used, since %s has no uncommitted edits; --squash puts it on all of its work", s.name))
 	}
-	merged, err := s.replayOnto(ctx, p, merge.RebaseInput{Head: promoted.Head, Tree: w.Root, Onto: options.Onto, Env: options.Env}, options.WithBase)
+	merged, err := s.replayOnto(ctx, p, merge.RebaseInput{Head: promoted.Head, Tree: w.Root, Onto: options.Onto, Env: options.Env})
 	if p.Conflicts = merged.Conflicts; err != nil || len(p.Conflicts) > 0 {
 		return p, err
 	}
@@ -103,11 +101,15 @@ func (s *State) checkMerge(ctx context.Context, w *workingTree) error {
 }
 
 // replayOnto keeps the commits as they are if the branch can be fast-forwarded to them.
-func (s *State) replayOnto(ctx context.Context, p *MergePlan, in merge.RebaseInput, withBase bool) (merge.RebaseResult, error) {
+func (s *State) replayOnto(ctx context.Context, p *MergePlan, in merge.RebaseInput) (merge.RebaseResult, error) {
 	forward, err := s.contains(ctx, in.Onto, s.Base())
+	var whole bool
+	if err == nil && !forward {
+		whole, err = s.baseHasBranchCommits(ctx, in.Onto)
+	}
 	if forward {
 		in.From = s.Base()
-	} else if err == nil && !withBase {
+	} else if err == nil && !whole {
 		in.From, err = s.divergedStart(ctx, s.Base())
 	}
 	if err != nil {

@@ -185,7 +185,7 @@ func (s *State) commit(ctx context.Context, w *workingTree, options PromoteOptio
 	if !w.head.IsZero() {
 		parents = append(parents, w.head)
 	}
-	message := cmp.Or(strings.TrimSpace(options.Message), "Promote session "+s.name)
+	message := cmp.Or(strings.TrimSpace(options.Message), s.defaultMessage())
 	commit, err := s.repo.WriteCommit(ctx, w.Root, parents, message, options.Env...)
 	if err != nil && strings.Contains(err.Error(), "identity unknown") {
 		return commit, errors.New("cannot commit, because Git does not know who you are; " +

@@ -11,7 +11,6 @@ import (
 	"vibefs/internal/english"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
-	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/lifecycle/refs"
 	"vibefs/internal/lifecycle/snapshot"
 	"vibefs/internal/refusal"
@@ -23,13 +22,10 @@ import (
 const afterCheckStem = "after-check"
 
 // BeginMerge gives a session the commit that the branch options.Into can be fast-forwarded to,
-// unless the plan has conflicts. It sets the options' Onto and WithBase.
+// unless the plan has conflicts. It sets the options' Onto.
 func (m *Manager) BeginMerge(ctx context.Context, id string, options gitstate.MergeOptions) (plan *gitstate.MergePlan, err error) {
 	settled := m.settlingNotices(id)
 	err = m.operate(ctx, id, func(s *Session) (err error) {
-		if options.WithBase, err = m.isShared(ctx, s.Git.Branch()); err != nil {
-			return err
-		}
 		if options.Onto, err = refs.ResolveBase(ctx, m.repo, "", options.Into); err != nil {
 			return err
 		}
@@ -51,15 +47,6 @@ func (m *Manager) BeginMerge(ctx context.Context, id string, options gitstate.Me
 		plan.Warnings = append(settled(), plan.Warnings...)
 	}
 	return plan, err
-}
-
-// isShared reports whether a session's branch is more than a name for its work: the user had it, or a remote has.
-func (m *Manager) isShared(ctx context.Context, b branch.Branch) (bool, error) {
-	if !b.Made {
-		return b.Name != "", nil
-	}
-	onRemotes, err := branch.List(ctx, m.repo, "refs/remotes/*/"+b.Name)
-	return len(onRemotes.Direct) > 0, err
 }
 
 // settleInterruptedMerge goes back from a merge whose client was killed, unless work has gone on from there.
@@ -147,16 +134,15 @@ func (m *Manager) putBack(ctx context.Context, s *Session, p *gitstate.AbortPlan
 	return append(warnings, p.Checkout.Warnings...), m.checkOut(ctx, s, p.Checkout)
 }
 
-// MergedInto lists the sessions of [gitstate.State.MergedInto], and warns of those that cannot be examined.
+// MergedInto lists the sessions that a listing would call merged if HEAD were at a commit. It warns
+// of those that cannot be examined.
 func (m *Manager) MergedInto(ctx context.Context, commit gitodb.OID) (ids, warnings []string) {
+	z := m.Summarizer(ctx)
+	z.target.Commit, z.SkipSize = commit, true
 	for _, record := range m.Records() {
-		s, release, err := m.Use(ctx, record.ID)
-		var merged bool
-		if err == nil {
-			merged, err = s.Git.MergedInto(ctx, commit)
-			release()
-		}
-		if err == nil && merged {
+		unlock := m.LockShared(record.ID)
+		summary, err := z.Summarize(ctx, record.ID)
+		if unlock(); err == nil && summary.Progress(summary.Standing) == gitstate.Merged {
 			ids = append(ids, record.ID)
 		} else if err != nil && !errors.Is(err, ErrNoSession) {
 			warnings = append(warnings, fmt.Sprintf("cannot tell whether %s is merged: %v", record.ID, err))
