@@ -60,7 +60,11 @@ func (s *State) makeIndexOn(ctx context.Context, layer *session.Layer) (err erro
 	if err != nil || s.hasIndex() { // Git may have written one meanwhile.
 		return err
 	}
-	if err := s.writeIndex(ctx, ix, except, time.Time{}); err != nil || len(ix.Entries) > maxEntriesWithStat {
+	wantsStat := len(ix.Entries) <= maxEntriesWithStat
+	if wantsStat && layer == nil && s.awaited.Load() { // Git is waiting, so writing it twice would only cost time.
+		return s.writeWithStatData(ctx, ix, except)
+	}
+	if err := s.writeIndex(ctx, ix, except, time.Time{}); err != nil || !wantsStat {
 		return err
 	}
 	s.indexWithoutStat = s.indexFingerprint()
@@ -110,28 +114,37 @@ func (s *State) addStatData(ctx context.Context) error {
 		return err
 	}
 	defer unlock()
-	since := stage.EarliestMtime(time.Now())
 	ix, _, err := s.readIndex()
 	if err != nil || first != s.indexFingerprint() {
-		return err
-	}
-	ix = &index.Index{CompressPaths: ix.CompressPaths, Entries: slices.Clone(ix.Entries), Root: ix.Root}
-	if err := s.files.WalkGitFiles(statDataInto(ix.Entries)); err != nil {
 		return err
 	}
 	except, err := s.differsFromSpawn(ix.Root.Tree())
 	if err != nil {
 		return err
 	}
+	return s.writeWithStatData(ctx, &index.Index{CompressPaths: ix.CompressPaths, Entries: slices.Clone(ix.Entries), Root: ix.Root}, except)
+}
+
+// writeWithStatData changes the entries of ix, and writes it.
+func (s *State) writeWithStatData(ctx context.Context, ix *index.Index, except []string) error {
+	since := stage.EarliestMtime(time.Now())
+	if err := s.files.WalkGitFiles(statDataInto(ix.Entries)); err != nil {
+		s.log.Warn("cannot put stat data in the index", "session", s.name, "error", err) // Git works without.
+	}
 	return s.writeIndex(ctx, ix, except, since)
 }
 
 // statDataInto returns a visitor for WalkGitFiles.
 func statDataInto(entries []index.Entry) func(string, gitodb.OID, session.Attr) {
+	next := 0 // The files of one directory mostly follow each other in the index too.
 	return func(path string, oid gitodb.OID, attr session.Attr) {
-		if staged := index.Find(entries, path); staged != nil && staged.OID == oid {
-			staged.Stat = stage.StatOf(attr)
+		if next >= len(entries) || entries[next].Path != path {
+			next = index.Search(entries, path)
 		}
+		if next < len(entries) && entries[next].Path == path && entries[next].OID == oid {
+			entries[next].Stat = stage.StatOf(attr)
+		}
+		next++
 	}
 }
 

@@ -2,6 +2,7 @@ package gitstate
 
 import (
 	"context"
+	"hash/maphash"
 	"time"
 	"weak"
 
@@ -56,8 +57,14 @@ func (s *State) writeIndex(ctx context.Context, ix *index.Index, except []string
 	if err != nil {
 		return err
 	}
-	return s.replaceIndex(gitdir.File{Content: ix.Encode(s.repo.Format(), hints), Mtime: date}, func(written time.Time) indexCache {
-		return indexCache{staged: stage.FromIndex(ix, written), parsed: weak.Make(ix)}
+	file := gitdir.File{Mtime: date}
+	file.Content, file.Tail = ix.Template(s.repo.Format(), except).Encode(hints.Token, hints.Untracked)
+	return s.replaceIndex(file, func(written time.Time) indexCache {
+		known := indexCache{staged: stage.FromIndex(ix, written), parsed: weak.Make(ix)}
+		if ix.Root != nil {
+			known.stagingSize, known.stagingSum = len(file.Content), maphash.Bytes(stagingSeed, file.Content)
+		}
+		return known
 	})
 }
 

@@ -101,6 +101,8 @@ type State struct {
 	writeMu sync.Mutex
 	// indexWithoutStat identifies the first index until addStatData has run.
 	indexWithoutStat statcache.Fingerprint
+	// awaited says that a client has asked for the Git directory.
+	awaited atomic.Bool
 	// submoduleMu is held while the Git directory of a submodule is made.
 	submoduleMu sync.Mutex
 	// readMu guards cached, and the file info/exclude.
@@ -205,6 +207,7 @@ func (s *State) PrepareAhead() {
 
 // WaitReady returns when Git can work in the session.
 func (s *State) WaitReady() error {
+	s.awaited.Store(true)
 	if err := s.populate(s.ctx); err != nil {
 		return fmt.Errorf("prepare Git's directory: %w", err)
 	}

@@ -22,30 +22,50 @@ func (fs *FS) WalkGitFilesBelow(top ID, visit func(path string, oid gitodb.OID, 
 		return lower.Files.WalkGitFilesBelow(dir.id, visit)
 	}
 	for pending := []ID{top}; len(pending) > 0; {
-		id := pending[len(pending)-1]
-		pending = pending[:len(pending)-1]
-		err := fs.update(Call{}, func(t *tx) error {
-			t.whenFull = deferIfFull
+		dirs := pending[:min(len(pending), dirsPerFrame)]
+		pending = pending[len(dirs):]
+		if err := fs.assignIDsIn(dirs); err != nil {
+			return err
+		}
+		for _, id := range dirs {
+			if err := ignoreGone(fs.withNode(id, func(dir *node) error { return fs.visitGitFiles(dir, &pending, visit) })); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// dirsPerFrame is how many directories a walk gives their ids in one transaction.
+const dirsPerFrame = 64
+
+func (fs *FS) assignIDsIn(dirs []ID) error {
+	for _, id := range dirs { // Reading a tree may take long, so that is done first, without the lock.
+		var place gitodb.TreePath
+		if fs.withNode(id, func(dir *node) error { place = dir.place; return nil }) == nil && !place.Root.IsZero() {
+			_, _ = fs.config.Repo.List(place) // assignIDs reports a failure.
+		}
+	}
+	return fs.update(Call{}, func(t *tx) error {
+		t.whenFull = deferIfFull
+		for _, id := range dirs {
 			dir, err := t.resolveDir(id)
 			if err == nil {
 				_, err = t.assignIDs(dir)
 			}
-			return err
-		})
-		if err == nil {
-			err = fs.withNode(id, func(dir *node) error { return fs.visitGitFiles(dir, &pending, visit) })
+			if err := ignoreGone(err); err != nil {
+				return err
+			}
 		}
-		if err := ignoreGone(err); err != nil {
-			return err
-		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // visitGitFiles visits the files of one directory, and adds its subdirectories to
 // pending.
 func (fs *FS) visitGitFiles(dir *node, pending *[]ID, visit func(string, gitodb.OID, Attr)) error {
 	prefix := dir.path()
+	unmoved := dir.place.Path == prefix
 	return fs.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool {
 		if n.backing != Git {
 			return true
@@ -53,7 +73,7 @@ func (fs *FS) visitGitFiles(dir *node, pending *[]ID, visit func(string, gitodb.
 		path := join(prefix, name)
 		gitEntry, err := fs.gitEntry(n)
 		switch {
-		case err != nil || gitEntry.Mode == gitodb.ModeGitlink || n.gitPlace().Path != path:
+		case err != nil || gitEntry.Mode == gitodb.ModeGitlink || n.virtual() && !unmoved || !n.virtual() && n.place.Path != path:
 		case n.isDir():
 			*pending = append(*pending, n.id)
 		default:

@@ -138,7 +138,7 @@ func (ix *Index) encodeDirty(except []string) []byte {
 	var dirty bitmap
 	for _, path := range except {
 		if Find(ix.Entries, path) != nil {
-			dirty.set(search(ix.Entries, path))
+			dirty.set(Search(ix.Entries, path))
 		}
 	}
 	bits := dirty.appendTo(nil)

@@ -131,17 +131,18 @@ func Below(entries []Entry, prefix string) []Entry {
 		return entries
 	}
 	// '0' is the byte after '/'.
-	return entries[search(entries, prefix):search(entries, prefix[:len(prefix)-1]+"0")]
+	return entries[Search(entries, prefix):Search(entries, prefix[:len(prefix)-1]+"0")]
 }
 
 // Find returns the first of the sorted entries that has the given path, or nil.
 func Find(entries []Entry, path string) *Entry {
-	if i := search(entries, path); i < len(entries) && entries[i].Path == path {
+	if i := Search(entries, path); i < len(entries) && entries[i].Path == path {
 		return &entries[i]
 	}
 	return nil
 }
 
-func search(entries []Entry, path string) int {
+// Search returns the position that a path has, or would have, in the sorted entries.
+func Search(entries []Entry, path string) int {
 	return sort.Search(len(entries), func(i int) bool { return entries[i].Path >= path })
 }
