@@ -108,6 +108,9 @@ func (r Repository) inCheckout() bool { return r.Location.CommonDir == r.Layout.
 
 // restoreLink puts .vibe back into the main checkout.
 func (r Repository) restoreLink() error {
+	if sandboxOwner() != nil {
+		return nil
+	}
 	if sandboxOwner() != nil { // The checkout is read-only there, or hidden.
 		return nil
 	}

@@ -46,7 +46,7 @@ func (s *State) locate() (top, branch string) {
 //
 // A failure is only logged: Git goes on with the settings that it had.
 func (s *State) RefreshConfig() {
-	if err := s.PrepareOutside(s.ctx); err != nil && !errors.Is(err, gitdir.ErrBusy) && s.ctx.Err() == nil {
+	if err := s.PrepareOutside(s.ctx); err != nil && s.ctx.Err() == nil {
 		s.log.Warn("cannot keep Git outside the sandbox from the session's config", "session", s.name, "error", err)
 	}
 	config, err := s.repo.Config(s.ctx)

@@ -38,7 +38,9 @@ func (s *State) PrepareOutside(ctx context.Context) error {
 	if err = s.dir.PrepareOutside(ctx, outside, main); err == nil && mountPoint != nil {
 		err = outside.SetMountPoint(*mountPoint)
 	}
-	if err != nil {
+	if errors.Is(err, gitdir.ErrBusy) { // The user's git is writing the config, and the next call does the rest.
+		return nil
+	} else if err != nil {
 		return fmt.Errorf("prepare the Git config for outside the sandbox: %w", err)
 	}
 	last.config, last.mountPoint = main.Config, mountPoint

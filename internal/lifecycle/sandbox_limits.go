@@ -41,10 +41,7 @@ func (m *Manager) checkReadOnly(ctx context.Context, s *Session, kind string, ch
 	if err != nil {
 		return err
 	}
-	readOnly, inside := []string{".git"}, isFromSandbox(ctx)
-	for _, name := range record.Sandbox.ReadOnly {
-		readOnly = append(readOnly, linksOnTheWay(s.Files, name)...)
-	}
+	readOnly, inside := append(record.Sandbox.readOnlyIn(s.Files), ".git"), isFromSandbox(ctx)
 	hit := slices.DeleteFunc(paths, func(changed string) bool {
 		return !slices.ContainsFunc(readOnly, func(name string) bool {
 			return changed != "." && fsutil.Within(name, changed) || inside && (name == "." || fsutil.Within(changed, name))
@@ -59,6 +56,14 @@ func (m *Manager) checkReadOnly(ctx context.Context, s *Session, kind string, ch
 			"nothing was changed, so end its commands and run this again", kind, english.QuotedList(hit), s.ID)
 	}
 	return nil
+}
+
+// readOnlyIn also has what the read-only paths lead to, which a sandbox protects with them.
+func (s *Sandbox) readOnlyIn(files *session.FS) (names []string) {
+	for _, name := range s.ReadOnly {
+		names = append(names, linksOnTheWay(files, name)...)
+	}
+	return names
 }
 
 // linksOnTheWay returns a path of the session, and each that it becomes as its symbolic links are followed there.
@@ -127,7 +132,7 @@ func (m *Manager) checkCommit(ctx context.Context, s *Session, commit, base gito
 		return err
 	}
 	var changed []string
-	for _, name := range record.Sandbox.ReadOnly {
+	for _, name := range record.Sandbox.readOnlyIn(s.Files) {
 		var versions [3]gitodb.Entry
 		for i, id := range []gitodb.OID{commit, base, cmp.Or(promoted, base)} {
 			if versions[i], err = entryAt(s.repo, id, name); err != nil {

@@ -38,9 +38,10 @@ func (d Dir) PrepareOutside(ctx context.Context, outside Dir, main MainRepo) err
 	return errors.Join(err, d.LeadOutside(outside))
 }
 
-// LeadOutside writes the links between d and outside that are missing or wrong. It leaves a
-// commonDirFile that is right alone, since replacing that would take the sandbox's mount off it.
-func (d Dir) LeadOutside(outside Dir) (err error) {
+// LeadOutside writes the links between d and outside that are missing, and removes the sandbox's. It leaves
+// a commonDirFile that is right alone, since replacing that would take the sandbox's mount off it.
+func (d Dir) LeadOutside(outside Dir) error {
+	err := d.removeLinks()
 	for _, name := range sharedWithOutside {
 		err = errors.Join(err, outside.link(name, filepath.Join(string(d), name)))
 	}
