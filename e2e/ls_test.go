@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"vibefs/e2e/harness"
+	"vibefs/internal/facility"
 	"vibefs/internal/ipc"
 	"vibefs/internal/must"
 )
@@ -233,6 +234,9 @@ func TestLsFindsTheProcessesInViews(t *testing.T) {
 		defer startAgent(t, w, "cd '"+parent+"'", "run", "fork", "--fork", "parent")()
 		defer startAgent(t, w, "true", "run", "here", "--in-place")()
 		awaitProcesses(t, w, "fork:cat here:cat")
+		facility.Need(t, facility.Program("bwrap"))
+		defer startAgent(t, w, "true", "run", "boxed", "--sandbox")()
+		awaitProcesses(t, w, "boxed:cat fork:cat here:cat")
 	})
 }
 

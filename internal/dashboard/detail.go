@@ -18,6 +18,8 @@ import (
 
 const (
 	maxLogged = 200
+	// detailRest is the pause before a session's next diff, as a multiple of the time that the last took.
+	detailRest = 3
 	// retryPause keeps a request that fails from being repeated at once.
 	retryPause = 2 * time.Second
 )
@@ -30,52 +32,74 @@ type subject struct {
 	state            ipc.State
 }
 
+// sameTopic reports whether two subjects differ only in what the session holds.
+func (s subject) sameTopic(other subject) bool { return s.pane == other.pane && s.id == other.id }
+
 // detail is the diff or the log that was last fetched.
 type detail struct {
 	of     subject
 	lines  []terminal.Line
-	asking bool
-	// retry is set if it could not be fetched.
-	retry time.Time
+	failed bool
+	// next is when it may be fetched again.
+	next time.Time
+	// cancel is set while a request is under way, for asked.
+	cancel context.CancelFunc
+	asked  subject
 }
 
 type detailMsg struct {
 	of    subject
 	lines []terminal.Line
 	err   error
+	took  time.Duration
 }
 
 // askForDetail does nothing unless the pane is out of date.
-func (m *model) askForDetail() tea.Cmd {
+func (m *model) askForDetail(now time.Time) tea.Cmd {
 	s, ok := m.session()
-	if !ok || s.Summary == nil || m.pane > logPane || m.detail.asking || m.trouble != "" {
+	if !ok || s.Summary == nil || m.pane > logPane || m.trouble != "" {
 		return nil
 	}
-	want := subject{m.pane, s.VibeID, s.Base, s.Head, s.Tree, s.State}
-	if want == m.detail.of && (m.detail.retry.IsZero() || time.Now().Before(m.detail.retry)) {
+	d, want := &m.detail, subject{m.pane, s.VibeID, s.Base, s.Head, s.Tree, s.State}
+	switch {
+	case d.cancel != nil && d.asked.sameTopic(want):
+		return nil
+	case d.cancel != nil: // The user has moved on, and need not wait for a large diff.
+		d.cancel()
+		d.cancel = nil
+	}
+	if want == d.of && !d.failed || want.sameTopic(d.of) && now.Before(d.next) {
 		return nil
 	}
-	m.detail.asking = true
+	ctx, cancel := context.WithCancel(m.ctx)
+	d.cancel, d.asked = cancel, want
 	fetch := fetchDiff
 	if m.pane == logPane {
 		fetch = fetchLog
 	}
 	return func() tea.Msg {
-		lines, err := fetch(m.ctx, m.client, want.id)
-		return detailMsg{want, lines, err}
+		defer cancel()
+		lines, err := fetch(ctx, m.client, want.id)
+		if ctx.Err() != nil {
+			return nil
+		}
+		return detailMsg{want, lines, err, time.Since(now)}
 	}
 }
 
 func (m *model) takeDetail(msg detailMsg) {
-	if was := m.detail.of; !m.scrolled && m.pane == diffPane && was.pane == diffPane && was.id == msg.of.id && was.id == m.selected {
+	if m.detail.cancel == nil || msg.of != m.detail.asked {
+		return
+	}
+	if !m.scrolled && m.pane == diffPane && msg.of.sameTopic(m.detail.of) {
 		// Follow the agent to what it has just changed.
 		if i, height := firstDifference(m.detail.lines, msg.lines), m.layout().pane; i >= 0 && (i <= m.top || i >= m.top+height-1) {
 			m.top = i - height/3
 		}
 	}
-	m.detail = detail{of: msg.of, lines: msg.lines}
+	m.detail = detail{of: msg.of, lines: msg.lines, next: time.Now().Add(min(detailRest*msg.took, longestPause))}
 	if msg.err != nil {
-		m.detail.lines, m.detail.retry = paragraph(terminal.Red, msg.err.Error()), time.Now().Add(retryPause)
+		m.detail.lines, m.detail.failed, m.detail.next = m.wrap(terminal.Red, msg.err.Error()), true, time.Now().Add(retryPause)
 	}
 }
 
@@ -89,10 +113,12 @@ func (m *model) detailLines() []terminal.Line {
 	for _, warning := range s.Warnings {
 		lines = append(lines, m.wrap(terminal.Yellow, "warning: "+warning)...)
 	}
-	if s.Summary == nil || m.detail.of.id != s.VibeID || m.detail.of.pane != m.pane {
+	switch {
+	case s.Summary == nil:
 		return lines
-	}
-	if lines == nil {
+	case !m.detail.of.sameTopic(subject{pane: m.pane, id: s.VibeID}):
+		return append(lines, paragraph(terminal.Dim, "…")...)
+	case lines == nil:
 		return m.detail.lines
 	}
 	return append(lines, m.detail.lines...)

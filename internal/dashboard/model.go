@@ -101,7 +101,7 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		cmd = m.enterShell(msg)
 	}
 	m.keepInView()
-	return m, tea.Batch(cmd, m.askForDetail(), m.askForCollisions(time.Now()))
+	return m, tea.Batch(cmd, m.askForDetail(time.Now()), m.askForCollisions(time.Now()))
 }
 
 func (m *model) selectedIndex() int {

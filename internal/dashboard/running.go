@@ -109,7 +109,10 @@ func (m *model) finish(o outcome) tea.Cmd {
 	switch {
 	case o.err != nil:
 		m.output.failure = o.err.Error()
-		m.status = terminal.Line{terminal.Red.Of("That did not work."), terminal.Dim.Of(" esc goes back, and o shows this again.")}
+		m.status = terminal.Line{terminal.Red.Of(firstLine(m.output.failure))}
+		if len(m.output.lines) == 0 && len(m.outputLines()) == 1 {
+			break // The status says it all.
+		}
 		if m.show(outputPane); len(m.output.lines) > 0 {
 			m.top = math.MaxInt32
 		}
