@@ -17,10 +17,10 @@ func (a *app) doctorCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "doctor",
 		Short: "Say what this machine lacks, and how to mend it",
-		Long: `Checks Git, FUSE, the NFS client, privileges, disk space, the daemon, dead
-mounts, and whether Git calls the hook that makes its status quick. It gives the
-fix for each fault. It changes nothing, starts no daemon, and works outside a
-repository too.
+		Long: `Checks Git, FUSE, the NFS client, privileges, the sandbox, disk space, the
+daemon, dead mounts, and whether Git calls the hook that makes its status quick.
+It gives the fix for each fault. It changes nothing, starts no daemon, and works
+outside a repository too.
 
 A note is something that VibeFS can work without. The exit status is 1 if there
 is a fault.`,

@@ -39,6 +39,7 @@ func suites() []suite {
 		nodeSuite(),
 		overlayAgentsSuite(),
 		overlayIgnoredSuite(),
+		sandboxSuite(),
 		crowdSuite(),
 		listingSuite(),
 		spawnGrowthSuite(),

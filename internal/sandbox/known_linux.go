@@ -1,8 +1,8 @@
 package sandbox
 
 import (
-	"cmp"
 	"os"
+	"os/user"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -21,7 +21,7 @@ const toolDirs = `
 	$HOME/.npm $npm_config_cache $NPM_CONFIG_CACHE $HOME/.node-gyp $COREPACK_HOME
 	$PNPM_HOME $XDG_DATA_HOME/pnpm $XDG_STATE_HOME/pnpm $HOME/.pnpm-store $npm_config_store_dir $pnpm_config_store_dir
 	$HOME/.yarn $YARN_CACHE_FOLDER $XDG_DATA_HOME/yarn $HOME/.bun $HOME/.deno $DENO_DIR
-	$PIP_CACHE_DIR $UV_CACHE_DIR $XDG_DATA_HOME/uv $XDG_DATA_HOME/virtualenv $XDG_DATA_HOME/virtualenvs $XDG_DATA_HOME/pypoetry
+	$HOME/.local/bin $HOME/.local/lib $PIP_CACHE_DIR $UV_CACHE_DIR $XDG_DATA_HOME/uv $XDG_DATA_HOME/virtualenv $XDG_DATA_HOME/virtualenvs $XDG_DATA_HOME/pypoetry
 	$HOME/.cargo $CARGO_HOME $HOME/.rustup $RUSTUP_HOME
 	$HOME/go/pkg $HOME/go/bin $GOPATH/pkg $GOPATH/bin $GOMODCACHE $GOCACHE $XDG_CONFIG_HOME/go
 	$HOME/.m2 $HOME/.gradle $GRADLE_USER_HOME $HOME/.ivy2 $HOME/.sbt
@@ -72,14 +72,34 @@ var xdgDefaults = map[string]string{
 	"XDG_CONFIG_HOME": ".config", "XDG_CACHE_HOME": ".cache", "XDG_DATA_HOME": ".local/share", "XDG_STATE_HOME": ".local/state",
 }
 
-// expand returns the absolute paths that those of a list stand for. Where an XDG variable is
-// set, its default counts too, since not every program heeds it.
-func expand(list string) (paths []string) {
+// knownSecrets also has those in the account's home directory, if HOME names another. ssh goes by that.
+func knownSecrets() []string {
+	paths := expand(secrets)
+	if account, err := user.Current(); err == nil && account.HomeDir != os.Getenv("HOME") {
+		paths = append(paths, expandIn(account.HomeDir, secrets)...)
+	}
+	if os.Geteuid() != 0 {
+		return paths
+	}
+	for pattern := range strings.FieldsSeq(systemSecrets) {
+		matches, _ := filepath.Glob(pattern) // Only a bad pattern fails.
+		paths = append(paths, matches...)
+	}
+	return paths
+}
+
+// expand returns the absolute paths that those of a list stand for.
+func expand(list string) []string { return expandIn(os.Getenv("HOME"), list) }
+
+// expandIn takes the default of an XDG variable even if that is set, since not every program heeds it.
+func expandIn(home, list string) (paths []string) {
 	for word := range strings.FieldsSeq(list) {
 		variable, rest, _ := strings.Cut(word[1:], "/")
 		values := filepath.SplitList(os.Getenv(variable))
-		if inHome, ok := xdgDefaults[variable]; ok {
-			values = append(values, filepath.Join(cmp.Or(os.Getenv("HOME"), "."), inHome))
+		if variable == "HOME" {
+			values = []string{home}
+		} else if inHome, ok := xdgDefaults[variable]; ok {
+			values = append(values, filepath.Join(home, inHome))
 		}
 		for _, value := range slices.Compact(values) {
 			if filepath.IsAbs(value) {

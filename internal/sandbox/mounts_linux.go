@@ -32,7 +32,7 @@ func typeOf(file *os.File) (uint16, error) {
 func makeBelow(dir *os.File, path string, fileType uint16, replace bool) (*os.File, error) {
 	file, err := openBelow(dir, path)
 	if err == nil {
-		if found, err := typeOf(file); !replace || err == nil && found != unix.S_IFLNK && (found == unix.S_IFDIR) == (fileType == unix.S_IFDIR) {
+		if found, err := typeOf(file); !replace || err == nil && fits(found, fileType) {
 			return file, nil
 		}
 		_ = file.Close()
@@ -46,7 +46,7 @@ func makeBelow(dir *os.File, path string, fileType uint16, replace bool) (*os.Fi
 	defer parent.Close()
 	at, name := int(parent.Fd()), filepath.Base(path)
 	if replace {
-		removeIfEmpty(at, name)
+		clearFor(at, name, fileType)
 	}
 	if fileType == unix.S_IFDIR {
 		err = unix.Mkdirat(at, name, 0o755)
@@ -59,16 +59,23 @@ func makeBelow(dir *os.File, path string, fileType uint16, replace bool) (*os.Fi
 	return openBelow(parent, name)
 }
 
-// removeIfEmpty removes a link, or an empty file or directory, such as an earlier mount point.
-func removeIfEmpty(dir int, name string) {
+// clearFor removes a link, or an empty file or directory of another type, such as an earlier mount
+// point. One of the right type may have just become that of another command, and would take its mount along.
+func clearFor(dir int, name string, fileType uint16) {
 	var stat unix.Stat_t
-	switch err := unix.Fstatat(dir, name, &stat, unix.AT_SYMLINK_NOFOLLOW); {
-	case err != nil:
-	case stat.Mode&unix.S_IFMT == unix.S_IFDIR:
+	err := unix.Fstatat(dir, name, &stat, unix.AT_SYMLINK_NOFOLLOW)
+	switch found := uint16(stat.Mode & unix.S_IFMT); {
+	case err != nil || fits(found, fileType):
+	case found == unix.S_IFDIR:
 		_ = unix.Unlinkat(dir, name, unix.AT_REMOVEDIR)
-	case stat.Size == 0 || stat.Mode&unix.S_IFMT == unix.S_IFLNK:
+	case stat.Size == 0 || found == unix.S_IFLNK:
 		_ = unix.Unlinkat(dir, name, 0)
 	}
+}
+
+// fits reports whether a file of one type can be the mount point for one of another.
+func fits(found, wanted uint16) bool {
+	return found != unix.S_IFLNK && wanted != unix.S_IFLNK && (found == unix.S_IFDIR) == (wanted == unix.S_IFDIR)
 }
 
 // cloneOf returns a copy of the mounts at and below a file, attached nowhere. No later mount

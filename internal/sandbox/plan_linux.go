@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"vibefs/internal/fsutil"
 )
@@ -108,14 +107,7 @@ func (p *plan) addSecrets(s Spec) error {
 	for _, path := range realPaths(slices.Concat(s.Private, s.Hide)) {
 		p.set(rule{kind: hidden, path: path})
 	}
-	known := expand(secrets)
-	for pattern := range strings.FieldsSeq(systemSecrets) {
-		if os.Geteuid() == 0 {
-			matches, _ := filepath.Glob(pattern) // Only a bad pattern fails.
-			known = append(known, matches...)
-		}
-	}
-	for _, path := range realPaths(known) {
+	for _, path := range realPaths(knownSecrets()) {
 		p.set(rule{kind: secret, path: path})
 	}
 	own, allow := realPaths(slices.Concat(s.Session, s.Writable)), realPaths(s.Allow)

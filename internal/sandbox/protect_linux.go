@@ -18,13 +18,6 @@ const scratchDir = "/dev"
 // protect mounts the protected paths read-only on themselves, and pins all that leads to a mount
 // in a writable directory. It returns those paths, free of links.
 func (t *tree) protect(s Spec) (protected []string, err error) {
-	scratch, err := t.newSealedDir()
-	if err != nil {
-		return nil, err
-	}
-	if err := t.put(scratch, scratchDir, false); err != nil {
-		return nil, err
-	}
 	pins := map[string]bool{}
 	for _, path := range slices.Sorted(slices.Values(s.Protected)) {
 		resolved, links := resolve(path)
@@ -37,23 +30,29 @@ func (t *tree) protect(s Spec) (protected []string, err error) {
 		if !t.steps.nearest(resolved).kind.writesThrough() || withinAny(resolved, protected) {
 			continue
 		}
-		if err := t.mountReadOnly(resolved, s.Replaced[path], len(protected)); err != nil {
+		if err := t.mountReadOnly(resolved, s.Replaced[path]); err != nil {
 			return nil, fmt.Errorf("make %s read-only: %w", path, err)
 		}
 		protected = append(protected, resolved)
 		t.addPins(pins, filepath.Dir(resolved))
 	}
+	return protected, t.pinAll(pins)
+}
+
+// pinAll also pins what leads to the rules that take a part out of a writable directory.
+func (t *tree) pinAll(pins map[string]bool) error {
 	for _, r := range t.steps.inOrder {
 		if !r.kind.writesThrough() {
 			t.addPins(pins, filepath.Dir(r.path))
 		}
 	}
 	for i, path := range slices.Sorted(maps.Keys(pins)) {
-		if err := t.pin(path, filepath.Join(scratchDir, "pin"+strconv.Itoa(i))); err != nil && !errors.Is(err, unix.ENOENT) {
-			return nil, fmt.Errorf("keep %s in its place: %w", path, err)
+		err := t.pin(path, filepath.Join(scratchDir, "pin"+strconv.Itoa(i)))
+		if err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR) { // What is hidden need not exist.
+			return fmt.Errorf("keep %s in its place: %w", path, err)
 		}
 	}
-	return protected, nil
+	return nil
 }
 
 // isOccupied reports whether something is at a path, or a file above it.
@@ -63,25 +62,37 @@ func isOccupied(path string) bool {
 }
 
 // mountReadOnly shows text in the place of the file, unless that is empty.
-func (t *tree) mountReadOnly(path, text string, number int) error {
-	point, err := openBelow(t.root, path)
-	if errors.Is(err, unix.ENOENT) && text == "" {
-		point, err = makeBelow(t.root, path, unix.S_IFDIR, false)
+func (t *tree) mountReadOnly(path, text string) error {
+	if text != "" {
+		return t.replace(path, text, 0o644)
 	}
+	point, err := makeBelow(t.root, path, unix.S_IFDIR, false)
 	if err != nil {
 		return err
 	}
 	defer point.Close()
-	source := point
-	if text != "" {
-		if source, err = makeBelow(t.root, filepath.Join(scratchDir, "text"+strconv.Itoa(number)), unix.S_IFREG, false); err != nil {
-			return err
-		}
-		defer source.Close()
-		if err := os.WriteFile(procPath(source), []byte(text), 0); err != nil {
-			return err
-		}
+	return bindReadOnly(point, point)
+}
+
+// replace shows text in the place of a file that exists.
+func (t *tree) replace(path, text string, mode os.FileMode) error {
+	point, err := openBelow(t.root, path)
+	if err != nil {
+		return err
 	}
+	defer point.Close()
+	source, err := makeBelow(t.root, filepath.Join(scratchDir, nameOf(path)), unix.S_IFREG, false)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	if err := errors.Join(os.WriteFile(procPath(source), []byte(text), mode), os.Chmod(procPath(source), mode)); err != nil {
+		return err
+	}
+	return bindReadOnly(source, point)
+}
+
+func bindReadOnly(source, point *os.File) error {
 	mount, err := cloneOf(source, unix.MOUNT_ATTR_RDONLY)
 	if err != nil {
 		return err

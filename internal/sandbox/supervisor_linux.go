@@ -60,6 +60,10 @@ func (s Spec) start(dir string, argv []string) (*supervisor, error) {
 	if err != nil {
 		return nil, err
 	}
+	asRoot := os.Geteuid() == 0 && !s.NoNesting
+	if asRoot {
+		p.set(rule{kind: readOnly, path: realBubblewrap, source: bwrap})
+	}
 	sup := &supervisor{root: filepath.Join(s.State, rootDir)}
 	if err := errors.Join(os.MkdirAll(sup.root, 0o700), os.MkdirAll(filepath.Join(s.State, ownDir), 0o700)); err != nil {
 		return nil, err
@@ -71,9 +75,7 @@ func (s Spec) start(dir string, argv []string) (*supervisor, error) {
 	if sup.protected, err = build(s, st, sup.lease.overlays); err != nil {
 		return nil, err
 	}
-	command := initOptions{
-		ownGroup: wantsOwnGroup(argv), foreground: inForeground(), asRoot: os.Geteuid() == 0 && !s.NoNesting, protected: sup.protected, argv: argv,
-	}
+	command := initOptions{ownGroup: wantsOwnGroup(argv), foreground: inForeground(), asRoot: asRoot, protected: sup.protected, argv: argv}
 	args := slices.Concat(s.bubblewrapArgs(sup.root, dir), []string{"--", self}, helperArgs(roleInit, command.encode()...))
 	return sup, sup.startBubblewrap(exec.Command(bwrap, args...), command.ownGroup)
 }

@@ -12,10 +12,10 @@ import (
 
 // sessionMounts returns the mount points of all sessions, of any repository.
 func sessionMounts() (points []string, err error) {
-	ticket := regexp.MustCompile(`:/[^/]+/[0-9a-f]{32}$`)
+	export := regexp.MustCompile(`:/[^/]+/([A-Z2-7]{26}@[0-9]+|[0-9a-f]{32})$`)
 	mounts, err := mountinfo.GetMounts(nil)
 	for _, m := range mounts {
-		if m.FSType == "fuse.vibefs" || strings.HasPrefix(m.Source, "vibefs:") || m.FSType == "nfs" && ticket.MatchString(m.Source) {
+		if m.FSType == "fuse.vibefs" || strings.HasPrefix(m.Source, "vibefs:") || m.FSType == "nfs" && export.MatchString(m.Source) {
 			points = append(points, m.Mountpoint)
 		}
 	}

@@ -50,6 +50,9 @@ func build(s Spec, st steps, overlays map[string]*os.File) (protected []string, 
 			return nil, err
 		}
 	}
+	if err := t.wrapBubblewrap(); err != nil {
+		return nil, err
+	}
 	if protected, err = t.protect(s); err != nil {
 		return nil, err
 	}
@@ -78,7 +81,10 @@ func (t *tree) begin(state string) (err error) {
 		return err
 	}
 	// Else a clone of a directory above the state would have the tree in it.
-	return setAttributes(t.root, 0, unix.MountAttr{Propagation: unix.MS_UNBINDABLE})
+	if err := setAttributes(t.root, 0, unix.MountAttr{Propagation: unix.MS_UNBINDABLE}); err != nil {
+		return err
+	}
+	return t.apply(rule{kind: emptied, path: scratchDir, above: readOnly})
 }
 
 func (t *tree) apply(r rule) error {
@@ -164,7 +170,7 @@ func (t *tree) link(r rule) error {
 	if target, _ := os.Readlink(procPath(dir) + "/" + name); target == r.source {
 		return nil
 	}
-	removeIfEmpty(at, name)
+	clearFor(at, name, unix.S_IFLNK)
 	return unix.Symlinkat(r.source, at, name)
 }
 
