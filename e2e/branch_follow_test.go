@@ -18,7 +18,9 @@ const (
 var refChanges = []string{
 	`echo later >a; git commit -qam Later; git branch new; git tag -am Tag v1`,
 	`git branch -qD gone file dir/below; git branch file/below; git branch dir`,
-	`git remote add self "$PWD"; git fetch -q self; git remote set-head self main; git gc -q`,
+	`git remote add self "$PWD"; git fetch -q self; git gc -q`,
+	`git remote set-head self main`,
+	`git remote set-head self new`,
 	`git commit -q --amend -m Amended; git remote remove self; git tag -d v1`,
 }
 
@@ -35,6 +37,17 @@ func expectRefsToFollow(t *testing.T, w *harness.World) {
 
 func TestRefsFollowIntoASessionOnABranch(t *testing.T) {
 	harness.EachTransport(t, func(t *testing.T, m harness.Transport) { expectRefsToFollow(t, m.New(t, branchFiles)) })
+}
+
+func TestRefsFollowIntoAView(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := harness.New(t, branchFiles)
+		// The agent moves main itself, so that nothing enters the session after that.
+		const agent = `echo edited >a; git commit -qam Work; git -C "$1" commit -qm Later --allow-empty
+			until [ "$(git log -1 --format=%s main)" = Later ]; do sleep 0.05; done; git rebase -q main`
+		w.Vibe("run", "fix", "--", "sh", "-ec", agent, "sh", w.Repo.Dir)
+		expect(t, "the branch", w.Sh(`vibe promote fix >&2; git log -2 --format=%s fix`), "Work\nLater")
+	})
 }
 
 func TestRefsFollowFromAReftable(t *testing.T) {
@@ -96,6 +109,19 @@ func TestNoRefFollowsThatTheSessionHasChangedOrInUse(t *testing.T) {
 	harness.Eventually(t, "the refs that were held back have followed", func() bool {
 		return s.Sh(`git rev-parse current linked locked | uniq`) == moved
 	})
+}
+
+// A cost that grew faster than the number of refs would make this take many minutes.
+func TestManyRefsFollowAtOnce(t *testing.T) {
+	t.Parallel()
+	w := harness.New(t, branchFiles)
+	s := w.In(w.Spawn("s", "--branch", "work").Dir)
+	const count = `git for-each-ref --format=%\(refname\) refs/remotes/$1 | wc -l | tr -d ' '`
+	for _, remote := range []string{"one", "two"} {
+		w.Sh(`seq 20000 | sed "s|.*|$(git rev-parse main) refs/remotes/$1/&/b|" >.git/packed-refs.new; mv .git/packed-refs.new .git/packed-refs`, remote)
+		expect(t, "the branches of "+remote, s.Sh(count, remote), "20000")
+	}
+	expect(t, "the branches that were deleted", s.Sh(count, "one"), "0")
 }
 
 func TestFollowingWritesThroughNoLink(t *testing.T) {

@@ -140,6 +140,24 @@ func TestPromoteNeverMovesABranchOverSomeoneElseOrUnderACheckout(t *testing.T) {
 	refused("did not make")
 }
 
+func TestAnExistingBranchsCommitsAreRebasedAndNeverDropped(t *testing.T) {
+	t.Parallel()
+	w := harness.New(t, branchFiles)
+	w.Sh(`git switch -qc feature; echo feature >a; git commit -qam Feature; git switch -q main; echo later >b; git commit -qam Later`)
+	s := w.In(w.Spawn("s", "--branch", "feature").Dir)
+	history := func() string { return w.Sh(`git log --format=%s main..feature; git rev-list --count feature..main`) }
+
+	w.Sh(`vibe rebase s; vibe promote s`)
+	expect(t, "the branch after vibe rebase", history(), "Feature\n0")
+	w.Sh(`echo conflict >a; git commit -qam Conflict`)
+	s.Sh(`git rebase -q main || true; echo resolved >a; git add a; GIT_EDITOR=true git rebase --continue; vibe promote`)
+	expect(t, "the branch after git rebase with a conflict", history(), "Feature\n0")
+	s.Sh(`git reset -q --hard main; echo other >c`)
+	w.Fails(3, "would drop", "promote", "s")
+	w.Vibe("close", "s", "--force")
+	expect(t, "the branch after close", history(), "Feature\n0")
+}
+
 func TestTheAgentMaySwitchDetachAndRename(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, branchFiles)
@@ -147,7 +165,7 @@ func TestTheAgentMaySwitchDetachAndRename(t *testing.T) {
 	const branches = `git branch --format='%(refname:short) %(subject)' --list 'w*' 'side'`
 
 	s.Sh(`git commit -qm Own --allow-empty; git switch -qc side; echo side >a`)
-	expectIn(t, "the warnings", w.Try("promote", "s", "-m", "Side").Stderr, `only the session has the branch "side"`)
+	expectIn(t, "the warnings", w.Try("promote", "s", "-m", "Side").Stderr, `leaves out the branch "side"`)
 	expect(t, "branches after a switch", w.Sh(branches), "work Own")
 	s.Sh(`git switch -q --detach; echo detached >a`)
 	expectIn(t, "the warnings", w.Try("promote", "s").Stderr, "detached HEAD")
@@ -183,8 +201,8 @@ func TestPushPublishesTheBranchWithAnUpstream(t *testing.T) {
 	s.Sh(`echo one >a; vibe promote -m Draft --push origin`)
 	expect(t, "the upstream", w.Sh(`git rev-parse --abbrev-ref work@{u}`)+s.Sh(`git status -sb`), "origin/work## work...origin/work")
 	s.Sh(`echo two >a; git commit -qam One --amend; vibe promote --push origin`)
-	s.Sh(`git commit -qm Two --allow-empty; git push -qu origin HEAD; echo three >a; vibe promote -m Three --push origin`)
-	expect(t, "the remote's branch", hub.Git("log", "--format=%s", "main..work"), "Three\nTwo\nOne")
+	s.Sh(`git commit -qm Draft --allow-empty; git push -qu origin HEAD; echo two >b; git commit -qa --amend --no-edit; echo three >a; vibe promote -m Three --push origin`)
+	expect(t, "the remote's branch", hub.Git("log", "--format=%s", "main..work"), "Three\nDraft\nOne")
 	expect(t, "the session's status", s.Sh(`git status -sb`), "## work...origin/work")
 
 	w.In(hub.Clone("--branch", "work").Dir).Sh(`git commit -q --amend -m Theirs; git push -qf`)

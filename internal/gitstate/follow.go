@@ -2,10 +2,12 @@ package gitstate
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -29,6 +31,8 @@ type followState struct {
 // followed is the outcome of one try at giving the session the repository's refs.
 type followed struct {
 	refs *gitdir.SharedRefs
+	// symbolic are the repository's symbolic refs as the session last got them.
+	symbolic map[string]string
 	// inUse are the branches that were in use, if one of them stayed behind for that.
 	inUse []string
 	// retry is when to try again for a ref that was locked, or after a failure. It is zero if all is done.
@@ -51,17 +55,21 @@ func (s *State) FollowRefs() {
 	if err != nil || s.ctx.Err() != nil || s.hasFollowed(refs) {
 		return
 	}
-	began, now := time.Now(), &followed{refs: refs}
+	began, last := time.Now(), cmp.Or(s.follow.last.Load(), new(followed))
+	now := &followed{refs: refs, symbolic: last.symbolic}
 	_, busy := s.dir.GitHolds(packedrefs.FileName)
 	if !busy {
 		now.inUse, busy, err = s.takeRefs(s.ctx, refs)
+	}
+	if !busy && err == nil {
+		now.symbolic, err = refs.Symbolic, s.dir.FollowSymbolic(last.symbolic, refs.Symbolic)
 	}
 	if busy || err != nil {
 		const pauseShare = 10 // A lock that stays must not keep the daemon busy.
 		now.retry = time.Now().Add(pauseShare * min(time.Since(began), 100*time.Millisecond))
 	}
 	if err != nil && s.ctx.Err() == nil {
-		if now.failure = err.Error(); s.follow.last.Load() == nil || s.follow.last.Load().failure != now.failure {
+		if now.failure = err.Error(); last.failure != now.failure {
 			s.log.Warn("cannot update the session's copy of the refs", "session", s.name, "error", err)
 		}
 	}
@@ -93,7 +101,7 @@ func (s *State) hasFollowed(refs *gitdir.SharedRefs) bool {
 
 // refreshRefs is for a rebase, which updates the refs of a detached session too. The
 // caller holds s.writeMu.
-func (s *State) refreshRefs(ctx context.Context, _ string) error {
+func (s *State) refreshRefs(ctx context.Context) error {
 	refs, err := sharedRefsOf(ctx, s.repo)
 	if err == nil {
 		_, _, err = s.takeRefs(ctx, &refs)
@@ -184,20 +192,28 @@ func (p *followPlan) adopt(theirs gitdir.Refs) {
 
 // dropClashes leaves out each new ref that Git cannot have beside one of the session's.
 func (p *followPlan) dropClashes(theirs gitdir.Refs) {
-	onlyOwn := maps.Clone(p.own)
-	maps.DeleteFunc(onlyOwn, func(name string, _ gitodb.OID) bool { return !theirs[name].IsZero() })
-	for _, name := range p.inUse { // An unborn branch has its name already.
-		if theirs[name].IsZero() {
-			onlyOwn[name] = gitodb.OID{}
+	// Each of these has a ref that only the session has: by its name, and by the directories above it.
+	files, dirs := map[string]string{}, map[string]string{}
+	for _, name := range slices.AppendSeq(slices.Clone(p.inUse), maps.Keys(p.own)) { // An unborn branch has its name already.
+		if !theirs[name].IsZero() {
+			continue
+		}
+		files[name] = name
+		for dir := path.Dir(name); len(dir) > 1; dir = path.Dir(dir) {
+			dirs[dir] = name
 		}
 	}
 	for name := range p.next {
 		if !p.own[name].IsZero() {
 			continue
 		}
-		if other := onlyOwn.InTheWayOf(name); other != "" {
+		other := dirs[name]
+		for dir := path.Dir(name); other == "" && len(dir) > 1; dir = path.Dir(dir) {
+			other = files[dir]
+		}
+		if other != "" {
 			_, goes := p.next[other]
-			p.blocked = p.blocked || goes
+			p.blocked = p.blocked || goes && !p.own[other].IsZero()
 			delete(p.next, name)
 		}
 	}
@@ -237,10 +253,7 @@ func (s *State) applyFollow(p *followPlan, current *gitdir.SharedRefs) (skipped 
 	}
 	peel := packedrefs.Peeler(s.repo.Peel).Knowing(current.Packed)
 	writeNext := func() error {
-		copied := maps.Clone(p.copied)
-		maps.Copy(copied, p.next)
-		maps.DeleteFunc(copied, func(_ string, id gitodb.OID) bool { return id.IsZero() })
-		return durable.WriteFile(s.nextRefsFile(), packedrefs.Encode(copied, peel), 0o600)
+		return durable.WriteFile(s.nextRefsFile(), packedrefs.Encode(p.copied.With(p.next), peel), 0o600)
 	}
 	if err := writeNext(); err != nil {
 		return nil, err
@@ -262,7 +275,7 @@ func (s *State) applyFollow(p *followPlan, current *gitdir.SharedRefs) (skipped 
 		}
 	}
 	// If a power loss undoes this rename, the next plan finds the file.
-	return skipped, errors.Join(os.Rename(s.nextRefsFile(), s.copiedRefsFile()), s.dir.FollowSymbolic(current.Symbolic, p.own, p.next))
+	return skipped, os.Rename(s.nextRefsFile(), s.copiedRefsFile())
 }
 
 // replaceRefs first gives the session what the new commits need beside their objects.

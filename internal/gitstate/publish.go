@@ -86,7 +86,7 @@ func (s *State) planBranches(ctx context.Context, plan *PromotePlan, options Pro
 		}
 	}
 	if len(plan.Unpublished) > 0 && !options.Branches {
-		plan.Warnings = append(plan.Warnings, fmt.Sprintf("only the session has %s; `%s` publishes branches and tags",
+		plan.Warnings = append(plan.Warnings, fmt.Sprintf("the promote leaves out %s; `%s` publishes the branches and tags that the session has made or moved",
 			describeRefs(plan.Unpublished), advice.Command("promote --branches", s.name)))
 	}
 	return nil

@@ -12,6 +12,7 @@ import (
 	"vibefs/internal/durable"
 	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate/branch"
+	"vibefs/internal/gitstate/gitdir"
 	"vibefs/internal/refusal"
 )
 
@@ -43,7 +44,28 @@ func (s *State) Push(ctx context.Context, remote, branchName string, commit gito
 	if err := s.push(ctx, remote, b.Ref(), commit, env); err != nil {
 		return err
 	}
+	if err := s.updateTrackingRef(ctx, "refs/remotes/"+remote+"/"+branchName, commit); err != nil {
+		s.log.Warn("cannot update the session's remote-tracking branch", "session", s.name, "error", err)
+	}
 	return durable.Do("push.set-upstream", func() error { return b.SetUpstream(ctx, s.repo, remote) })
+}
+
+// updateTrackingRef gives the session a remote-tracking branch that a push has just set in the
+// repository. It would not follow by itself if the agent has pushed too, and then rebased.
+func (s *State) updateTrackingRef(ctx context.Context, ref string, commit gitodb.OID) error {
+	theirs, err := branch.List(ctx, s.repo, ref)
+	if err != nil || theirs.Direct[ref] != commit {
+		return err
+	}
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	own, err := gitdir.ReadRefs(s.dir)
+	if err != nil || own[ref].IsZero() || own[ref] == commit {
+		return err
+	}
+	defer s.follow.last.Store(nil) // The next look then counts the ref as unchanged.
+	_, err = s.dir.ReplaceRefs(own, gitdir.Refs{ref: commit}, s.repo.Peel)
+	return err
 }
 
 // mayReplace reports whether a push of commit may take theirs off a ref of a remote.

@@ -107,7 +107,15 @@ func (s *State) mergeOnto(ctx context.Context, r *RebasePlan, w *workingTree) (m
 	if err != nil {
 		return merge.RebaseResult{}, err
 	}
-	if forward {
+	var whole bool
+	if !forward {
+		if whole, err = s.baseHasBranchCommits(ctx, r.Onto); err != nil {
+			return merge.RebaseResult{}, err
+		} else if whole {
+			in.From = gitodb.OID{}
+		}
+	}
+	if forward || whole {
 		if merged, err := s.contains(ctx, w.head, r.Onto); err != nil || merged {
 			return merge.RebaseResult{Head: w.head, Tree: w.Root, Theirs: w.Root}, err
 		}
@@ -208,7 +216,7 @@ func (s *State) FinishRebase(ctx context.Context, r *RebasePlan) error {
 		}
 	}
 	// Stale copies of branches lose no work, so this does not fail the rebase.
-	if err := s.refreshRefs(ctx, head.Ref); err != nil {
+	if err := s.refreshRefs(ctx); err != nil {
 		s.log.Warn("cannot update the session's copy of the refs", "session", s.name, "error", err)
 	}
 	return nil

@@ -52,6 +52,7 @@ func (s *State) copyRefs(ctx context.Context) error {
 			return s.dir.Replace(packedrefs.FileName, gitdir.File{Content: refs.Packed})
 		})
 	}
+	s.follow.last.Store(&followed{symbolic: refs.Symbolic})
 	return writes.Wait()
 }
 

@@ -216,8 +216,7 @@ func (m *Manager) renameBranch(ctx context.Context, s *Session, renamed branch.B
 
 // deleteEmptyBranch deletes the branch that VibeFS made for a session, if it never got a
 // commit of its own. A failure must not keep a session from closing, as on a full disk.
-func (m *Manager) deleteEmptyBranch(ctx context.Context, id string) {
-	record, _ := m.Record(id)
+func (m *Manager) deleteEmptyBranch(ctx context.Context, record Record) {
 	b := record.Branch
 	if !b.Made {
 		return
@@ -230,6 +229,6 @@ func (m *Manager) deleteEmptyBranch(ctx context.Context, id string) {
 		return err
 	})
 	if err != nil {
-		m.notices.Addf("the branch %s of the closed session %s stays: %v", b.Name, id, err)
+		m.notices.Addf("the branch %s of the closed session %s stays: %v", b.Name, record.ID, err)
 	}
 }

@@ -48,7 +48,9 @@ type closeOp struct{}
 func (*closeOp) kind() string { return "close" }
 
 func (op *closeOp) finish(ctx context.Context, m *Manager, id string) error {
-	m.deleteEmptyBranch(ctx, id) // While the record is there, no other session can get the branch.
+	if record, err := m.Record(id); err == nil { // While the record is there, no other session can get the branch.
+		m.deleteEmptyBranch(ctx, record)
+	}
 	if err := m.erase(id, op.kind()); err != nil {
 		return err
 	}

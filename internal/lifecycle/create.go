@@ -71,7 +71,9 @@ func (m *Manager) create(ctx context.Context, spec sessionSpec) (*Session, error
 		err = m.makeBranch(ctx, spec.kind, spec.record.Branch)
 	}
 	if err == nil {
-		err = m.queue.RemoveUnsynced(queued)
+		if err = m.queue.RemoveUnsynced(queued); err != nil {
+			m.deleteEmptyBranch(ctx, spec.record)
+		}
 	}
 	if err != nil {
 		undoErr := m.erase(e.id, spec.kind)

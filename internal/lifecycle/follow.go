@@ -25,10 +25,7 @@ func (m *Manager) followRefs(ctx context.Context, occupied func() []string) {
 	var last *gitdir.SharedRefs
 	var inUse []string
 	for failing := false; ; {
-		entries := slices.DeleteFunc(m.table.all(), func(e *entry) bool {
-			record, _ := m.table.recordOf(e)
-			return record.Branch.Name == ""
-		})
+		entries := m.table.onBranches()
 		var pause <-chan time.Time
 		if len(entries) > 0 {
 			refs, err := m.refCache.Current(ctx)
@@ -50,6 +47,18 @@ func (m *Manager) followRefs(ctx context.Context, occupied func() []string) {
 		case <-m.firstOnBranch(len(entries)):
 		}
 	}
+}
+
+// onBranches returns the entries of the sessions that have a branch, in no order.
+func (t *table) onBranches() (entries []*entry) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	for _, e := range t.entries {
+		if e.listed && e.record.Branch.Name != "" {
+			entries = append(entries, e)
+		}
+	}
+	return entries
 }
 
 // firstOnBranch signals a new session on a branch, while there was none.

@@ -1,69 +1,137 @@
 package gitdir
 
 import (
+	"bytes"
 	"errors"
+	"maps"
 	"os"
 	"path"
+	"slices"
 	"strings"
+	"syscall"
 	"time"
 
+	"vibefs/internal/gitodb"
 	"vibefs/internal/packedrefs"
 )
+
+// stagedPackedRefs is the next packed-refs, until that is renamed. With this ending it is no part of a snapshot.
+const stagedPackedRefs = "packed-refs.next.lock"
 
 // ReplaceRefs gives refs the values in next, where zero deletes one. It holds Git's locks,
 // and skips each ref that a git has locked or that is no longer as in old.
 //
-// It writes packed-refs, so that any number of refs cost one wait for the disk.
+// It writes packed-refs, so that any number of refs cost the same. It never waits for the disk
+// under a lock, since a git gives up on a ref's lock after a tenth of a second.
 func (d Dir) ReplaceRefs(old, next Refs, peel packedrefs.Peeler) (skipped []string, err error) {
+	defer func() { err = errors.Join(err, d.remove(stagedPackedRefs)) }()
+	for next = maps.Clone(next); len(next) > 0; {
+		file, err := d.Read(packedrefs.FileName)
+		if err != nil {
+			return nil, err
+		}
+		packed := Refs(packedrefs.Parse(file))
+		if err := d.Replace(stagedPackedRefs, File{Content: packedrefs.Encode(packed.With(next), peel.Knowing(file))}); err != nil {
+			return nil, err
+		}
+		busy, dirs, err := d.commitRefs(file, packed, old, next)
+		if err != nil || len(busy) == 0 {
+			return skipped, errors.Join(err, d.syncDirs(dirs))
+		}
+		for _, name := range busy {
+			skipped = append(skipped, name)
+			delete(next, name)
+		}
+	}
+	return skipped, nil
+}
+
+// With returns a copy of refs with some changes, of which zero deletes a ref.
+func (refs Refs) With(changes Refs) Refs {
+	all := maps.Clone(refs)
+	maps.Copy(all, changes)
+	maps.DeleteFunc(all, func(_ string, id gitodb.OID) bool { return id.IsZero() })
+	return all
+}
+
+// commitRefs puts the staged file in the place of the one that was read, and returns the directories
+// that it changed. If some refs are busy, it changes nothing.
+func (d Dir) commitRefs(file []byte, packed, old, next Refs) (busy, dirs []string, err error) {
 	unlock, err := d.Lock(packedrefs.FileName)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer unlock()
-	file, err := d.Read(packedrefs.FileName)
+	if now, err := d.Read(packedrefs.FileName); err != nil || !bytes.Equal(now, file) {
+		return slices.Collect(maps.Keys(next)), nil, err
+	}
+	files, err := d.filesOfRefs()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	packed := packedrefs.Parse(file)
-	var locked, loose, changed []string
+	var locked []string
 	defer func() { d.unlockRefs(locked) }()
-	for name, id := range next {
-		if !d.tryLock(name) {
-			skipped = append(skipped, name)
+	for name := range next {
+		// The lock of packed-refs is enough for a ref with no file: if a git gives it one, that counts.
+		hasFile := files[name] || files[path.Join("logs", name)]
+		if files[name+".lock"] || hasFile && !d.tryLock(name) {
+			busy = append(busy, name)
 			continue
 		}
-		locked = append(locked, name)
-		switch text, err := d.Read(name); {
-		case err == nil && text == nil && packed[name] == old[name]:
-		case err == nil && text != nil && !old[name].IsZero() && strings.TrimSpace(string(text)) == old[name].String():
-			loose = append(loose, name)
-		default:
-			skipped = append(skipped, name)
-			continue
+		id := packed[name]
+		if hasFile {
+			locked = append(locked, name)
+			text, err := d.Read(name)
+			if files[name] = text != nil; err != nil || files[name] {
+				id = parseID(strings.TrimSpace(string(text)))
+			}
 		}
-		if packed[name], changed = id, append(changed, name); id.IsZero() {
-			delete(packed, name)
-		}
-	}
-	if len(changed) == 0 {
-		return skipped, nil
-	}
-	if err := d.Replace(packedrefs.FileName, File{Content: packedrefs.Encode(packed, peel.Knowing(file))}); err != nil {
-		return nil, err
-	}
-	for _, name := range loose {
-		if id := next[name]; !id.IsZero() {
-			err = errors.Join(err, d.Replace(name, File{Content: []byte(id.String() + "\n")}))
+		if id != old[name] || files[name] && id.IsZero() {
+			busy = append(busy, name)
 		}
 	}
-	for _, name := range changed {
-		if next[name].IsZero() {
-			err = errors.Join(err, d.RemoveRef(name))
-		} else if d.Has(path.Join("logs", name)) {
-			_ = d.log(name, reflogLine(old[name], next[name], "vibe: follow the repository")) // The ref is right without it.
+	if len(busy) > 0 {
+		return busy, nil, nil
+	}
+	if err := d.Rename(stagedPackedRefs, packedrefs.FileName); err != nil {
+		return nil, nil, err
+	}
+	for _, name := range locked {
+		if files[name] {
+			dirs, err = append(dirs, path.Dir(name)), errors.Join(err, d.remove(name))
+		}
+		if log := path.Join("logs", name); next[name].IsZero() { // A ref is right without its reflog.
+			_ = d.remove(log)
+		} else if files[log] {
+			_ = d.log(name, reflogLine(old[name], next[name], "vibe: follow the repository"))
 		}
 	}
-	return skipped, err
+	return nil, append(dirs, "."), err
+}
+
+// filesOfRefs returns the set of loose refs, their reflogs, and the locks that Git has on them.
+func (d Dir) filesOfRefs() (map[string]bool, error) {
+	files := map[string]bool{}
+	add := func(name string) error {
+		files[name] = true
+		return nil
+	}
+	return files, errors.Join(d.walkFiles("refs", add), d.walkFiles("logs/refs", add))
+}
+
+// syncDirs passes over a directory that is gone.
+func (d Dir) syncDirs(names []string) error {
+	return d.within(func(root *os.Root) (errs error) {
+		for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+			dir, err := root.OpenFile(name, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+			if err == nil {
+				errs = errors.Join(errs, dir.Sync(), dir.Close())
+			} else if !absent(err) {
+				errs = errors.Join(errs, err)
+			}
+		}
+		return errs
+	})
 }
 
 // tryLock is [Dir.Lock] that does not wait.
@@ -110,31 +178,4 @@ func (d Dir) AllBranchesInUse() ([]string, error) {
 		refs = append(refs, more...)
 	}
 	return refs, err
-}
-
-// FollowSymbolic gives d the repository's symbolic refs to those refs that it has just got,
-// and removes a remote's HEAD with the branch that it names. changed is as next in [Dir.ReplaceRefs].
-func (d Dir) FollowSymbolic(symbolic map[string]string, old, changed Refs) (err error) {
-	for name, target := range symbolic {
-		if !changed[target].IsZero() && old[target].IsZero() && old[name].IsZero() && d.CanCreate(name) && d.tryLock(name) {
-			err = errors.Join(err, d.Replace(name, File{Content: []byte("ref: " + target + "\n")}))
-			d.unlockRefs([]string{name})
-		}
-	}
-	for target, id := range changed {
-		parts := strings.SplitN(target, "/", 4)
-		if !id.IsZero() || len(parts) < 4 || parts[1] != "remotes" {
-			continue
-		}
-		name := path.Join(path.Join(parts[:3]...), "HEAD")
-		if text, _ := d.Read(name); string(text) == "ref: "+target+"\n" && d.tryLock(name) {
-			if now := symbolic[name]; now == "" {
-				err = errors.Join(err, d.RemoveRef(name))
-			} else {
-				err = errors.Join(err, d.Replace(name, File{Content: []byte("ref: " + now + "\n")}))
-			}
-			d.unlockRefs([]string{name})
-		}
-	}
-	return err
 }
