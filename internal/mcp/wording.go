@@ -64,7 +64,7 @@ func (s *server) asCall(line string) (call string, ok bool) {
 	switch name {
 	case "ls":
 		name = "list"
-	case "sh", "mount": // exec mounts a session too.
+	case "sh", "run", "mount": // exec mounts a session, and enters its view.
 		name = "exec"
 	}
 	if s.arguments[name] == nil || hasCommand && name != "exec" {
