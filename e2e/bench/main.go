@@ -40,6 +40,7 @@ func suites() []suite {
 		overlayAgentsSuite(),
 		overlayIgnoredSuite(),
 		sandboxSuite(),
+		viewSuite(),
 		crowdSuite(),
 		listingSuite(),
 		spawnGrowthSuite(),
