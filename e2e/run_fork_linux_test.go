@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"vibefs/e2e/harness"
 	"vibefs/internal/facility"
 	"vibefs/internal/fsutil"
@@ -108,11 +110,24 @@ func TestPnpmWorksInAForkWhoseParentHadItsOwnStore(t *testing.T) {
 	})
 }
 
+// shareMounts has mounts and unmounts in the home directory reach every view, as under systemd.
+func shareMounts(t *testing.T, w *harness.World) {
+	harness.Must(t, unix.Mount(w.Home, w.Home, "", unix.MS_BIND, ""))
+	t.Cleanup(func() {
+		w.Try("daemon", "stop")
+		harness.Must(t, unix.Unmount(w.Home, unix.MNT_DETACH))
+	})
+	harness.Must(t, unix.Mount("", w.Home, "", unix.MS_SHARED, ""))
+}
+
 func TestAForkCoversItsAncestorsWhateverBecomesOfThem(t *testing.T) {
 	harness.AsBothUsers(t, func(t *testing.T) {
 		for _, how := range []string{"run", "exec"} {
 			t.Run(how, func(t *testing.T) {
 				w := harness.New(t, viewFiles)
+				if how == "run" && os.Geteuid() == 0 {
+					shareMounts(t, w)
+				}
 				custom := filepath.Join(w.Home, "custom")
 				first := w.Spawn("first", "--mount", "overlay").Dir
 				w.Vibe("fork", "first", "second", "--mount-point", custom)

@@ -19,6 +19,9 @@ path and nothing else. Ignored files, file times and Git's state come along, so
 a build that is warm in ID is warm in NEW. From then on the two are independent,
 and they share the disk space of every file that neither changes.
 
+Virtual environments and builds record absolute paths. Under run, exec and sh,
+the path of ID shows NEW too, so that they use the files of NEW.
+
 A branch belongs to one session. So where ID is on its own, NEW is detached at the
 same commit, unless --branch gives it another.`,
 		Example: `  vibe exec base -- sh -c 'npm ci && npm run build'

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"sync"
@@ -117,7 +118,7 @@ func TestRecordsOutliveARestartAndOpenNothing(t *testing.T) {
 	before, _ := f.Record("a")
 
 	f.restart(nil)
-	if records := f.Records(); len(records) != 1 || records[0] != before {
+	if records := f.Records(); len(records) != 1 || !reflect.DeepEqual(records[0], before) {
 		t.Errorf("records %v, want %v", records, before)
 	}
 	if f.table.entries["a"].session != nil {

@@ -18,7 +18,13 @@ func (v View) cover() error {
 		}
 	}
 	for _, path := range v.Covers {
-		if err := bind(v.Point, path); err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR) {
+		err := bind(v.Point, path)
+		// Where mounts are shared, an unmount outside takes off whatever is lowest on the path. That
+		// should be the copy of the ancestor's mount, but root's view drops its copies of overlays.
+		if err == nil && !Needed() {
+			err = bind(v.Point, path)
+		}
+		if err != nil && !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.ENOTDIR) {
 			return err // What is no directory leads to no ancestor.
 		}
 	}
