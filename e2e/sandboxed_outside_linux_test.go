@@ -9,6 +9,7 @@ import (
 	"vibefs/e2e/harness"
 	"vibefs/internal/facility"
 	"vibefs/internal/gittest"
+	"vibefs/internal/ipc"
 	"vibefs/internal/must"
 )
 
@@ -75,6 +76,13 @@ func TestSandboxedConfigAndHooksStayInside(t *testing.T) {
 			}
 			m.expect("after Git ran outside " + id)
 		}
+
+		replaced := w.In(w.Spawn("replaced").Dir)
+		replaced.Sh("rm .git; git init -q; git config core.fsmonitor '" + m.leave("replaced") + "; false'; git status")
+		m.expect("with .git replaced", "replaced")
+		harness.Ask(w, ipc.Confine{VibeID: "replaced"})
+		replaced.Run("git", "status")
+		m.expect("with .git replaced in a sandboxed session")
 
 		inMade := w.With("PAGER", "cat").In(filepath.Join(string(listedSession(t, w, "s").MountPoint), ".bare"))
 		if out := cliShow(t, inMade, "diff"); !strings.Contains(out, "+two") {

@@ -18,12 +18,8 @@ func (fs *fileSystem) Lookup(_ <-chan struct{}, header *gofuse.InHeader, name st
 	if status, injected := fs.injector.lookup(header, name, out); injected {
 		return status
 	}
-	private := fs.isPrivate(node(header.NodeId), name)
-	if private && !fs.sandbox.Has(int(header.Pid)) {
-		return gofuse.ENOENT
-	}
 	status := fs.lookup(header, name, out)
-	if private || fs.injector.busyWith(node(header.NodeId), name) {
+	if fs.injector.busyWith(node(header.NodeId), name) {
 		out.EntryValid = 0
 	}
 	return status
@@ -39,6 +35,12 @@ func (fs *fileSystem) lookup(header *gofuse.InHeader, name string, out *gofuse.E
 		// Compilers and module loaders mostly ask for what is not there.
 		out.EntryValid = cacheSeconds
 		return gofuse.OK
+	}
+	if errno == 0 && fs.isPrivate(node(header.NodeId), name, &attr) {
+		if !fs.sandbox.Has(int(header.Pid)) {
+			return gofuse.ENOENT
+		}
+		defer fs.uncachePrivate(name, out)
 	}
 	return replyEntry(out, &attr, errno)
 }
@@ -57,7 +59,7 @@ func (fs *fileSystem) makeNode(header *gofuse.InHeader, name string, spec sessio
 	}
 	spec.UID, spec.GID = header.Uid, header.Gid
 	attr, errno := fs.files.Make(fs.call(header), node(header.NodeId), name, spec)
-	defer fs.uncachePrivate(node(header.NodeId), name, out)
+	defer fs.uncachePrivate(name, out)
 	return replyEntry(out, &attr, errno)
 }
 
@@ -89,7 +91,7 @@ func (fs *fileSystem) Link(_ <-chan struct{}, in *gofuse.LinkIn, name string, ou
 		return status
 	}
 	attr, errno := fs.files.Link(fs.call(&in.InHeader), node(in.Oldnodeid), node(in.NodeId), name)
-	defer fs.uncachePrivate(node(in.NodeId), name, out)
+	defer fs.uncachePrivate(name, out)
 	return replyEntry(out, &attr, errno)
 }
 
@@ -140,7 +142,7 @@ func (fs *fileSystem) ReadDirPlus(_ <-chan struct{}, in *gofuse.ReadIn, list *go
 		out := list.AddDirLookupEntry(gofuse.DirEntry{
 			Name: entry.Name, Mode: entry.Mode, Ino: uint64(entry.ID), Off: entry.Cookie,
 		})
-		if out != nil && !entry.Unreadable && !fs.isPrivate(dir, entry.Name) {
+		if out != nil && !entry.Unreadable && !fs.isPrivate(dir, entry.Name, &entry.Attr) {
 			replyEntry(out, &entry.Attr, 0)
 			if fs.injector.busyWith(dir, entry.Name) {
 				out.EntryValid = 0

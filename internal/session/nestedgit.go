@@ -1,13 +1,13 @@
 package session
 
-// UncacheNestedGit has every Cache drop each entry named .git below the top, so that the next
+// UncacheNestedGit has every Cache drop each entry named .git but the session's own, so that the next
 // look at one reaches the transport. It records no Change.
 func (fs *FS) UncacheNestedGit() {
 	var dirs []ID
 	fs.mu.RLock()
 	for _, n := range fs.nodes {
 		for _, l := range n.links {
-			if l.name == gitLinkName && l.dir.id != Root {
+			if l.name == gitLinkName && (l.dir.id != Root || n.backing != GitLink) {
 				dirs = append(dirs, l.dir.id)
 			}
 		}
