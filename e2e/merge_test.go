@@ -64,7 +64,7 @@ func TestTenSessionsGoThroughOneMerge(t *testing.T) {
 		w.In(sessions["s7"].Dir).Sh(mergeWork)
 		w.Vibe("promote", "s9", "-m", "Last")
 		conflicting, failing := w.In(sessions["s3"].Dir), w.In(sessions["s7"].Dir)
-		before := conflicting.Sh(describeCheckout) + failing.Sh(describeCheckout)
+		before := conflicting.Sh(describeCheckout) + failing.Sh(describeCheckout+"; git reflog")
 		w.Sh(`echo mine >>.gitignore; echo mine >untracked`)
 
 		result := tryMerge(t, w, 3, ids...)
@@ -86,7 +86,7 @@ func TestTenSessionsGoThroughOneMerge(t *testing.T) {
 			},
 			{VibeID: "s7", Reason: "the check failed on top of main: exit status 1"},
 		})
-		expect(t, "the sessions that failed", conflicting.Sh(describeCheckout)+failing.Sh(describeCheckout), before)
+		expect(t, "the sessions that failed", conflicting.Sh(describeCheckout)+failing.Sh(describeCheckout+"; git reflog"), before)
 		expect(t, "the checkout", w.Sh(`git status --porcelain; cat file9; git for-each-ref refs/vibes`), " M .gitignore\n?? untracked\ns9")
 
 		failing.Sh(`rm file7; echo fixed >new`)

@@ -86,6 +86,11 @@ func (s *State) BeginMerge(p *MergePlan) error {
 
 // EndMerge forgets the way back. It can be repeated.
 func (s *State) EndMerge() error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	if err := s.dir.ForgetAbortedMerge(); err != nil { // Two entries too many lose no work.
+		s.log.Warn("an aborted merge stays in the reflog", "session", s.name, "error", err)
+	}
 	return durable.Do("merge.end", func() error { return durable.RemoveAll(s.pendingMergeFile()) })
 }
 

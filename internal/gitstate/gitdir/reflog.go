@@ -16,17 +16,6 @@ type ReflogEntry struct {
 	detail string
 }
 
-// The actions with which a merge checks its commit out in a session, and goes back if that fails.
-const (
-	MergeAction = "vibe merge"
-	AbortAction = "vibe merge (abort)"
-)
-
-// undoes reports whether e goes straight back from a merge. Such a pair is as if it had never been.
-func (e ReflogEntry) undoes(last ReflogEntry) bool {
-	return e.Action == AbortAction && last.Action == MergeAction && e.Old == last.New && e.New == last.Old
-}
-
 // Reflogs are the entries of each ref's log, oldest first, by the name of its file.
 type Reflogs map[string][]ReflogEntry
 
@@ -56,9 +45,6 @@ func readReflog(r Reader, name string) (log []ReflogEntry, err error) {
 		if fields := strings.Fields(header); len(fields) >= 2 {
 			action, detail, _ := strings.Cut(message, ": ")
 			log = append(log, ReflogEntry{parseID(fields[0]), parseID(fields[1]), action, detail})
-		}
-		if n := len(log); n >= 2 && log[n-1].undoes(log[n-2]) {
-			log = log[:n-2]
 		}
 	}
 	return log, err
