@@ -153,7 +153,7 @@ linters:
         client:
           list-mode: lax
           files: ["**/internal/client/**", "**/internal/doctor/**", "!$test"]
-          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/sandbox, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
+          allow: [vibefs/internal/advice, vibefs/internal/client, vibefs/internal/durable, vibefs/internal/english, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitdriver, vibefs/internal/gitversion, vibefs/internal/ipc, vibefs/internal/launch, vibefs/internal/layout, vibefs/internal/mount/kernel, vibefs/internal/nodejs, vibefs/internal/refusal, vibefs/internal/runner, vibefs/internal/sandbox, vibefs/internal/settings, vibefs/internal/statedir, vibefs/internal/terminal, vibefs/internal/version, vibefs/internal/view]
           deny: *vibefs
         mcp:
           list-mode: lax

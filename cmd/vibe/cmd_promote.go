@@ -87,10 +87,9 @@ func (a *app) promote(ctx context.Context, request ipc.Promote) error {
 		}
 	}
 	if p.Moved && len(p.Submodules) > 0 {
-		a.hint("next: `git merge %s && git submodule update --recursive` in your checkout, then `%s`",
-			strings.TrimPrefix(p.Ref, "refs/"), advice.Command("close", p.VibeID))
+		a.hint("next: `%s && git submodule update --recursive` in your checkout", advice.Command("merge", p.VibeID))
 	} else if p.Moved {
-		a.hint("next: `git merge %s` in your checkout, then `%s`", strings.TrimPrefix(p.Ref, "refs/"), advice.Command("close", p.VibeID))
+		a.hint("next: `%s` in your checkout", advice.Command("merge", p.VibeID))
 	}
 	return nil
 }
