@@ -13,8 +13,8 @@ const (
 	listedSessions, watchedSessions = 200, 10
 	// listingBudget is in seconds.
 	listingBudget = 0.3
-	// agentScript leaves a commit, edits and a new directory, given a session's directory.
-	agentScript = `cd "$1"; cp -r init "copy-${1##*/}"; echo "${1##*/}" >>Makefile; git add -A
+	// workedScript leaves a commit, edits and a new directory, given a session's directory.
+	workedScript = `cd "$1"; cp -r init "copy-${1##*/}"; echo "${1##*/}" >>Makefile; git add -A
 		git -c user.name=Agent -c user.email=agent@example.com commit -qm "Work in ${1##*/}"
 		sed -i 1,5d kernel/fork.c mm/mmap.c; echo note >notes`
 	topIdleTime = 30 * time.Second
@@ -38,7 +38,7 @@ func runListing(l *lab) {
 		for range count {
 			dirs = append(dirs, repo.spawn().dir)
 		}
-		l.inEach(dirs[len(dirs)-count:], agentScript)
+		l.inEach(dirs[len(dirs)-count:], workedScript)
 		repo.vibe("ls")
 		repo.awaitIdle()
 	}

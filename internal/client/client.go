@@ -32,6 +32,8 @@ type Client struct {
 	repository func() (Repository, error)
 	// welcomed is set once a daemon has accepted this process's version.
 	welcomed *atomic.Bool
+	// leaveStopped is set by [Client.LeaveStopped].
+	leaveStopped bool
 
 	// mu guards idle and color.
 	mu sync.Mutex
@@ -88,6 +90,13 @@ func (c *Client) Close() {
 		_ = conn.Close() // No request is under way.
 	}
 	c.idle = nil
+}
+
+// LeaveStopped makes later calls fail with [ipc.ErrNoDaemon] rather than start a daemon that was
+// stopped. A front end that asks unbidden must not undo `vibe daemon stop`. No call may be under way.
+func (c *Client) LeaveStopped() {
+	c.leaveStopped = true
+	c.Close() // Those connections would start one when they dial again.
 }
 
 // call sends one request, and starts the daemon if need be.
@@ -171,7 +180,11 @@ func (c *Client) release(ctx context.Context, conn *ipc.Client) {
 // outlives an upgrade goes on, with a warning: a newer daemon knows the messages of an older client.
 func (c *Client) handshake(ctx context.Context, repo Repository) (*ipc.Client, ipc.Welcome, error) {
 	defer c.hooks.Progress("Starting the daemon")()
-	conn, err := connectOrStart(ctx, repo.Layout)
+	reach := connectOrStart
+	if c.leaveStopped {
+		reach = connectUnlessStopped
+	}
+	conn, err := reach(ctx, repo.Layout)
 	if err != nil {
 		return nil, ipc.Welcome{}, err
 	}

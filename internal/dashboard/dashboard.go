@@ -50,6 +50,7 @@ func Run(ctx context.Context, options Options) error {
 	if m.first, err = m.client.ListSessions(ctx, listRequest); err != nil {
 		return err
 	}
+	m.client.LeaveStopped()
 	if err := os.Chdir("/"); err != nil {
 		return err
 	}

@@ -54,7 +54,7 @@ func (m *model) askForList(due pollMsg) tea.Cmd {
 	m.poll.asking = true
 	return func() tea.Msg {
 		began := time.Now()
-		list, err := m.client.PollSessions(m.ctx, listRequest)
+		list, err := m.client.ListSessions(m.ctx, listRequest)
 		return listMsg{list, err, time.Since(began)}
 	}
 }
