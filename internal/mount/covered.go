@@ -1,6 +1,7 @@
 package mount
 
 import (
+	"errors"
 	"os"
 	"slices"
 	"syscall"
@@ -20,7 +21,7 @@ func (s *Set) KeepCovered(points []string) (made []string) {
 	s.removing.Lock()
 	defer s.removing.Unlock()
 	for _, point := range points {
-		if s.CheckOutside(point) != nil || inUse(point) || os.MkdirAll(point, 0o755) != nil {
+		if s.CheckOutside(point) != nil || nameTaken(point) || os.MkdirAll(point, 0o755) != nil {
 			continue
 		}
 		if dir, err := openDirectory(point); err == nil {
@@ -33,10 +34,10 @@ func (s *Set) KeepCovered(points []string) (made []string) {
 	return made
 }
 
-// inUse reports whether anything has a name. It does not look at that, which may be a dead mount.
-func inUse(path string) bool {
+// nameTaken reports whether anything has a name. It does not look at that, which may be a dead mount.
+func nameTaken(path string) bool {
 	_, err := syscall.Readlink(path, make([]byte, 1))
-	return err != syscall.ENOENT //nolint:errorlint // a bare errno
+	return !errors.Is(err, syscall.ENOENT)
 }
 
 // ReleaseCovered removes those of a closed fork's covered points that VibeFS made, unless a

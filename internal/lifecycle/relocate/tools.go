@@ -59,11 +59,12 @@ func (m Move) Warnings(st *store.Store, artifacts dirtree.Tree) (warnings []stri
 		return target == "" && isMarker || m.isEarlierPath(target)
 	}
 	add := func(name, target string) {
-		if m.Covers.has(target) {
+		switch {
+		case m.Covers.has(target):
 			coveredLinks = append(coveredLinks, name)
-		} else if target != "" {
+		case target != "":
 			links = append(links, name)
-		} else if len(markers) < maxMarkers {
+		case len(markers) < maxMarkers:
 			markers = append(markers, name)
 		}
 	}
