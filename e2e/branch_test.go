@@ -158,6 +158,15 @@ func TestAnExistingBranchsCommitsAreRebasedAndNeverDropped(t *testing.T) {
 	expect(t, "the branch after close", history(), "Feature\n0")
 }
 
+func TestResumedWorkOnANewBranchComesAlongInARebase(t *testing.T) {
+	t.Parallel()
+	w := harness.New(t, branchFiles)
+	w.Spawn("s").Write(map[string]string{"a": "promoted\n"})
+	w.Sh(`vibe promote s; vibe close s; echo later >b; git commit -qam Later`)
+	w.Spawn("s", "--from", "vibes/s", "--branch", "work")
+	expect(t, "the branch", w.Sh(`vibe rebase s >&2; vibe promote s >&2; git show work:a work:b`), "promoted\nlater")
+}
+
 func TestTheAgentMaySwitchDetachAndRename(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, branchFiles)

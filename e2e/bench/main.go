@@ -41,6 +41,8 @@ func suites() []suite {
 		overlayIgnoredSuite(),
 		sandboxSuite(),
 		viewSuite(),
+		branchSuite(),
+		branchCrowdSuite(),
 		crowdSuite(),
 		listingSuite(),
 		spawnGrowthSuite(),

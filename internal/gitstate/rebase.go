@@ -154,8 +154,9 @@ func (s *State) newScratchRepo(ctx context.Context, head gitodb.OID) (*merge.Scr
 // the user's, that is the old base, and its commits are not replayed. Otherwise they
 // are promoted work that may exist nowhere else, and it returns zero to replay them.
 func (s *State) divergedStart(ctx context.Context, base gitodb.OID) (gitodb.OID, error) {
+	own := s.Branch().Name // It has the base only until the next promote.
 	unreachable, err := s.countCommits(ctx, "--ignore-missing", "--max-count=1", base.String(), "--not", "HEAD", "--tags",
-		"--exclude=vibes/*", "--branches", "--exclude=*/vibes/*", "--remotes")
+		"--exclude=vibes/*", "--exclude="+own, "--branches", "--exclude=*/vibes/*", "--exclude=*/"+own, "--remotes")
 	if err != nil {
 		return gitodb.OID{}, err
 	}
