@@ -96,6 +96,7 @@ func TestASandboxConfinesRoot(t *testing.T) {
 	w.Sh(`mkdir ~/other ~/notes; echo secret >~/notes/x; git config vibe.sandbox.hide '~/notes'`)
 	onlyUnconfined(t, w, "box --sandbox", "open", `
 		findmnt --noheadings --output OPTIONS --target /proc/sys | tail -1 | grep ^rw
+		findmnt --noheadings --output OPTIONS --target /proc/irq | tail -1 | grep ^rw
 		unshare --pid --fork --mount-proc true
 		mknod ~/null c 1 3
 		umount ~/notes; cat ~/notes/x
@@ -160,7 +161,7 @@ func TestASandboxedCommandEndsAsWithExec(t *testing.T) {
 
 func TestASandboxSharesTheTerminalButCannotTypeIntoIt(t *testing.T) {
 	harness.AsBothUsers(t, func(t *testing.T) {
-		facility.Need(t, facility.Program("bash", "dash", "perl"))
+		facility.Need(t, facility.Program("bash", "dash", "perl", "script"))
 		w := boxWorld(t, boxFiles)
 		inBox(w, "box --sandbox", `true`)
 		w.Setenv("AGENT", `$| = 1; $SIG{INT} = sub { print "INT", ++$n, ".\n" }; $SIG{WINCH} = sub { system "stty size" }; print "ready.\n";
@@ -200,6 +201,9 @@ func TestASandboxSharesTheTerminalButCannotTypeIntoIt(t *testing.T) {
 		say("exit 3\n", "left 3")
 		say("on\n", "read on.")
 
+		say(`vibe exec box -- sh -ec 'tty; script -qc tty /dev/null; echo shared >/dev/shm/f; head -c4 /dev/urandom >/dev/null; tr a-z A-Z </dev/shm/f >/dev/tty'`+"\n", "/dev/console")
+		shell.await("/dev/pts/0")
+		shell.await("SHARED")
 		if setting, _ := os.ReadFile("/proc/sys/dev/tty/legacy_tiocsti"); string(setting) != "0\n" {
 			say(`perl -e "$TYPE"`+"\n", "typed.")
 		}

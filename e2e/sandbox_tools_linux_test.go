@@ -35,6 +35,19 @@ func TestAgentsWorkOnTheSessionsOwnConfig(t *testing.T) {
 	})
 }
 
+// An ordinary user can have no overlay on a directory that has mounts below it.
+func TestASandboxStartsWithSessionsInsideACache(t *testing.T) {
+	harness.AsBothUsers(t, func(t *testing.T) {
+		w := boxWorld(t, boxFiles)
+		w.Setenv("NEAR", w.Spawn("near").Dir)
+		w.Setenv("XDG_CACHE_HOME", w.Home+"/state")
+		w.Sh(`echo real >~/state/old`)
+		expect(t, "the cache", inBox(w, "box --sandbox", `echo own >~/state/new; cat ~/state/old ~/state/new a.txt`), "real\nown\na")
+		onlyUnconfined(t, w, "box", "open", `cat "$NEAR/a.txt"`)
+		expect(t, "the real cache has the new file", exists(w.Home+"/state/new"), false)
+	})
+}
+
 func TestPnpmInstallsFromTheRealStoreInASandbox(t *testing.T) {
 	harness.AsBothUsers(t, func(t *testing.T) {
 		facility.Need(t, facility.Program("bwrap"))

@@ -35,7 +35,8 @@ func findBubblewrap(untrusted []string) (string, error) {
 }
 
 // rootsProcFiles are those in /proc through which user id 0 changes the machine, with no capability.
-var rootsProcFiles = []string{"sys", "sysrq-trigger", "irq", "bus", "fs", "acpi", "asound", "driver", "scsi", "dynamic_debug", "latency_stats"}
+// Bubblewrap itself covers irq, bus and sysrq-trigger.
+var rootsProcFiles = []string{"sys", "fs", "acpi", "asound", "driver", "scsi", "dynamic_debug", "latency_stats"}
 
 func (s Spec) namespaceArgs() []string {
 	args := []string{"--unshare-user", "--unshare-pid", "--unshare-ipc", "--unshare-uts", "--as-pid-1", "--cap-drop", "ALL"}
@@ -53,16 +54,11 @@ func (s Spec) namespaceArgs() []string {
 // bubblewrapArgs has no --new-session, which would take job control from the command. The seccomp
 // filter keeps it from typing into the terminal.
 func (s Spec) bubblewrapArgs(root, dir string) []string {
-	args := append(s.namespaceArgs(), "--bind", root, "/", "--proc", "/proc", "--dev", "/dev")
+	args := append(s.namespaceArgs(), "--dev-bind", root, "/", "--proc", "/proc")
 	if os.Geteuid() == 0 {
 		for _, name := range rootsProcFiles {
 			// The tree's copy gets no later mount, such as that of binfmt_misc.
 			args = append(args, "--ro-bind-try", root+"/proc/"+name, "/proc/"+name)
-		}
-	}
-	for _, path := range realPaths(s.Allow) {
-		if withinAny(path, []string{"/dev"}) {
-			args = append(args, "--dev-bind-try", path, path)
 		}
 	}
 	if _, set := os.LookupEnv("TMPDIR"); set {
@@ -119,7 +115,7 @@ func Available() error {
 	}
 	for _, argv := range [][]string{
 		append(unshare, unshare[0], "--version"),
-		slices.Concat([]string{bwrap}, Spec{}.namespaceArgs(), []string{"--ro-bind", "/", "/", "--proc", "/proc", "--dev", "/dev", bwrap, "--version"}),
+		slices.Concat([]string{bwrap}, Spec{}.namespaceArgs(), []string{"--ro-bind", "/", "/", "--proc", "/proc", bwrap, "--version"}),
 	} {
 		if out, err := exec.Command(argv[0], argv[1:]...).CombinedOutput(); err != nil {
 			said, _, _ := strings.Cut(string(out), "\n")

@@ -67,9 +67,20 @@ func runHolder(state string) error {
 	if err := errors.Join(os.Chdir(holderRoot), unix.PivotRoot(".", "."), unix.Unmount(".", unix.MNT_DETACH), os.Chdir("/")); err != nil {
 		return os.NewSyscallError("pivot_root", err)
 	}
+	held.serve(listener.(*net.UnixListener))
+	return nil
+}
+
+// serve ends the process when the last connection closes.
+func (held offer) serve(listener *net.UnixListener) {
 	var connections atomic.Int64
+	time.AfterFunc(time.Minute, func() {
+		if connections.Load() == 0 { // Whoever started it was killed.
+			os.Exit(0)
+		}
+	})
 	for {
-		conn, err := listener.(*net.UnixListener).AcceptUnix()
+		conn, err := listener.AcceptUnix()
 		if err != nil {
 			time.Sleep(time.Second) // The machine is out of descriptors or memory.
 			continue

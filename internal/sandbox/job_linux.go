@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -43,7 +44,7 @@ func setForeground(terminal, group int) {
 
 // reclaimTerminal takes the terminal back from a group that has ended, for a script that goes on.
 func reclaimTerminal() {
-	if group := foregroundGroup(unix.Stdin); group > 0 && unix.Kill(-group, 0) == unix.ESRCH { //nolint:errorlint // a bare errno
+	if group := foregroundGroup(unix.Stdin); group > 0 && errors.Is(unix.Kill(-group, 0), unix.ESRCH) {
 		setForeground(unix.Stdin, unix.Getpgrp())
 	}
 }

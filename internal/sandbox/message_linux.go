@@ -15,10 +15,8 @@ const (
 	stdinFD
 	stdoutFD
 	stderrFD
-	// seccompFD is for bubblewrap, which closes it.
+	// seccompFD is for bubblewrap, which closes it. The lease on the overlays follows, which init only keeps open.
 	seccompFD
-	// leaseFD is open if there are overlays.
-	leaseFD
 )
 
 // A message goes between the supervisor and init.

@@ -81,12 +81,16 @@ func fits(found, wanted uint16) bool {
 // cloneOf returns a copy of the mounts at and below a file, attached nowhere. No later mount
 // spreads to it, which would come in writable.
 func cloneOf(file *os.File, attributes uint64) (*os.File, error) {
+	return cloneWithDevices(file, attributes|unix.MOUNT_ATTR_NODEV)
+}
+
+func cloneWithDevices(file *os.File, attributes uint64) (*os.File, error) {
 	fd, err := unix.OpenTree(int(file.Fd()), "", unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_EMPTY_PATH|unix.AT_RECURSIVE)
 	if err != nil {
 		return nil, &os.PathError{Op: "bind", Path: file.Name(), Err: err}
 	}
 	clone := os.NewFile(uintptr(fd), file.Name())
-	set := unix.MountAttr{Attr_set: attributes | unix.MOUNT_ATTR_NOSUID | unix.MOUNT_ATTR_NODEV, Propagation: unix.MS_PRIVATE}
+	set := unix.MountAttr{Attr_set: attributes | unix.MOUNT_ATTR_NOSUID, Propagation: unix.MS_PRIVATE}
 	if err := setAttributes(clone, unix.AT_RECURSIVE, set); err != nil {
 		return nil, errors.Join(err, clone.Close())
 	}
@@ -106,21 +110,28 @@ func setAttributes(mount *os.File, flags uint, set unix.MountAttr) error {
 	return os.NewSyscallError("mount_setattr", unix.MountSetattr(int(mount.Fd()), "", unix.AT_EMPTY_PATH|flags, &set))
 }
 
-// newTmpfs returns an empty file system that is attached nowhere.
 func newTmpfs() (*os.File, error) {
-	context, err := unix.Fsopen("tmpfs", unix.FSOPEN_CLOEXEC)
+	return newFileSystem("tmpfs", unix.MOUNT_ATTR_NODEV, map[string]string{"mode": "0700"})
+}
+
+// newFileSystem returns an empty one that is attached nowhere.
+func newFileSystem(fsType string, attributes int, options map[string]string) (*os.File, error) {
+	context, err := unix.Fsopen(fsType, unix.FSOPEN_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("fsopen", err)
 	}
 	defer unix.Close(context) //nolint:errcheck // It was never written.
-	if err := errors.Join(unix.FsconfigSetString(context, "mode", "0700"), unix.FsconfigCreate(context)); err != nil {
+	for key, value := range options {
+		err = errors.Join(err, unix.FsconfigSetString(context, key, value))
+	}
+	if err := errors.Join(err, unix.FsconfigCreate(context)); err != nil {
 		return nil, os.NewSyscallError("fsconfig", err)
 	}
-	fd, err := unix.Fsmount(context, unix.FSMOUNT_CLOEXEC, unix.MOUNT_ATTR_NOSUID|unix.MOUNT_ATTR_NODEV)
+	fd, err := unix.Fsmount(context, unix.FSMOUNT_CLOEXEC, attributes|unix.MOUNT_ATTR_NOSUID)
 	if err != nil {
 		return nil, os.NewSyscallError("fsmount", err)
 	}
-	return os.NewFile(uintptr(fd), "tmpfs"), nil
+	return os.NewFile(uintptr(fd), fsType), nil
 }
 
 func attach(mount, point *os.File) error {

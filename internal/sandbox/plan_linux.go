@@ -38,7 +38,7 @@ func newPlan(s Spec, self, program string) (*plan, error) {
 	return p, nil
 }
 
-// set adds a rule, unless one of a later kind has its path. /proc and /dev are bubblewrap's.
+// set adds a rule, unless one of a later kind has its path. /proc and /dev are made anew.
 func (p *plan) set(r rule) {
 	if old, ok := p.rules[r.path]; (!ok || old.kind < r.kind) && r.path != "/" && !withinAny(r.path, []string{"/proc", "/dev"}) {
 		p.rules[r.path] = r

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// scratchDir is for mounts that the command is not to see. Bubblewrap covers it with its own.
-const scratchDir = "/dev"
+// scratchDir is for mounts that the command is not to see. The sandbox's own /dev covers it in the end.
+const scratchDir = devDir
 
 // protect mounts the protected paths read-only on themselves, and pins all that leads to a mount
 // in a writable directory. It returns those paths, free of links.

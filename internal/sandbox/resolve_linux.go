@@ -1,10 +1,13 @@
 package sandbox
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"vibefs/internal/fsutil"
 )
@@ -17,6 +20,9 @@ type link struct{ path, target string }
 
 // resolve returns an absolute path without links, and the links that led there. It need not exist.
 func resolve(path string) (resolved string, links []link) {
+	if isFreeOfLinks(path) {
+		return filepath.Join("/", path), nil
+	}
 	resolved = "/"
 	for names := strings.Split(path, "/"); len(names) > 0; {
 		next := filepath.Join(resolved, names[0])
@@ -32,6 +38,15 @@ func resolve(path string) (resolved string, links []link) {
 		}
 	}
 	return resolved, links
+}
+
+// isFreeOfLinks spares most of a plan's hundreds of paths a system call for each name.
+func isFreeOfLinks(path string) bool {
+	fd, err := unix.Openat2(unix.AT_FDCWD, path, &unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: unix.RESOLVE_NO_SYMLINKS})
+	if err == nil {
+		_ = unix.Close(fd)
+	}
+	return err == nil || errors.Is(err, unix.ENOENT) && !strings.Contains(path, "..")
 }
 
 func realPath(path string) string {

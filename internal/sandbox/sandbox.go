@@ -5,7 +5,7 @@
 //   - The supervisor is the one that the user started, and stays outside. In a mount namespace of
 //     its own it puts together the tree of files that the command will see, and starts bubblewrap
 //     on that. It then stands in for the command: it passes signals on, and stops and ends as that does.
-//   - Init is the first process inside, where bubblewrap has made the namespaces, /proc and /dev,
+//   - Init is the first process inside, where bubblewrap has made the namespaces and /proc,
 //     and dropped the privileges. It starts the command, and lasts as long as any process there.
 //   - The holder mounts the overlays of the tools' caches. All commands of a session share them,
 //     since two overlays must not have one upper layer.

@@ -123,9 +123,6 @@ func (sup *supervisor) startBubblewrap(cmd *exec.Cmd, ownGroup bool) error {
 	}
 	defer filter.Close()
 	cmd.Dir, cmd.Stderr, cmd.ExtraFiles = "/", &sup.complaint, []*os.File{theirs, os.Stdin, os.Stdout, os.Stderr, filter, sup.lease.conn}
-	if foregroundGroup(unix.Stdout) >= 0 { // Bubblewrap then gives the terminal a name, /dev/console.
-		cmd.Stdout = os.Stdout
-	}
 	sup.bwrap, sup.signals = cmd, catchSignals()
 	return onOwnThread(dropCapabilities, cmd.Start)
 }

@@ -56,6 +56,7 @@ func build(s Spec, st steps, overlays map[string]*os.File) (protected []string, 
 	if protected, err = t.protect(s); err != nil {
 		return nil, err
 	}
+	err = t.makeDev(s.Allow)
 	for _, mount := range t.unsealed {
 		err = errors.Join(err, setAttributes(mount, 0, unix.MountAttr{Attr_set: unix.MOUNT_ATTR_RDONLY}))
 	}
