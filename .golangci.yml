@@ -78,7 +78,7 @@ linters:
         gitodb:
           list-mode: lax
           files: ["**/internal/gitodb/**", "!$test"]
-          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter$, vibefs/internal/gitodb/, vibefs/internal/gitoid, vibefs/internal/hardlink, vibefs/internal/packedrefs, vibefs/internal/statcache]
+          allow: [vibefs/internal/durable, vibefs/internal/fsutil, vibefs/internal/gitcmd, vibefs/internal/gitfilter$, vibefs/internal/gitodb/, vibefs/internal/gitoid, vibefs/internal/hardlink, vibefs/internal/packedrefs, vibefs/internal/refusal, vibefs/internal/statcache]
           deny: *vibefs
         storage:
           list-mode: lax

@@ -137,7 +137,7 @@ func TestSandboxedSocketAllowsOnlyWhatItNames(t *testing.T) {
 		w.Vibe("spawn", "other", "--mount", "none")
 		harness.Ask(w, ipc.Spawn{VibeID: "s", Sandbox: &ipc.Sandbox{}, MountOptions: ipc.MountOptions{Transport: ipc.TransportNone}})
 		conn := must.Get(ipc.Dial(w.StatePath("sandboxes", "s", "run", ipc.SandboxSocket)))(t)
-		defer conn.Close()
+		defer func() { _ = conn.Close() }()
 		ctx := t.Context()
 		refused := func(reply any, err error) {
 			t.Helper()
@@ -169,7 +169,7 @@ func TestSandboxedSocketAllowsOnlyWhatItNames(t *testing.T) {
 		}
 		confined := harness.Ask(w, ipc.Confine{VibeID: "s"})
 		again := must.Get(ipc.Dial(w.StatePath("sandboxes", confined.VibeID, "run", ipc.SandboxSocket)))(t)
-		defer again.Close()
+		defer func() { _ = again.Close() }()
 		refused(ipc.DiffText{}, ipc.Stream(ctx, again, ipc.Diff{VibeID: "s", Paths: []ipc.Path{ipc.Path(w.Home)}}, func(ipc.DiffText) error { return nil }))
 	})
 }

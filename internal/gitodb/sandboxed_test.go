@@ -17,7 +17,7 @@ func TestSandboxedWritesFollowNoLink(t *testing.T) {
 	gitDir, outside := t.TempDir(), t.TempDir()
 	objects := filepath.Join(gitDir, "objects")
 	repo := must.Get(Open(gittest.New(t).CommonDir(), Options{Dir: t.TempDir(), FindSandbox: func(string) string { return gitDir }}))(t)
-	defer repo.Close()
+	defer func() { _ = repo.Close() }()
 	view := repo.WithObjectDir(objects)
 
 	id := must.Get(view.Git(t.Context(), "hash-object", "-w", "--stdin").Stdin(strings.NewReader("by Git")).Text())(t)
