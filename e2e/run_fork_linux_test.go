@@ -143,7 +143,16 @@ func TestAForkCoversItsAncestorsWhateverBecomesOfThem(t *testing.T) {
 					`vibe spawn first; vibe spawn other --mount-point ~/custom`,
 					`vibe run first -- sh -c 'echo stranger >a.txt'; vibe close --force first; vibe close other`,
 				} {
-					w.Sh(change)
+					for command := range strings.SplitSeq(change, "; ") {
+						// The mount namespace of another test may have a copy of root's overlay, until that test ends.
+						harness.Eventually(t, command, func() bool {
+							result := w.Run("sh", "-c", command)
+							if result.Status != 0 && !strings.Contains(result.Stderr, "its overlay is still in use") {
+								t.Fatalf("%s: %s", command, result)
+							}
+							return result.Status == 0
+						})
+					}
 					expect(t, "what a running command reads after "+change, fork.run(read), "mine\nmine")
 					expect(t, "what a new one reads", viewSh(w, "fork", read), "mine\nmine")
 				}
