@@ -28,6 +28,7 @@ type rocks struct {
 }
 
 func openEngine(dir string, mode openMode) (engine, error) {
+	initRocksDB()
 	defaults := grocksdb.NewDefaultOptions()
 	defer defaults.Destroy()
 	options, err := grocksdb.GetOptionsFromString(defaults, rocksOptions+fmt.Sprintf(
