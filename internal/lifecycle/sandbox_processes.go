@@ -33,14 +33,33 @@ func (c Confinement) Has(pid int) bool {
 	}
 	ours, ourErr := os.Stat(dir)
 	theirs, err := os.Stat(fmt.Sprintf("/proc/%d/root%s", pid, layout.SandboxMount))
-	return errors.Is(err, fs.ErrPermission) || err == nil && ourErr == nil && os.SameFile(ours, theirs)
+	if errors.Is(err, fs.ErrPermission) { // Another user's sandbox may have a session of this id.
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+		return strings.Contains(string(status), fmt.Sprintf("\nUid:\t%d\t", os.Getuid()))
+	}
+	return err == nil && ourErr == nil && os.SameFile(ours, theirs)
 }
 
-// isRunning cannot be misled by a command, since the first process in a sandbox is VibeFS's own.
+// isRunning reports whether the first process of a sandbox has a child. That process is VibeFS's
+// own, so no command can hide its mounts, and it adopts every orphan. It outlives the last for a moment.
 func (c Confinement) isRunning() bool {
 	entries, _ := os.ReadDir("/proc") // There is no sandbox without it.
-	return slices.ContainsFunc(entries, func(entry fs.DirEntry) bool {
+	parents := map[string]bool{}
+	var firsts []int
+	for _, entry := range entries {
 		pid, err := strconv.Atoi(entry.Name())
-		return err == nil && c.Has(pid)
-	})
+		if err != nil {
+			continue
+		}
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // It may have ended.
+		for line := range strings.Lines(string(status)) {
+			switch fields := strings.Fields(line); {
+			case len(fields) == 2 && fields[0] == "PPid:":
+				parents[fields[1]] = true
+			case len(fields) > 2 && fields[0] == "NSpid:" && fields[len(fields)-1] == "1":
+				firsts = append(firsts, pid)
+			}
+		}
+	}
+	return slices.ContainsFunc(firsts, func(pid int) bool { return parents[strconv.Itoa(pid)] && c.Has(pid) })
 }
