@@ -42,7 +42,10 @@ type followed struct {
 
 // FollowRefs gives a session on a branch the repository's present refs, but for those that
 // it has changed or has in use. A failure is only logged: stale refs lose no work.
-func (s *State) FollowRefs() {
+func (s *State) FollowRefs() { s.followRefs(false) }
+
+// followRefs is unasked unless a program waits for it, which may itself be a `git switch`.
+func (s *State) followRefs(unasked bool) {
 	if s.refCache == nil || s.Branch().Name == "" {
 		return
 	}
@@ -59,14 +62,14 @@ func (s *State) FollowRefs() {
 	now := &followed{refs: refs, symbolic: last.symbolic}
 	_, busy := s.dir.GitHolds(packedrefs.FileName)
 	if !busy {
-		now.inUse, busy, err = s.takeRefs(s.ctx, refs)
+		now.inUse, busy, err = s.takeRefs(s.ctx, refs, unasked)
 	}
 	if !busy && err == nil {
 		now.symbolic, err = refs.Symbolic, s.dir.FollowSymbolic(last.symbolic, refs.Symbolic)
 	}
 	if busy || err != nil {
 		const pauseShare = 10 // A lock that stays must not keep the daemon busy.
-		now.retry = time.Now().Add(pauseShare * min(time.Since(began), 100*time.Millisecond))
+		now.retry = time.Now().Add(pauseShare * min(time.Since(began), 50*time.Millisecond))
 	}
 	if err != nil && s.ctx.Err() == nil {
 		if now.failure = err.Error(); last.failure != now.failure {
@@ -82,7 +85,7 @@ func (s *State) FollowRefsSoon(refs *gitdir.SharedRefs) {
 	if !s.hasFollowed(refs) && s.follow.running.CompareAndSwap(false, true) {
 		s.background.Go(func() {
 			defer s.follow.running.Store(false)
-			s.FollowRefs()
+			s.followRefs(true)
 		})
 	}
 }
@@ -104,14 +107,14 @@ func (s *State) hasFollowed(refs *gitdir.SharedRefs) bool {
 func (s *State) refreshRefs(ctx context.Context) error {
 	refs, err := sharedRefsOf(ctx, s.repo)
 	if err == nil {
-		_, _, err = s.takeRefs(ctx, &refs)
+		_, _, err = s.takeRefs(ctx, &refs, false)
 	}
 	return err
 }
 
 // takeRefs returns the branches in use if one of them stayed behind, and whether Git's locks
 // kept any ref back. The caller holds s.writeMu.
-func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs) (inUse []string, busy bool, err error) {
+func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs, unasked bool) (inUse []string, busy bool, err error) {
 	if copied, _ := os.ReadFile(s.copiedRefsFile()); bytes.Equal(copied, current.Packed) {
 		return nil, false, nil
 	}
@@ -119,14 +122,15 @@ func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs) (inUse
 	if err != nil {
 		return nil, false, err
 	}
+	p.unasked = unasked
 	skipped, err := s.applyFollow(p, current)
 	if err == nil && p.blocked && len(skipped) == 0 {
-		return s.takeRefs(ctx, current)
+		return s.takeRefs(ctx, current, unasked)
 	}
 	if p.heldBack {
 		inUse = p.inUse
 	}
-	return inUse, p.switching || len(skipped) > 0, err
+	return inUse, len(skipped) > 0, err
 }
 
 // A followPlan says which of the repository's refs a session takes.
@@ -138,19 +142,35 @@ type followPlan struct {
 	copied  gitdir.Refs
 	adopted bool
 
-	inUse []string
-	// A ref stays behind since it is in use; since Git may be switching to it; or since one
-	// that this plan deletes is still in its way.
-	heldBack, switching, blocked bool
+	unasked bool
+	inUse   []string
+	// A ref stays behind since it is in use, or since one that this plan deletes is still in its way.
+	heldBack, blocked bool
 }
 
-// switchTimeout is how long the lock of the index may stand for a `git switch`. That has read its
-// branch by then, but not yet written HEAD. Taking the lock instead would make the agent's git fail.
+// switchTimeout is how long the lock of the index may stand for a `git switch`.
 const switchTimeout = time.Minute
+
+// beingCheckedOut returns the branches of next that Git has switched to since the plan, or may be
+// switching to. A switch reads its branch first and writes HEAD last, and a move in between would leave
+// the files of the old commit as staged changes. Taking the index's lock instead would make it fail.
+func (s *State) beingCheckedOut(p *followPlan, next gitdir.Refs) []string {
+	moved := slices.DeleteFunc(slices.Collect(maps.Keys(next)), func(name string) bool {
+		return p.own[name].IsZero() || !strings.HasPrefix(name, branch.Prefix)
+	})
+	if top := s.mountPoint.Load(); len(moved) == 0 || p.unasked && top != nil && gitdir.Switching(*top) {
+		return moved
+	}
+	since, locked := s.dir.GitHolds(indexFile)
+	inUse, err := s.dir.AllBranchesInUse()
+	if err != nil || locked && time.Since(since) < switchTimeout {
+		return moved
+	}
+	return slices.DeleteFunc(moved, func(name string) bool { return !slices.Contains(inUse, name) })
+}
 
 func (s *State) planFollow(ctx context.Context, theirs gitdir.Refs) (p *followPlan, err error) {
 	p = &followPlan{next: gitdir.Refs{}}
-	since, indexLocked := s.dir.GitHolds(indexFile)
 	var inUseErr, ownErr error
 	p.inUse, inUseErr = s.dir.AllBranchesInUse()
 	p.own, ownErr = gitdir.ReadRefs(s.dir)
@@ -170,8 +190,6 @@ func (s *State) planFollow(ctx context.Context, theirs gitdir.Refs) (p *followPl
 		case id.IsZero() && s.Branch().Name == "": // A detached session keeps what it was given.
 		case slices.Contains(p.inUse, name):
 			p.heldBack = true
-		case indexLocked && time.Since(since) < switchTimeout && !own.IsZero() && strings.HasPrefix(name, branch.Prefix):
-			p.switching = true
 		default:
 			p.next[name] = id
 		}
@@ -291,5 +309,5 @@ func (s *State) replaceRefs(p *followPlan, peel packedrefs.Peeler) (skipped []st
 	if err := durable.Step("follow.write-refs"); err != nil {
 		return nil, err
 	}
-	return s.dir.ReplaceRefs(p.own, p.next, peel)
+	return s.dir.ReplaceRefs(p.own, p.next, peel, func(next gitdir.Refs) []string { return s.beingCheckedOut(p, next) })
 }

@@ -64,7 +64,7 @@ func (s *State) updateTrackingRef(ctx context.Context, ref string, commit gitodb
 		return err
 	}
 	defer s.follow.last.Store(nil) // The next look then counts the ref as unchanged.
-	_, err = s.dir.ReplaceRefs(own, gitdir.Refs{ref: commit}, s.repo.Peel)
+	_, err = s.dir.ReplaceRefs(own, gitdir.Refs{ref: commit}, s.repo.Peel, nil)
 	return err
 }
 

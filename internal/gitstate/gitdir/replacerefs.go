@@ -19,11 +19,12 @@ import (
 const stagedPackedRefs = "packed-refs.next.lock"
 
 // ReplaceRefs gives refs the values in next, where zero deletes one. It holds Git's locks,
-// and skips each ref that a git has locked or that is no longer as in old.
+// and skips each ref that a git has locked or that is no longer as in old. At the last moment
+// it also asks alsoSkip, if that is set, for more refs to skip.
 //
 // It writes packed-refs, so that any number of refs cost the same. It never waits for the disk
 // under a lock, since a git gives up on a ref's lock after a tenth of a second.
-func (d Dir) ReplaceRefs(old, next Refs, peel packedrefs.Peeler) (skipped []string, err error) {
+func (d Dir) ReplaceRefs(old, next Refs, peel packedrefs.Peeler, alsoSkip func(next Refs) []string) (skipped []string, err error) {
 	defer func() { err = errors.Join(err, d.remove(stagedPackedRefs)) }()
 	for next = maps.Clone(next); len(next) > 0; {
 		file, err := d.Read(packedrefs.FileName)
@@ -34,7 +35,13 @@ func (d Dir) ReplaceRefs(old, next Refs, peel packedrefs.Peeler) (skipped []stri
 		if err := d.Replace(stagedPackedRefs, File{Content: packedrefs.Encode(packed.With(next), peel.Knowing(file))}); err != nil {
 			return nil, err
 		}
-		busy, dirs, err := d.commitRefs(file, packed, old, next)
+		var busy, dirs []string
+		if alsoSkip != nil {
+			busy = alsoSkip(next)
+		}
+		if len(busy) == 0 {
+			busy, dirs, err = d.commitRefs(file, packed, old, next)
+		}
 		if err != nil || len(busy) == 0 {
 			return skipped, errors.Join(err, d.syncDirs(dirs))
 		}

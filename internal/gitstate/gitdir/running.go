@@ -24,7 +24,7 @@ func AwaitCommands(workTree string) error {
 		workTree = filepath.Join(parent, filepath.Base(workTree))
 	}
 	for deadline := time.Now().Add(lockTimeout); ; time.Sleep(lockRetry) {
-		command, pid := findCommand(workTree)
+		command, pid := findCommand(workTree, steppedCommands)
 		if command == "" {
 			return nil
 		}
@@ -34,8 +34,15 @@ func AwaitCommands(workTree string) error {
 	}
 }
 
+// Switching reports whether a git that may check a branch out is running in a work tree, whose
+// path is resolved. It sees what [AwaitCommands] does.
+func Switching(workTree string) bool {
+	command, _ := findCommand(workTree, []string{"checkout", "switch", "worktree"})
+	return command != ""
+}
+
 // findCommand skips what it may not read, and what goes away as it looks.
-func findCommand(workTree string) (command, pid string) {
+func findCommand(workTree string, commands []string) (command, pid string) {
 	processes, _ := os.ReadDir("/proc")
 	for _, process := range processes {
 		dir := filepath.Join("/proc", process.Name())
@@ -46,15 +53,15 @@ func findCommand(workTree string) (command, pid string) {
 			continue
 		}
 		line, _ := os.ReadFile(filepath.Join(dir, "cmdline"))
-		if command := steppedCommand(strings.Split(string(line), "\x00")[1:]); command != "" {
+		if command := commandOf(strings.Split(string(line), "\x00")[1:], commands); command != "" {
 			return command, process.Name()
 		}
 	}
 	return "", ""
 }
 
-// steppedCommand returns the one of steppedCommands that git's arguments name, if any.
-func steppedCommand(args []string) string {
+// commandOf returns the one of some commands that git's arguments name, if any.
+func commandOf(args, commands []string) string {
 	for len(args) > 1 && strings.HasPrefix(args[0], "-") {
 		if slices.Contains([]string{"-C", "-c", "--git-dir", "--work-tree"}, args[0]) {
 			args = args[1:]
@@ -62,7 +69,7 @@ func steppedCommand(args []string) string {
 		args = args[1:]
 	}
 	onlyReads := len(args) > 1 && args[0] == "stash" && (args[1] == "list" || args[1] == "show")
-	if len(args) == 0 || onlyReads || !slices.Contains(steppedCommands, args[0]) {
+	if len(args) == 0 || onlyReads || !slices.Contains(commands, args[0]) {
 		return ""
 	}
 	return args[0]
