@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"vibefs/internal/gitodb"
 	"vibefs/internal/gitstate"
 	"vibefs/internal/gitstate/branch"
 	"vibefs/internal/ipc"
@@ -52,12 +51,8 @@ func (d *daemon) beginMerge(ctx context.Context, q ipc.BeginMerge) (ipc.MergeBeg
 }
 
 func (d *daemon) confirmMerge(ctx context.Context, q ipc.ConfirmMerge) (ipc.MergeConfirmed, error) {
-	commit, err := gitodb.ParseOID(q.Commit)
-	if err != nil {
-		return ipc.MergeConfirmed{}, refusal.Usagef("%w", err)
-	}
 	defer d.sessions.LockShared(q.VibeID)()
-	warnings, err := d.sessions.ConfirmMerge(ctx, q.VibeID, commit)
+	warnings, err := d.sessions.ConfirmMerge(ctx, q.VibeID, q.Commit)
 	return ipc.MergeConfirmed{Warnings: warnings}, err
 }
 

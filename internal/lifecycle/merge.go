@@ -64,7 +64,11 @@ func (m *Manager) settleInterruptedMerge(ctx context.Context, s *Session) error 
 }
 
 // ConfirmMerge is [gitstate.State.ConfirmMerge].
-func (m *Manager) ConfirmMerge(ctx context.Context, id string, commit gitodb.OID) (warnings []string, err error) {
+func (m *Manager) ConfirmMerge(ctx context.Context, id, checked string) (warnings []string, err error) {
+	commit, err := gitodb.ParseOID(checked)
+	if err != nil {
+		return nil, refusal.Usagef("%w", err)
+	}
 	err = m.operate(ctx, id, func(s *Session) (err error) {
 		warnings, err = s.Git.ConfirmMerge(ctx, commit)
 		return err
