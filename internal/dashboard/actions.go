@@ -8,7 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"strings"
+	"slices"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -39,7 +39,7 @@ func (m *model) act(key string, s ipc.ListedSession) tea.Cmd {
 		m.question = &question{text, s, activity, do}
 	}
 	switch {
-	case !strings.Contains(" enter s r m x X ", " "+key+" "):
+	case !slices.Contains([]string{"enter", "s", "r", "m", "x", "X"}, key):
 	case m.running != nil:
 		m.status = terminal.Line{terminal.Yellow.Of(m.running.activity + " is still under way.")}
 	case key == "enter":

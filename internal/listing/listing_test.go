@@ -42,7 +42,10 @@ func TestTheTableFitsEveryWidthAndStaysAligned(t *testing.T) {
 		if width < 20 {
 			continue
 		}
-		start := func(line, text string) int { return runewidth.StringWidth(line[:strings.Index(line, text)]) }
+		start := func(line, text string) int {
+			before, _, _ := strings.Cut(line, text)
+			return runewidth.StringWidth(before)
+		}
 		if start(lines[0], "STATE") != start(lines[1], "conflicted") || strings.Fields(lines[1])[0] == strings.Fields(lines[2])[0] {
 			t.Fatalf("at %d columns the states are out of line, or two ids look alike:\n%s", width, strings.Join(lines, "\n"))
 		}
