@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -37,15 +39,16 @@ func TestReadmeExamplesRun(t *testing.T) {
 	harness.New(t, cliFiles).Sh("set -x\n" + script + script)
 }
 
+// cliManual returns the README and every page below docs, by path.
 func cliManual(t *testing.T) map[string]string {
 	t.Helper()
 	pages := map[string]string{"README.md": cliReadCheckout(t, "README.md")}
-	names, err := filepath.Glob(filepath.Join(harness.Checkout(), "docs", "*.md"))
-	harness.Must(t, err)
-	for _, name := range names {
-		name = filepath.Join("docs", filepath.Base(name))
-		pages[name] = cliReadCheckout(t, name)
-	}
+	harness.Must(t, fs.WalkDir(os.DirFS(harness.Checkout()), "docs", func(name string, _ fs.DirEntry, err error) error {
+		if err == nil && filepath.Ext(name) == ".md" {
+			pages[name] = cliReadCheckout(t, name)
+		}
+		return err
+	}))
 	return pages
 }
 
@@ -53,22 +56,16 @@ func TestManualNamesOnlyWhatExists(t *testing.T) {
 	t.Parallel()
 	pages := cliManual(t)
 	command := regexp.MustCompile("(?m)(?:^|^\\$ |`|\\()vibe ([a-z]+)")
-	link := regexp.MustCompile(`\]\(([^):#]+)(?:#[^)]*)?\)`)
-	setting := regexp.MustCompile("[` ](vibe\\.[a-z][a-zA-Z]+)")
+	setting := regexp.MustCompile("[` ](vibe(?:\\.[a-z][a-zA-Z]+)+)")
+	gitDirFiles := []string{"vibe.config", "vibe.inherited", "vibe.refs", "vibe.worktree"}
 	for name, page := range pages {
 		for _, match := range command.FindAllStringSubmatch(page, -1) {
 			if match[1] != "help" && !strings.Contains(pages["docs/commands.md"], "\n## vibe "+match[1]+"\n") {
 				t.Errorf("%s: there is no command vibe %s", name, match[1])
 			}
 		}
-		for _, match := range link.FindAllStringSubmatch(page, -1) {
-			if _, err := os.Stat(filepath.Join(harness.Checkout(), filepath.Dir(name), match[1])); err != nil {
-				t.Errorf("%s: %v", name, err)
-			}
-		}
 		for _, match := range setting.FindAllStringSubmatch(page, -1) {
-			isFile := slices.Contains([]string{"vibe.config", "vibe.inherited", "vibe.worktree"}, match[1]) // of a session's Git directory
-			if !isFile && !strings.Contains(pages["docs/settings.md"], "| `"+match[1]+"` |") {
+			if !slices.Contains(gitDirFiles, match[1]) && !strings.Contains(pages["docs/settings.md"], "`"+match[1]+"`") {
 				t.Errorf("%s: docs/settings.md does not list %s", name, match[1])
 			}
 		}
@@ -79,4 +76,50 @@ func TestManualNamesOnlyWhatExists(t *testing.T) {
 			t.Errorf("README.md: there is no target make %s", match[1])
 		}
 	}
+}
+
+func TestManualLinksResolve(t *testing.T) {
+	t.Parallel()
+	pages := cliManual(t)
+	link := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
+	linked := map[string]bool{"README.md": true}
+	for name, page := range pages {
+		for _, match := range link.FindAllStringSubmatch(cliCodeBlock.ReplaceAllString(page, ""), -1) {
+			target, anchor := name, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(name), match[1])
+				linked[target] = true
+			}
+			if _, err := os.Stat(filepath.Join(harness.Checkout(), target)); err != nil {
+				t.Errorf("%s: there is no file %s", name, target)
+			} else if anchor != "" && !cliAnchors(pages[target])[anchor] {
+				t.Errorf("%s: %s has no heading #%s", name, target, anchor)
+			}
+		}
+	}
+	for name := range pages {
+		if !linked[name] {
+			t.Errorf("no page links to %s", name)
+		}
+	}
+}
+
+var (
+	cliCodeBlock   = regexp.MustCompile("(?ms)^ *```.*?^ *```$")
+	cliHeading     = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	cliPunctuation = regexp.MustCompile(`\]\([^)]*\)|[^\pL\pN _-]`)
+)
+
+// cliAnchors returns those that GitHub gives the headings of a page.
+func cliAnchors(page string) map[string]bool {
+	anchors := map[string]bool{}
+	for _, match := range cliHeading.FindAllStringSubmatch(cliCodeBlock.ReplaceAllString(page, ""), -1) {
+		first := strings.ReplaceAll(cliPunctuation.ReplaceAllString(strings.ToLower(match[1]), ""), " ", "-")
+		anchor := first
+		for n := 1; anchors[anchor]; n++ {
+			anchor = fmt.Sprintf("%s-%d", first, n)
+		}
+		anchors[anchor] = true
+	}
+	return anchors
 }
