@@ -103,7 +103,14 @@ func (d Dir) commitRefs(file []byte, packed, old, next Refs) (busy, dirs []strin
 	if err := d.Rename(stagedPackedRefs, packedrefs.FileName); err != nil {
 		return nil, nil, err
 	}
-	for _, name := range locked {
+	dirs, err = d.retireFiles(locked, files, old, next)
+	return nil, append(dirs, "."), err
+}
+
+// retireFiles removes the loose files of locked refs whose new values are packed, and brings their
+// reflogs up to date. It returns the directories of those files.
+func (d Dir) retireFiles(names []string, files map[string]bool, old, next Refs) (dirs []string, err error) {
+	for _, name := range names {
 		if files[name] {
 			dirs, err = append(dirs, path.Dir(name)), errors.Join(err, d.remove(name))
 		}
@@ -113,7 +120,7 @@ func (d Dir) commitRefs(file []byte, packed, old, next Refs) (busy, dirs []strin
 			_ = d.log(name, reflogLine(old[name], next[name], "vibe: follow the repository"))
 		}
 	}
-	return nil, append(dirs, "."), err
+	return dirs, err
 }
 
 // filesOfRefs returns the set of loose refs, their reflogs, and the locks that Git has on them.
