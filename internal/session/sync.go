@@ -1,8 +1,11 @@
 package session
 
 import (
+	"errors"
 	"os"
 	"syscall"
+
+	"golang.org/x/sync/errgroup"
 
 	"vibefs/internal/durable"
 	"vibefs/internal/session/internal/disk"
@@ -22,11 +25,23 @@ func (fs *FS) Sync(id ID) syscall.Errno {
 	if err := durable.Step("session.sync"); err != nil {
 		return fs.errno(err)
 	}
-	if err := fs.syncBacking(id); err != nil {
-		return fs.errno(err)
+	// What is due is settled first, so that this call does not wait for later changes.
+	frames, unsynced := fs.journal.Mark()
+	due, err := fs.dueBacking(id)
+	switch {
+	case err != nil:
+	case unsynced && !due.hasFile && len(due.dirs) > 0:
+		// No content is at stake, and recovery reconciles the two whichever is ahead.
+		var journal errgroup.Group
+		journal.Go(func() error { return fs.journal.SyncTo(frames) })
+		err = errors.Join(fs.syncDue(due), journal.Wait())
+	default:
+		// The journal comes last, so that it does not refer to content that the disk lacks.
+		if err = fs.syncDue(due); err == nil {
+			err = fs.journal.SyncTo(frames)
+		}
 	}
-	// The journal comes last, so that it never refers to a file that the disk lacks.
-	return fs.errno(fs.journal.Sync())
+	return fs.errno(err)
 }
 
 // A syncMark is a node's fileVersion from before an fsync. It is set on the node
@@ -39,28 +54,47 @@ type syncMark struct {
 
 func (m syncMark) set() { m.node.syncedVersion.Store(m.fileVersion) }
 
-func (fs *FS) syncBacking(id ID) error {
-	var dir disk.Location
-	var mark syncMark
-	err := fs.withNode(id, func(n *node) error {
+// A dueBacking is what a node needs synced in the session directory.
+type dueBacking struct {
+	id      ID
+	hasFile bool
+	dirs    disk.UnsyncedDirs
+	mark    syncMark
+}
+
+func (fs *FS) dueBacking(id ID) (due dueBacking, err error) {
+	err = fs.withNode(id, func(n *node) error {
+		var dir disk.Location
 		if n.backing == Disk {
 			dir = fs.location(n).Parent()
 		} else if n.isDir() {
 			dir.Path = n.path()
 		}
-		mark = syncMark{n, n.fileVersion}
+		due = dueBacking{id, n.backing == Disk, fs.disk.UnsyncedDirs(dir), syncMark{n, n.fileVersion}}
 		return nil
 	})
-	if err == nil {
-		err = fs.withBacking(id, (*os.File).Sync)
+	return due, err
+}
+
+func (fs *FS) syncDue(due dueBacking) (err error) {
+	if due.hasFile {
+		err = fs.withBacking(due.id, (*os.File).Sync)
 	}
 	if err == nil {
-		err = fs.disk.SyncDirs(dir)
+		err = fs.disk.SyncDirs(due.dirs)
 	}
 	if err == nil {
-		mark.set()
+		due.mark.set()
 	}
 	return err
+}
+
+func (fs *FS) syncBacking(id ID) error {
+	due, err := fs.dueBacking(id)
+	if err != nil {
+		return err
+	}
+	return fs.syncDue(due)
 }
 
 // SyncAll makes every change so far survive a power loss.

@@ -62,7 +62,7 @@ func (d *Disk) makeDirs(at Location) (made []Location, err error) {
 		err := unix.Mkdirat(fd, name, 0o755)
 		if err == nil {
 			made = append(made, parent.towards(at))
-			d.synced.changed(parent.towards(at))
+			d.synced.changed(parent.towards(at), Create)
 		} else if errors.Is(err, unix.EEXIST) {
 			return nil
 		}

@@ -15,7 +15,7 @@ func TestADeepChainIsMadeSyncedAndPrunedUpToWhatItHolds(t *testing.T) {
 	level := strings.Repeat("d", 50) + "/"
 	kept, leaf := Location{Files, strings.Repeat(level, 3) + "kept"}, Location{Files, strings.Repeat(level, 200) + "leaf"}
 	must.Succeed(t, d.Run([]Step{{Action: Create, To: kept}, {Action: Create, To: leaf}}))
-	must.Succeed(t, d.SyncDirs(leaf.Parent()))
+	must.Succeed(t, d.SyncDirs(d.UnsyncedDirs(leaf.Parent())))
 	must.Get(d.Stat(leaf))(t)
 
 	must.Succeed(t, d.Remove(leaf))

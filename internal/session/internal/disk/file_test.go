@@ -80,7 +80,7 @@ func TestAPathMayBeLongerThanPathMax(t *testing.T) {
 	f := newFixture(t, tree{"files/a": "far down"})
 	deep := "files/" + strings.Repeat(strings.Repeat("n", 250)+"/", 20) + "a"
 	must.Succeed(t, f.Run([]Step{moveStep("files/a", deep)}))
-	must.Succeed(t, f.SyncDirs(at(deep).Parent()))
+	must.Succeed(t, f.SyncDirs(f.UnsyncedDirs(at(deep).Parent())))
 	file := must.Get(f.OpenFile(at(deep), os.O_RDONLY))(t)
 	defer file.Close()
 	if got := string(must.Get(io.ReadAll(file))(t)); got != "far down" {
@@ -139,10 +139,11 @@ func TestADirectoryIsSyncedAgainOnlyAfterItChanged(t *testing.T) {
 		"move a directory": {moveStep("files/d", "files/x"), map[string]bool{".": true, "d": true, "d/e": true}},
 	} {
 		f := newFixture(t, tree{"files/d/e/a": "a"})
-		must.Succeed(t, f.SyncDirs(at("files/d/e")))
+		must.Succeed(t, f.SyncDirs(f.UnsyncedDirs(at("files/d/e"))))
 		must.Succeed(t, f.Run([]Step{c.step}))
 		for dir, want := range c.want {
-			if got := f.synced.claim(Location{Files, dir}); got != want {
+			unsynced := f.UnsyncedDirs(Location{Files, dir})
+			if got := len(unsynced) > 0 && unsynced[0].at.Path == dir; got != want {
 				t.Errorf("%s: %s needs an fsync: %v, want %v", name, dir, got, want)
 			}
 		}

@@ -104,8 +104,8 @@ func (d *Disk) undo(done []doneStep) error {
 
 // do does one step. It returns the directories that it made, even with an error.
 func (d *Disk) do(step Step) (madeDirs []Location, err error) {
-	defer d.synced.changed(step.From)
-	defer d.synced.changed(step.To)
+	defer d.synced.changed(step.From, step.Action)
+	defer d.synced.changed(step.To, step.Action)
 	if step.Action == Rmdir || step.Action == Prune {
 		err := d.atParent("rmdir", step.From, func(dir int, name string) error {
 			return unix.Unlinkat(dir, name, unix.AT_REMOVEDIR)

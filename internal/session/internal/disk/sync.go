@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"vibefs/internal/durable"
 )
 
 // rememberedDirs bounds the memory of syncedDirs. Forgetting costs one fsync.
@@ -16,40 +18,35 @@ const rememberedDirs = 8192
 // NFS client has every change synced, which would otherwise cost an fsync for each
 // directory of the path.
 type syncedDirs struct {
-	// syncing keeps a second caller from trusting an fsync that is under way.
-	syncing sync.Mutex
-
-	// mu guards dirs.
+	// mu guards dirs, which has the directories above each one that it has.
 	mu   sync.Mutex
-	dirs map[Location]bool
+	dirs map[Location]*durable.SharedSync
 }
 
-// claim reports whether a directory needs an fsync, and marks it synced. The caller
-// must then sync it, or call reset.
-func (s *syncedDirs) claim(dir Location) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.dirs[dir] {
-		return false
-	}
-	if s.dirs == nil || len(s.dirs) >= rememberedDirs {
-		s.dirs = map[Location]bool{}
-	}
-	s.dirs[dir] = true
-	return true
+// neverSynced returns the state of a directory of which nothing is known.
+func neverSynced() *durable.SharedSync {
+	syncs := new(durable.SharedSync)
+	syncs.Changed()
+	return syncs
 }
 
 // changed records that a file or directory was added or removed at a location.
-func (s *syncedDirs) changed(at Location) {
+func (s *syncedDirs) changed(at Location, action Action) {
 	if at == (Location{}) { // the From or To that a step does not use
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.dirs[at] { // a directory moved, so the paths below it now name other directories
+	switch {
+	case s.dirs[at] == nil:
+	case action == Move: // the paths below it now name other directories
 		clear(s.dirs)
+	default: // an fsync that is under way may be of the directory that was there before
+		s.dirs[at] = neverSynced()
 	}
-	delete(s.dirs, at.Parent())
+	if parent := s.dirs[at.Parent()]; parent != nil {
+		parent.Changed()
+	}
 }
 
 func (s *syncedDirs) reset() {
@@ -66,32 +63,53 @@ func (at Location) Parent() Location {
 	return Location{at.Area, "."}
 }
 
-// SyncDirs syncs a directory and those above it, as far as they exist.
-func (d *Disk) SyncDirs(at Location) error {
-	d.synced.syncing.Lock()
-	defer d.synced.syncing.Unlock()
-	var claimed []Location // the deepest first
+// UnsyncedDirs are the directories of one path that needed an fsync at some moment, the deepest first.
+type UnsyncedDirs []unsyncedDir
+
+type unsyncedDir struct {
+	at    Location
+	syncs *durable.SharedSync
+	mark  durable.Mark
+}
+
+// UnsyncedDirs returns those of a directory and the ones above it that need an fsync.
+func (d *Disk) UnsyncedDirs(at Location) (dirs UnsyncedDirs) {
+	s := &d.synced
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.dirs == nil || len(s.dirs) >= rememberedDirs {
+		s.dirs = map[Location]*durable.SharedSync{}
+	}
 	for at.Path = path.Clean(at.Path); ; at = at.Parent() {
-		if d.synced.claim(at) {
-			claimed = append(claimed, at)
+		syncs := s.dirs[at]
+		if syncs == nil {
+			syncs = neverSynced()
+			s.dirs[at] = syncs
+		}
+		if mark, unsynced := syncs.Mark(); unsynced {
+			dirs = append(dirs, unsyncedDir{at, syncs, mark})
 		}
 		if at.Path == "." {
-			break
+			return dirs
 		}
 	}
-	if len(claimed) == 0 {
+}
+
+// SyncDirs syncs directories, as far as they exist.
+func (d *Disk) SyncDirs(dirs UnsyncedDirs) error {
+	if len(dirs) == 0 {
 		return nil
 	}
-	err := d.descend(claimed[len(claimed)-1], claimed[0], func(fd int, dir Location, _ string) error {
-		if dir != claimed[len(claimed)-1] {
+	err := d.descend(dirs[len(dirs)-1].at, dirs[0].at, func(fd int, at Location, _ string) error {
+		dir := dirs[len(dirs)-1]
+		if at != dir.at {
 			return nil
 		}
-		claimed = claimed[:len(claimed)-1]
-		return os.NewSyscallError("fsync", unix.Fsync(fd))
+		dirs = dirs[:len(dirs)-1]
+		return dir.syncs.Sync(dir.mark, func() error { return os.NewSyscallError("fsync", unix.Fsync(fd)) })
 	})
-	if err != nil && !IsMissing(err) {
-		d.synced.reset()
-		return err
+	if IsMissing(err) {
+		return nil
 	}
-	return nil
+	return err
 }

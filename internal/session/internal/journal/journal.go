@@ -16,7 +16,6 @@ import (
 	"fmt"
 	"os"
 	"sync"
-	"sync/atomic"
 
 	"vibefs/internal/durable"
 )
@@ -32,14 +31,14 @@ const (
 )
 
 // Journal is an open journal file. Its caller must serialize all calls but Sync,
-// which may run at any time.
+// Mark and SyncTo, which may run at any time.
 type Journal struct {
 	path       string
 	generation uint32
 	size       int64
 	allocated  int64  // the offset up to which disk space is preallocated
 	deferred   []byte // frames that could not be written yet, and go before the next one
-	unsynced   atomic.Bool
+	syncs      durable.SharedSync
 
 	// syncing keeps Rewrite from replacing file while Sync uses it.
 	syncing sync.Mutex
@@ -97,7 +96,7 @@ func (j *Journal) AppendUsingReserve(payload []byte) error {
 	}
 	j.size += int64(len(data))
 	j.deferred = nil
-	j.unsynced.Store(true)
+	j.syncs.Changed()
 	return nil
 }
 
@@ -148,16 +147,20 @@ func (j *Journal) Position() uint64 {
 
 // Sync makes the frames appended so far survive a power loss.
 func (j *Journal) Sync() error {
-	j.syncing.Lock()
-	defer j.syncing.Unlock()
-	if !j.unsynced.Swap(false) {
-		return nil
-	}
-	err := j.file.Sync()
-	if err != nil {
-		j.unsynced.Store(true)
-	}
-	return err
+	mark, _ := j.Mark()
+	return j.SyncTo(mark)
+}
+
+// Mark returns the frames appended so far, and whether any of them is not yet synced.
+func (j *Journal) Mark() (mark durable.Mark, unsynced bool) { return j.syncs.Mark() }
+
+// SyncTo is Sync for the frames up to a mark.
+func (j *Journal) SyncTo(mark durable.Mark) error {
+	return j.syncs.Sync(mark, func() error {
+		j.syncing.Lock()
+		defer j.syncing.Unlock()
+		return j.file.Sync()
+	})
 }
 
 // Close syncs and closes the file.

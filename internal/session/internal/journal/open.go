@@ -47,7 +47,7 @@ func Open(path string) (*Journal, Contents, error) {
 		return nil, Contents{}, err
 	}
 	j := &Journal{path: path, file: file, generation: generation, size: int64(end)}
-	j.unsynced.Store(true) // a killed writer's frames may be only in the page cache
+	j.syncs.Changed() // a killed writer's frames may be only in the page cache
 	if end < len(data) {
 		if err := j.truncate(j.size); err != nil {
 			return nil, Contents{}, errors.Join(err, file.Close())
