@@ -8,17 +8,15 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
-
-	"vibefs/internal/spin"
 )
 
 // A conn is one client's connection. One goroutine at a time reads it.
 type conn struct {
 	server               *Server
 	socket               *net.TCPConn
+	raw                  syscall.RawConn
 	peer                 netip.AddrPort
 	input                *bufio.Reader
 	unauthenticatedEntry *list.Element // in server.unauthenticated, until it is authenticated
@@ -27,7 +25,6 @@ type conn struct {
 	largeCalls           semaphore
 	running              sync.WaitGroup
 	handoff              handoff
-	spinner              spin.Spinner // used only by the reader
 
 	writeMu     sync.Mutex // keeps replies whole, and guards deadlineSet
 	deadlineSet time.Time  // when the write deadline was last moved
@@ -35,14 +32,18 @@ type conn struct {
 
 func newConn(s *Server, socket *net.TCPConn) *conn {
 	peer := socket.RemoteAddr().(*net.TCPAddr).AddrPort()
-	return &conn{
+	raw, _ := socket.SyscallConn() // fails only for a nil socket
+	c := &conn{
 		server:     s,
 		socket:     socket,
 		peer:       netip.AddrPortFrom(peer.Addr().Unmap(), peer.Port()),
-		input:      bufio.NewReader(socket),
+		raw:        raw,
 		calls:      make(semaphore, s.limits.CallsPerConnection),
 		largeCalls: make(semaphore, s.limits.LargeCallsPerConnection),
 	}
+	// With calls in flight, the core is better spent on them.
+	c.input = bufio.NewReader(&socketReader{socket: raw, spins: func() bool { return c.authenticated && len(c.calls) == 0 }})
+	return c
 }
 
 func (c *conn) serve() {
@@ -76,9 +77,6 @@ func (c *conn) read(ended chan<- struct{}) {
 
 // receive reads the next call. An idle connection holds no buffer for it.
 func (c *conn) receive() (*Call, error) {
-	if c.authenticated && c.input.Buffered() == 0 && len(c.calls) == 0 {
-		c.spinForInput()
-	}
 	if _, err := c.input.Peek(1); err != nil {
 		return nil, err
 	}
@@ -96,22 +94,6 @@ func (c *conn) receive() (*Call, error) {
 	}
 	c.authenticate(call)
 	return call, nil
-}
-
-// spinForInput polls the socket for a moment, so that the next read need not
-// sleep. That read reports any error.
-func (c *conn) spinForInput() {
-	raw, err := c.socket.SyscallConn()
-	if err != nil {
-		return
-	}
-	_ = raw.Control(func(fd uintptr) {
-		socket := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}
-		c.spinner.Until(func() bool {
-			ready, _ := unix.Poll(socket, 0)
-			return ready > 0
-		})
-	})
 }
 
 // grow returns a large buffer for the call that starts with head, or nil if
@@ -183,7 +165,7 @@ func (c *conn) send(record []byte) {
 		c.deadlineSet = time.Now()
 		_ = c.socket.SetWriteDeadline(c.deadlineSet.Add(stall))
 	}
-	if _, err := c.socket.Write(record); err != nil {
+	if err := writeAll(c.socket, c.raw, record); err != nil {
 		_ = c.socket.Close()
 	}
 }
