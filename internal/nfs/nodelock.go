@@ -58,7 +58,7 @@ func (l *nodeLocks) unlock(lock *nodeLock) {
 
 // beginChange is called once a procedure has read its arguments. It locks the
 // request's node and any others until the results are encoded, and reads the
-// node's attributes afresh.
+// node's attributes.
 func (r *request) beginChange(others ...session.ID) status {
 	if r.Args.Failed() {
 		return statusGarbage

@@ -14,7 +14,7 @@ type request struct {
 	server *Server
 	fs     *session.FS
 
-	node         session.Attr // of the handle's node; zero until the handle has passed its checks
+	node         session.Attr // of the handle's node; zero until loadAttr
 	token        uint64       // names the call across retransmissions, if it changes anything
 	resultsStart int          // where the results start in Reply
 	locked       []*nodeLock
@@ -53,7 +53,10 @@ func (r *request) secondHandle(handle []byte) (session.ID, status) {
 func (r *request) run(proc *procedure) {
 	r.Reply.Uint32(uint32(statusOK))
 	r.fs.Renew(r.id) // NFSv3 has no open or close, so only its use shows that a replaced file is still open
-	st := r.loadAttr()
+	st := statusOK
+	if !proc.mutates { // the others load them in beginChange
+		st = r.loadAttr()
+	}
 	if st == statusOK {
 		st = proc.serve(r)
 	}

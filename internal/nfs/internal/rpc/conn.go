@@ -25,6 +25,7 @@ type conn struct {
 	largeCalls           semaphore
 	running              sync.WaitGroup
 	handoff              handoff
+	overlapped           bool // the latest call came with others; used only by the reader
 
 	writeMu     sync.Mutex // keeps replies whole, and guards deadlineSet
 	deadlineSet time.Time  // when the write deadline was last moved
@@ -128,7 +129,10 @@ func (c *conn) start(call *Call) (stillReader bool) {
 		c.answer(call)
 		return true
 	}
-	alone := len(c.calls) == 0 && c.input.Buffered() == 0
+	// The first call of a burst looks alone too, and the rest would wait for it.
+	previousAlone := !c.overlapped
+	c.overlapped = len(c.calls) > 0 || c.input.Buffered() > 0
+	alone := previousAlone && !c.overlapped
 	c.calls.acquire()
 	if !c.server.calls.tryAcquire() {
 		c.answer(call)
