@@ -25,7 +25,7 @@ func (mknodHandler) Change(billy.Filesystem) billy.Change { return struct{ gonfs
 
 // TestWhyGoNFSServesOnlyMOUNT runs go-nfs as it comes over a plain
 // directory, and shows a fault in the procedures that this package answers
-// itself. When a new release fails a case, update the table in docs/nfs.md.
+// itself. When a new release fails a case, update the table in docs/internals/nfs.md.
 // COMMIT is missing: that it syncs nothing shows in no reply.
 func TestWhyGoNFSServesOnlyMOUNT(t *testing.T) {
 	dir := t.TempDir()

@@ -15,7 +15,7 @@
 //
 // A MOUNT call goes from dispatch.go to internal/mountd instead, where go-nfs
 // serves it and asks mount.go for the handle. For the NFS program, go-nfs only
-// supplies types and constants; docs/nfs.md says why. The client's side of a
+// supplies types and constants; docs/internals/nfs.md says why. The client's side of a
 // mount is in package kernel.
 package nfs
 

@@ -34,7 +34,7 @@ type Limits struct {
 	StallTimeout time.Duration
 }
 
-// DefaultLimits returns the limits that docs/nfs.md states.
+// DefaultLimits returns the limits that docs/internals/nfs.md states.
 func DefaultLimits() Limits {
 	return Limits{
 		Connections:             1024,
