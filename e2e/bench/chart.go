@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"html"
 	"math"
+	"slices"
 	"strings"
 )
 
@@ -17,6 +18,37 @@ const (
 	lowPower, highPower   = -3, 1
 	faster, slower, inked = "#2b7bba", "#d9822b", "#24292f"
 )
+
+// charted are the rows that docs/performance.md shows, with labels that need no table around them.
+var charted = [][2]string{
+	{"overlay-ten-agents", "ten agents, each from nothing to its commit (overlay)"},
+	{"overlay-first-rg", "a workspace and a search, first agent (overlay)"},
+	{"overlay-next-rg", "a workspace and a search, each further agent (overlay)"},
+	{"overlay-next-memory", "memory that each further agent adds (overlay)"},
+	{"overlay-later-status", "git status (overlay)"},
+	{"overlay-later-rg", "a later search (overlay)"},
+	{"overlay-npm-ci", "npm ci (overlay)"},
+	{"spawn", "a new workspace (FUSE)"},
+	{"disk", "disk for a workspace (FUSE)"},
+	{"first-rg", "a workspace and a search (FUSE)"},
+	{"npm-ci", "npm ci (FUSE)"},
+	{"unpack", "unpacking and deleting 6,000 files (FUSE)"},
+}
+
+// forChart returns the results that are charted, or all if the run has none of those.
+func forChart(results []*result) (chosen []*result) {
+	for _, c := range charted {
+		if i := slices.IndexFunc(results, func(r *result) bool { return r.name == c[0] }); i >= 0 {
+			labelled := *results[i]
+			labelled.what = c[1]
+			chosen = append(chosen, &labelled)
+		}
+	}
+	if chosen == nil {
+		return results
+	}
+	return chosen
+}
 
 // drawChart draws each row's ratio as a bar from 1, on a logarithmic axis.
 func drawChart(results []*result, machine string) []byte {

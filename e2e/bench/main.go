@@ -117,5 +117,5 @@ func run(o options) error {
 	machine := describeMachine(o)
 	writeTable(os.Stdout, results, machine)
 	fmt.Fprintln(os.Stderr, "chart:", o.chart)
-	return errors.Join(failures, os.WriteFile(o.chart, drawChart(results, machine), 0o644))
+	return errors.Join(failures, os.WriteFile(o.chart, drawChart(forChart(results), machine), 0o644))
 }

@@ -17,8 +17,8 @@ func (r *Repo) fetchRuleFiles(root, wanted OID) error {
 		collect = func(tree OID) {
 			entries, _ := r.Tree(tree) // Reading there will report it.
 			for _, e := range entries {
-				isTree := e.Mode == ModeTree
-				if !isTree && !(e.Mode.IsRegular() && isRuleFile(e.Name)) || seen[e.OID] {
+				isTree, isRules := e.Mode == ModeTree, e.Mode.IsRegular() && isRuleFile(e.Name)
+				if !isTree && !isRules || seen[e.OID] {
 					continue
 				}
 				seen[e.OID] = true
