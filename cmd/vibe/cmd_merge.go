@@ -103,7 +103,8 @@ func (a *app) merge(ctx context.Context, options client.MergeOptions) error {
 // untilSignalled ends a context at the first signal, which leaves time to put a session back. A second
 // ends this process. Those that nohup or a shell has turned off stay so.
 func untilSignalled(ctx context.Context) (_ context.Context, stop func()) {
-	// A reader that goes away must not end a merge half-way. An ignored signal would be the check's too.
+	// A closed pipe must not end a merge half-way. SIGPIPE is caught and not ignored,
+	// since the check would inherit an ignored signal.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	optional := slices.DeleteFunc([]os.Signal{os.Interrupt, syscall.SIGHUP}, signal.Ignored)
 	ctx, stop = signal.NotifyContext(ctx, append(optional, syscall.SIGTERM)...)

@@ -30,8 +30,8 @@ type Client struct {
 	dir        string
 	hooks      Hooks
 	repository func() (Repository, error)
-	// welcomed is set once a daemon has accepted this process's version.
-	welcomed *atomic.Bool
+	// versionAccepted is set once a daemon has accepted this process's version.
+	versionAccepted *atomic.Bool
 	// leaveStopped is set by [Client.LeaveStopped].
 	leaveStopped bool
 
@@ -52,9 +52,11 @@ func New(dir string, hooks Hooks) *Client {
 }
 
 // With returns a client for the same repository, with other hooks and connections of its own.
-func (c *Client) With(hooks Hooks) *Client { return newClient(c.dir, hooks, c.repository, c.welcomed) }
+func (c *Client) With(hooks Hooks) *Client {
+	return newClient(c.dir, hooks, c.repository, c.versionAccepted)
+}
 
-func newClient(dir string, hooks Hooks, repository func() (Repository, error), welcomed *atomic.Bool) *Client {
+func newClient(dir string, hooks Hooks, repository func() (Repository, error), versionAccepted *atomic.Bool) *Client {
 	if hooks.Warn == nil {
 		hooks.Warn = func(string) {}
 	}
@@ -64,7 +66,7 @@ func newClient(dir string, hooks Hooks, repository func() (Repository, error), w
 	if hooks.Uninterruptible == nil {
 		hooks.Uninterruptible = func() func() { return func() {} }
 	}
-	return &Client{dir: dir, hooks: hooks, repository: repository, welcomed: welcomed}
+	return &Client{dir: dir, hooks: hooks, repository: repository, versionAccepted: versionAccepted}
 }
 
 // Repository says where the client's directory is. It needs no daemon.
@@ -189,13 +191,13 @@ func (c *Client) handshake(ctx context.Context, repo Repository) (*ipc.Client, i
 		return nil, ipc.Welcome{}, err
 	}
 	welcome, err := ipc.Call(ctx, conn, ipc.Hello{Version: version.String()})
-	if errors.As(err, new(*ipc.Error)) && c.welcomed.Load() {
+	if errors.As(err, new(*ipc.Error)) && c.versionAccepted.Load() {
 		c.warn("the daemon's version has changed since this process started; restart this process when you can")
 	} else if err != nil {
 		_ = conn.Close()
 		return nil, welcome, err
 	}
-	c.welcomed.Store(true)
+	c.versionAccepted.Store(true)
 	return conn, welcome, nil
 }
 

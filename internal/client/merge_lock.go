@@ -45,10 +45,8 @@ func (c *Client) awaitLock(ctx context.Context, lock *os.File) error {
 		case first:
 			c.warn("another merge is under way in this repository; waiting for it to end")
 		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pause):
+		if err := sleep(ctx, pause); err != nil {
+			return err
 		}
 	}
 }

@@ -126,10 +126,10 @@ func (t *mergeTurn) landOrPutBack(ctx context.Context) error {
 
 func (t *mergeTurn) land(ctx context.Context) (err error) {
 	c, id := t.client, t.session.VibeID
-	// The daemon finishes a request whatever becomes of ctx, and the way back must not overtake it.
-	steady := context.WithoutCancel(ctx)
+	// The daemon finishes a request whatever becomes of ctx, so an abort must not be sent before the answer.
+	uncancellable := context.WithoutCancel(ctx)
 	request := ipc.BeginMerge{VibeID: id, Into: t.Into, Squash: t.Squash, Message: ipc.Path(t.Message), Env: committerEnvironment()}
-	switch t.begun, err = callChanging(steady, c, id, "Rebasing "+id, request); {
+	switch t.begun, err = callChanging(uncancellable, c, id, "Rebasing "+id, request); {
 	case err != nil:
 		return err
 	case len(t.begun.Conflicts) > 0:
@@ -151,7 +151,7 @@ func (t *mergeTurn) land(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	return durable.Do("merge.fast-forward", func() error { return move.Run(steady, "vibe merge "+id, t.Output) })
+	return durable.Do("merge.fast-forward", func() error { return move.Run(uncancellable, "vibe merge "+id, t.Output) })
 }
 
 func (t *mergeTurn) conflictError() error {

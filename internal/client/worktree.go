@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/gitcmd"
 	"vibefs/internal/ipc"
 	"vibefs/internal/layout"
@@ -126,7 +126,7 @@ func (c *Client) SessionAt(ctx context.Context, path string) (id string, err err
 		return "", err
 	}
 	for _, s := range list.Sessions {
-		if point, err := realParent(string(s.MountPoint)); err == nil && point == path {
+		if fsutil.ResolveParent(string(s.MountPoint)) == path {
 			return s.VibeID, nil
 		}
 	}
@@ -145,10 +145,4 @@ func (c *Client) PromoteAndClose(ctx context.Context, id string, hooks HookOptio
 		err = fmt.Errorf("%s is promoted to %s, and stays: %w", id, promoted.Ref, err)
 	}
 	return promoted, closed, err
-}
-
-// realParent resolves the links that lead to a mount point, and does not look into the mount.
-func realParent(point string) (string, error) {
-	parent, err := realPathAllowMissing(filepath.Dir(point))
-	return filepath.Join(parent, filepath.Base(point)), err
 }

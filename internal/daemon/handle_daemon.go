@@ -31,15 +31,15 @@ func ping(context.Context, ipc.Ping) (ipc.Pong, error) {
 }
 
 func (d *daemon) hello(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
-	welcome, err := d.welcome(ctx, q)
+	welcome, err := d.helloWithoutNotices(ctx, q)
 	if err == nil {
 		welcome.Notices = d.sessions.Notices().Take()
 	}
 	return welcome, err
 }
 
-// welcome is hello without the notices, which may be about any session.
-func (d *daemon) welcome(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
+// helloWithoutNotices is what a sandbox gets, since the notices may be about any session.
+func (d *daemon) helloWithoutNotices(ctx context.Context, q ipc.Hello) (ipc.Welcome, error) {
 	if q.Version != version.String() {
 		return ipc.Welcome{}, fmt.Errorf("this vibe is version %s, but the daemon is version %s; "+
 			"run `vibe daemon restart`, which keeps the sessions mounted", q.Version, version.String())

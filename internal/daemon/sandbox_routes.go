@@ -24,7 +24,7 @@ type sandboxService struct {
 func (s sandboxService) routes(all []ipc.Route) []ipc.Route {
 	d, id := s.d, s.id
 	allowed := []ipc.Route{
-		ipc.Handle(ping), ipc.Handle(d.welcome), ipc.HandleStream(s.diff),
+		ipc.Handle(ping), ipc.Handle(d.helloWithoutNotices), ipc.HandleStream(s.diff),
 		restrict(s, s.getSession, func(ipc.GetSession) ipc.GetSession { return ipc.GetSession{VibeID: id} }),
 		restrict(s, s.getChanges, func(ipc.GetChanges) ipc.GetChanges { return ipc.GetChanges{VibeID: id} }),
 		restrict(s, d.getLog, func(q ipc.GetLog) ipc.GetLog { return ipc.GetLog{VibeID: id, Limit: q.Limit} }),

@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// maxUnasked is the number of sessions with work above which they are tried against each
+	// maxInBackground is the number of sessions with work above which they are tried against each
 	// other only while that pane is open. The merges can grow by its square.
-	maxUnasked = 24
-	// collisionRest is the pause after a search, as a multiple of the time that it took.
-	collisionRest = 10
+	maxInBackground = 24
+	// collisionPauseFactor is the pause after a search, as a multiple of the time that it took.
+	collisionPauseFactor = 10
 )
 
 // collisions are those that were last found.
@@ -52,11 +52,11 @@ func (m *model) work() (all string, sessions int) {
 func (m *model) askForCollisions(now time.Time) tea.Cmd {
 	c := &m.collisions
 	work, sessions := m.work()
-	if sessions == 0 || sessions > maxUnasked && m.pane != collisionsPane && work != c.of {
+	if sessions == 0 || sessions > maxInBackground && m.pane != collisionsPane && work != c.of {
 		c.of, c.found, c.err = "", ipc.Collisions{}, nil
 		return nil
 	}
-	if c.asking || work == c.of && c.err == nil || now.Before(c.next) || m.trouble != "" || m.running != nil {
+	if c.asking || work == c.of && c.err == nil || now.Before(c.next) || m.listError != "" || m.running != nil {
 		return nil
 	}
 	c.asking = true
@@ -67,7 +67,7 @@ func (m *model) askForCollisions(now time.Time) tea.Cmd {
 }
 
 func (m *model) takeCollisions(msg collisionsMsg) {
-	rest := min(collisionRest*msg.took, max(longestPause, 2*msg.took))
+	rest := min(collisionPauseFactor*msg.took, max(longestPause, 2*msg.took))
 	if msg.err != nil {
 		rest = longestPause
 	}

@@ -18,8 +18,8 @@ import (
 
 const (
 	maxLogged = 200
-	// detailRest is the pause before a session's next diff, as a multiple of the time that the last took.
-	detailRest = 3
+	// detailPauseFactor is the pause before a session's next diff, as a multiple of the time that the last took.
+	detailPauseFactor = 3
 	// retryPause keeps a request that fails from being repeated at once.
 	retryPause = 2 * time.Second
 )
@@ -57,7 +57,7 @@ type detailMsg struct {
 // askForDetail does nothing unless the pane is out of date.
 func (m *model) askForDetail(now time.Time) tea.Cmd {
 	s, ok := m.session()
-	if !ok || s.Summary == nil || m.pane > logPane || m.trouble != "" {
+	if !ok || s.Summary == nil || m.pane > logPane || m.listError != "" {
 		return nil
 	}
 	d, want := &m.detail, subject{m.pane, s.VibeID, s.Base, s.Head, s.Tree, s.State}
@@ -97,7 +97,7 @@ func (m *model) takeDetail(msg detailMsg) {
 			m.top = i - height/3
 		}
 	}
-	m.detail = detail{of: msg.of, lines: msg.lines, next: time.Now().Add(min(detailRest*msg.took, longestPause))}
+	m.detail = detail{of: msg.of, lines: msg.lines, next: time.Now().Add(min(detailPauseFactor*msg.took, longestPause))}
 	if msg.err != nil {
 		m.detail.lines, m.detail.failed, m.detail.next = m.wrap(terminal.Red, msg.err.Error()), true, time.Now().Add(retryPause)
 	}

@@ -25,7 +25,7 @@ func (m *model) press(key string) tea.Cmd {
 	case "ctrl+l":
 		return tea.Batch(tea.ClearScreen, m.refresh())
 	}
-	if s, ok := m.session(); ok && m.trouble == "" {
+	if s, ok := m.session(); ok && m.listError == "" {
 		return m.act(key, s)
 	}
 	return nil

@@ -38,9 +38,9 @@ type model struct {
 	width, height int
 
 	list ipc.Sessions
-	// trouble says why the list could not be brought up to date.
-	trouble string
-	poll    poll
+	// listError says why the list could not be brought up to date.
+	listError string
+	poll      poll
 	// selected is a session's id, or empty if there are none.
 	selected string
 	// firstRow is the index of the topmost session that the table shows.

@@ -64,9 +64,9 @@ func (m *model) takeList(msg listMsg) tea.Cmd {
 	changed := false
 	switch {
 	case errors.Is(msg.err, ipc.ErrNoDaemon):
-		m.trouble = "The daemon is stopped. This goes on when a vibe command starts it."
+		m.listError = "The daemon is stopped. This goes on when a vibe command starts it."
 	case msg.err != nil:
-		m.trouble = "Cannot list the sessions: " + msg.err.Error()
+		m.listError = "Cannot list the sessions: " + msg.err.Error()
 	default:
 		changed = !slices.EqualFunc(m.list.Sessions, msg.list.Sessions, sameWork)
 		m.replaceList(msg.list)
@@ -90,7 +90,7 @@ func sameWork(a, b ipc.ListedSession) bool {
 
 func (m *model) replaceList(list ipc.Sessions) {
 	was := m.selectedIndex()
-	m.list, m.trouble = list, ""
+	m.list, m.listError = list, ""
 	if m.selectedIndex() < 0 {
 		m.selectIndex(was)
 	}

@@ -171,8 +171,8 @@ func (m *model) footer() []terminal.Line {
 		return m.wrap(terminal.Yellow, m.question.text+" [y/N]")
 	case m.quitting:
 		return paragraph(terminal.Yellow, "Stopping, and putting back what was begun…")
-	case m.trouble != "":
-		return m.wrap(terminal.Red, m.trouble)
+	case m.listError != "":
+		return m.wrap(terminal.Red, m.listError)
 	case m.status != nil:
 		return []terminal.Line{m.status}
 	case m.running != nil:

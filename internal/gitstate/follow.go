@@ -44,8 +44,9 @@ type followed struct {
 // it has changed or has in use. A failure is only logged: stale refs lose no work.
 func (s *State) FollowRefs() { s.followRefs(false) }
 
-// followRefs is unasked unless a program waits for it, which may itself be a `git switch`.
-func (s *State) followRefs(unasked bool) {
+// followRefs does the work of FollowRefs. inBackground is false if a program waits for it: that
+// may itself be a `git switch`, which must then not hold the refs back.
+func (s *State) followRefs(inBackground bool) {
 	if s.refCache == nil || s.Branch().Name == "" {
 		return
 	}
@@ -62,7 +63,7 @@ func (s *State) followRefs(unasked bool) {
 	now := &followed{refs: refs, symbolic: last.symbolic}
 	_, busy := s.dir.GitHolds(packedrefs.FileName)
 	if !busy {
-		now.inUse, busy, err = s.takeRefs(s.ctx, refs, unasked)
+		now.inUse, busy, err = s.takeRefs(s.ctx, refs, inBackground)
 	}
 	if !busy && err == nil {
 		now.symbolic, err = refs.Symbolic, s.dir.FollowSymbolic(last.symbolic, refs.Symbolic)
@@ -114,7 +115,7 @@ func (s *State) refreshRefs(ctx context.Context) error {
 
 // takeRefs returns the branches in use if one of them stayed behind, and whether Git's locks
 // kept any ref back. The caller holds s.writeMu.
-func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs, unasked bool) (inUse []string, busy bool, err error) {
+func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs, inBackground bool) (inUse []string, busy bool, err error) {
 	if copied, _ := os.ReadFile(s.copiedRefsFile()); bytes.Equal(copied, current.Packed) {
 		return nil, false, nil
 	}
@@ -122,10 +123,10 @@ func (s *State) takeRefs(ctx context.Context, current *gitdir.SharedRefs, unaske
 	if err != nil {
 		return nil, false, err
 	}
-	p.unasked = unasked
+	p.inBackground = inBackground
 	skipped, err := s.applyFollow(p, current)
 	if err == nil && p.blocked && len(skipped) == 0 {
-		return s.takeRefs(ctx, current, unasked)
+		return s.takeRefs(ctx, current, inBackground)
 	}
 	if p.heldBack {
 		inUse = p.inUse
@@ -142,8 +143,8 @@ type followPlan struct {
 	copied  gitdir.Refs
 	adopted bool
 
-	unasked bool
-	inUse   []string
+	inBackground bool
+	inUse        []string
 	// A ref stays behind since it is in use, or since one that this plan deletes is still in its way.
 	heldBack, blocked bool
 }
@@ -158,7 +159,7 @@ func (s *State) beingCheckedOut(p *followPlan, next gitdir.Refs) []string {
 	moved := slices.DeleteFunc(slices.Collect(maps.Keys(next)), func(name string) bool {
 		return p.own[name].IsZero() || !strings.HasPrefix(name, branch.Prefix)
 	})
-	if top := s.mountPoint.Load(); len(moved) == 0 || p.unasked && top != nil && gitdir.Switching(*top) {
+	if top := s.mountPoint.Load(); len(moved) == 0 || p.inBackground && top != nil && gitdir.Switching(*top) {
 		return moved
 	}
 	since, locked := s.dir.GitHolds(indexFile)

@@ -13,7 +13,7 @@ func (s *State) SetSecondPath(ctx context.Context, path layout.SecondPath) error
 		return nil
 	}
 	s.writeMu.Lock()
-	s.goBy(path)
+	s.useSecondPath(path)
 	err := s.prepare(ctx)
 	s.writeMu.Unlock()
 	if err == nil {
@@ -22,7 +22,7 @@ func (s *State) SetSecondPath(ctx context.Context, path layout.SecondPath) error
 	return err
 }
 
-func (s *State) goBy(path layout.SecondPath) {
+func (s *State) useSecondPath(path layout.SecondPath) {
 	s.second.Store(&path)
 	s.repo.SetGitDirAlias(path.Reach(string(s.dir)))
 }

@@ -121,7 +121,7 @@ func newState(c Config) *State {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.SetBranch(c.Branch)
 	s.repo.FollowCheckout(s.locate)
-	s.goBy(c.SecondPath)
+	s.useSecondPath(c.SecondPath)
 	return s
 }
 

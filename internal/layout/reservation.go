@@ -32,17 +32,19 @@ func pointName(point string) string {
 	return "point-" + hex.EncodeToString(sum[:16])
 }
 
-// Holder is the text of a session's reservations.
-func (l Layout) Holder(id string) string { return filepath.Join("..", filepath.Base(l.local), id) }
+// ReservationTarget is what the links of a session's reservations point at.
+func (l Layout) ReservationTarget(id string) string {
+	return filepath.Join("..", filepath.Base(l.local), id)
+}
 
 // OwnerOfReservation returns the common Git directory and the id of the session that holds a
 // reservation. ok is false if there is no such session where its repository was last seen.
 func OwnerOfReservation(link string) (commonDir, id string, ok bool) {
-	holder, err := os.Readlink(link)
+	target, err := os.Readlink(link)
 	if err != nil {
 		return "", "", false
 	}
-	local, id := filepath.Split(filepath.Join(filepath.Dir(link), holder))
+	local, id := filepath.Split(filepath.Join(filepath.Dir(link), target))
 	if commonDir, err = (Layout{local: local}).readOwner(); err == nil {
 		_, err = os.Lstat(Layout{commonDir: commonDir}.Meta(id))
 	}

@@ -26,7 +26,7 @@ func (m *Manager) collisions(ctx context.Context, cache resultCache, head gitodb
 	var sessions []gitstate.SessionWork
 	for _, record := range m.Records() {
 		defer m.LockShared(record.ID)()
-		work, err := cachedResult(ctx, cache, record.ID, cache.survey(record.ID), "work", func(s *Session) (gitstate.Work, error) { return s.Git.Work(ctx) })
+		work, err := cachedResult(ctx, cache, record.ID, cache.walk(record.ID), "work", func(s *Session) (gitstate.Work, error) { return s.Git.Work(ctx) })
 		if err != nil {
 			warnings = append(warnings, fmt.Sprintf("session %s is left out: %v", record.ID, err))
 		} else if !work.Commit.IsZero() {

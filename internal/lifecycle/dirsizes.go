@@ -18,25 +18,25 @@ type dirSizes struct {
 }
 
 type measuredDir struct {
-	surveyedDir
+	walkedDir
 	// until is how long it is trusted, if its own stat data stays the same.
 	until time.Time
 }
 
 // remember takes how long the walk took, and trusts it for so long that walks stay a small load.
-func (d *dirSizes) remember(dir surveyedDir, took time.Duration) {
-	const restPerWalk = 100
+func (d *dirSizes) remember(dir walkedDir, took time.Duration) {
+	const pauseFactor = 100
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.byName == nil {
 		d.byName = map[string]measuredDir{}
 	}
-	d.byName[dir.name] = measuredDir{dir, time.Now().Add(restPerWalk * took)}
+	d.byName[dir.name] = measuredDir{dir, time.Now().Add(pauseFactor * took)}
 }
 
 // sizeOf waits only for a directory that has never been measured. For any other it gives the
 // last size, and has an old one measured again for the next call.
-func (d *dirSizes) sizeOf(top string, dir surveyedDir) int64 {
+func (d *dirSizes) sizeOf(top string, dir walkedDir) int64 {
 	measure := func() int64 {
 		began := time.Now()
 		dir.bytes = fsutil.DiskUsage(filepath.Join(top, dir.name))

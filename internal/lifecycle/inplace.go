@@ -79,7 +79,7 @@ func (m *Manager) MendInPlace(ctx context.Context, id string) error {
 	defer m.store.Hold()()
 	return m.operate(ctx, id, func(s *Session) error {
 		move := relocate.Move{From: m.knownPlace(s.place, record), To: m.placeOf(record), Files: s.Files}
-		err := s.goBy(ctx, move.To)
+		err := s.relinkGit(ctx, move.To)
 		if err == nil {
 			err = s.Files.FoldNow()
 		}
@@ -94,8 +94,9 @@ func (m *Manager) MendInPlace(ctx context.Context, id string) error {
 	})
 }
 
-// goBy makes the files that VibeFS generates for Git name the repository as a place has it.
-func (s *Session) goBy(ctx context.Context, place relocate.Place) error {
+// relinkGit rewrites the files that VibeFS generates for Git, so that they name the repository
+// by the second path of place, or by its usual path if place has none.
+func (s *Session) relinkGit(ctx context.Context, place relocate.Place) error {
 	if err := errors.Join(place.SecondPath().Link(), s.Git.SetSecondPath(ctx, place.SecondPath())); err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ import (
 	"vibefs/internal/refusal"
 )
 
-// A merge is no one operation, since the check and the fast-forward in its middle are the
+// A merge is not a single operation, since the check and the fast-forward in its middle are the
 // client's. Before and after those, it changes the session as a rebase does.
 
 const afterCheckStem = "after-check"
@@ -118,7 +118,8 @@ func (m *Manager) AbortMerge(ctx context.Context, id string) (begun bool, warnin
 	return begun, append(settled(), warnings...), err
 }
 
-// putBack first saves what was written during the merge: nothing tells a check's litter from someone's work.
+// putBack first saves what was written during the merge: files that the check left
+// cannot be told from someone's work.
 func (m *Manager) putBack(ctx context.Context, s *Session, p *gitstate.AbortPlan) (warnings []string, err error) {
 	if len(p.Written) > 0 || p.Committed {
 		saved := snapshot.Snapshot{Name: s.snapshots.FreeName(afterCheckStem), Created: time.Now(), ReplacedBy: "merge"}

@@ -52,7 +52,7 @@ func (m *Manager) Relocate(ctx context.Context, id string) (warnings []string, e
 		warnings = append(warnings, fmt.Sprintf("the build directories of %s could not be copied: %v; build again", id, cause))
 	})
 	if err == nil {
-		err = s.goBy(ctx, move.To)
+		err = s.relinkGit(ctx, move.To)
 	}
 	if err == nil {
 		err = move.MendGit()

@@ -38,16 +38,16 @@ func (m *Manager) newResultCache(ctx context.Context) resultCache {
 // and a fingerprint covers those and the list.
 const skippedResult = "skipped"
 
-func (c resultCache) survey(id string) survey {
+func (c resultCache) walk(id string) walkResult {
 	skip, _ := metastore.GetResult[[]string](c.m.metastore, id, skippedResult, 0)
-	found := takeSurvey(c.m.layout, id, skip, c.settings)
+	found := walkSession(c.m.layout, id, skip, c.settings)
 	found.settled = found.settled && c.settings != nil
 	return found
 }
 
 // cachedResult returns the answer that compute gave under this name when the session was as
-// in the survey, and else opens the session and calls it. The caller holds the session's shared lock.
-func cachedResult[T any](ctx context.Context, c resultCache, id string, found survey, name string, compute func(*Session) (T, error)) (result T, err error) {
+// in the walk, and else opens the session and calls it. The caller holds the session's shared lock.
+func cachedResult[T any](ctx context.Context, c resultCache, id string, found walkResult, name string, compute func(*Session) (T, error)) (result T, err error) {
 	if found.settled && !c.refresh {
 		if result, ok := metastore.GetResult[T](c.m.metastore, id, name, found.fingerprint); ok {
 			return result, nil
@@ -67,8 +67,8 @@ func cachedResult[T any](ctx context.Context, c resultCache, id string, found su
 	return result, nil
 }
 
-// updateSkipped chooses what the next survey leaves out, and reports whether that is what this one did.
-func (c resultCache) updateSkipped(s *Session, found survey) (same bool) {
+// updateSkipped chooses what the next walk leaves out, and reports whether that is what this one did.
+func (c resultCache) updateSkipped(s *Session, found walkResult) (same bool) {
 	ignored := s.Git.IgnoredDirs()
 	var before, now []string
 	for _, dir := range found.skipped {

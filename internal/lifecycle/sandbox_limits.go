@@ -96,7 +96,7 @@ func (m *Manager) checkOnto(ctx context.Context, s *Session, onto string) error 
 	if !isFromSandbox(ctx) || onto == "" {
 		return nil
 	}
-	// One answer for all, or it would tell which sessions there are.
+	// Every failure gets the same message, or a sandbox could learn which sessions exist.
 	refused := refusal.Errorf("from a sandbox, a rebase can only go onto a branch, a tag or a commit of one, and %q is none; "+
 		"ask the user to run it", onto)
 	if strings.ContainsAny(onto, ":{") { // These search messages and reflogs.

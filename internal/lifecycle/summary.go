@@ -69,7 +69,7 @@ func (z *Summarizer) Summarize(ctx context.Context, id string) (summary Summary,
 	cache.mu.Lock()
 	defer cache.mu.Unlock()
 	began := time.Now()
-	found := z.results.survey(id)
+	found := z.results.walk(id)
 	for _, dir := range found.large {
 		cache.sizes.remember(dir, time.Since(began))
 	}
@@ -92,12 +92,12 @@ func (z *Summarizer) Summarize(ctx context.Context, id string) (summary Summary,
 	return summary, nil
 }
 
-// diskBytes adds to a survey what it has passed over.
-func (m *Manager) diskBytes(id string, found survey, sizes *dirSizes) int64 {
-	const name = "unsurveyed"
+// diskBytes adds to a walk what it has passed over.
+func (m *Manager) diskBytes(id string, found walkResult, sizes *dirSizes) int64 {
+	const name = "unwalked"
 	bytes, known := metastore.GetResult[int64](m.metastore, id, name, found.fingerprint)
 	if !known {
-		bytes = fsutil.DiskUsage(unsurveyed(m.layout, id)...)
+		bytes = fsutil.DiskUsage(unwalked(m.layout, id)...)
 		_ = metastore.PutResult(m.metastore, id, name, found.fingerprint, bytes) // A full disk only costs time.
 	}
 	for _, dir := range found.skipped {

@@ -49,7 +49,7 @@ func Table(sessions []ipc.ListedSession, options Options) []terminal.Line {
 	countProcesses := func(int) {
 		*running = *t.measured("RUN", func(s ipc.ListedSession) cell { return runningCell(s, false) })
 	}
-	// What tells least goes first.
+	// The least useful columns are dropped first.
 	t.fit(options.Width,
 		subject.shrinkTo(50), mount.hide, size.hide,
 		subject.shrinkTo(30), id.shrinkTo(24), branch.shrinkTo(24), subject.shrinkTo(20),

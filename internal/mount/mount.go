@@ -42,8 +42,9 @@ type Mount struct {
 
 	// watch is set while this is a plain mount whose session is on the overlay: see [Set.Layer].
 	watch atomic.Pointer[viewWatch]
-	// onlookers were in the mount when that last ended. The service lock guards it.
-	onlookers []process
+	// readOnlyUsers are the processes that were in the plain mount when the session last left
+	// the overlay. They do not keep it from going on again. The service lock guards the field.
+	readOnlyUsers []process
 }
 
 // Transport names what commands in the session work on just now.

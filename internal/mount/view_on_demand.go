@@ -114,7 +114,7 @@ func (s *Set) checkUnused(m *Mount, asker int) error {
 	const tries = 3 // An editor's `git status` is soon over.
 	for try := 1; ; try++ {
 		users := slices.DeleteFunc(findProcesses(m.Point)[m.Point], func(p process) bool {
-			return p.pid == asker || slices.Contains(m.onlookers, p) && !writesIn(p.pid, m.Point)
+			return p.pid == asker || slices.Contains(m.readOnlyUsers, p) && !writesIn(p.pid, m.Point)
 		})
 		if len(users) == 0 {
 			return nil
@@ -140,8 +140,8 @@ func (s *Set) Unlayer(id string) error {
 }
 
 func (s *Set) endViews(m *Mount) error {
-	// Whoever is in the mount now has put up with its being read-only.
-	m.onlookers = findProcesses(m.Point)[m.Point]
+	// Processes that are in the mount now were there while it was read-only, so they need no write access.
+	m.readOnlyUsers = findProcesses(m.Point)[m.Point]
 	switched := s.beginSwitch(m.ID)
 	s.releaseHolder(m)
 	if err := s.overlay.leave(m.ID); err != nil {

@@ -42,15 +42,15 @@ func leaseCaches(self, state string, wanted []overlay) (lease, error) {
 	if l, err := ask(address); err == nil {
 		return l, nil
 	}
-	complaint, err := startHolder(self, state, address, wanted)
+	stderr, err := startHolder(self, state, address, wanted)
 	if err != nil {
 		return lease{}, fmt.Errorf("start the holder of its caches: %w", err)
 	}
-	defer complaint.Close()
+	defer stderr.Close()
 	l, err := ask(address)
 	if err != nil {
-		said, _ := io.ReadAll(complaint)
-		return l, fmt.Errorf("the holder of its caches failed: %s (%w)", bytes.TrimSpace(said), err)
+		message, _ := io.ReadAll(stderr)
+		return l, fmt.Errorf("the holder of its caches failed: %s (%w)", bytes.TrimSpace(message), err)
 	}
 	return l, nil
 }
@@ -72,15 +72,15 @@ func startHolder(self, state string, address *net.UnixAddr, wanted []overlay) (*
 	if err := gob.NewEncoder(&list).Encode(wanted); err != nil {
 		return nil, err
 	}
-	complaint, stderr, err := os.Pipe()
+	stderr, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	defer stderr.Close()
+	defer writer.Close()
 	cmd := exec.Command(self, helperArgs(roleHolder, state)...)
-	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.ExtraFiles = "/", &list, stderr, []*os.File{socket}
+	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.ExtraFiles = "/", &list, writer, []*os.File{socket}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: unix.CLONE_NEWNS, Setsid: true}
-	return complaint, cmd.Start()
+	return stderr, cmd.Start()
 }
 
 func ask(address *net.UnixAddr) (l lease, err error) {

@@ -84,7 +84,7 @@ func runInit(args []string, start StartFunc) error {
 	if status != 0 {
 		r.exit(msgExited, status)
 	}
-	letGo()
+	releaseStreamsAndDir()
 	go r.watch(o.protected)
 	r.run(signals, children)
 	return nil
@@ -98,8 +98,9 @@ func takeStreams() (err error) {
 	return err
 }
 
-// letGo leaves the streams and the session to the command. One who reads its output waits for all who have them.
-func letGo() {
+// releaseStreamsAndDir drops init's own hold on the streams and on the session.
+// A reader of the command's output sees no end while any process has the pipe open.
+func releaseStreamsAndDir() {
 	if null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0); err == nil {
 		for standard := range 3 {
 			_ = unix.Dup3(int(null.Fd()), standard, 0)

@@ -79,8 +79,8 @@ func stop(sig unix.Signal, control *os.File) {
 	_, _ = unix.FcntlInt(fd, unix.F_SETFL, flags)
 }
 
-// dieOf ends this process as the command was ended.
-func dieOf(sig unix.Signal) {
+// exitBySignal ends this process as the command was ended.
+func exitBySignal(sig unix.Signal) {
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0) // The core to look at is the command's.
 	raise(sig)
 	os.Exit(128 + int(sig)) // A container's first process does not die of its own signal.

@@ -45,7 +45,7 @@ const (
 	msgUnprotected
 )
 
-// send drops a message for one who has ended, which the other's reading finds out.
+// send drops the message if the peer has ended. The sender learns of that when it next reads.
 func send(control *os.File, what byte, value int) { _, _ = control.Write([]byte{what, byte(value)}) }
 
 // receive returns the messages that arrive, until the other end is closed.

@@ -32,7 +32,7 @@ func setupError(cause error) error {
 // A supervisor has a bubblewrap that was started.
 type supervisor struct {
 	bwrap     *exec.Cmd
-	complaint bytes.Buffer
+	stderr    bytes.Buffer
 	control   *os.File
 	signals   <-chan os.Signal
 	root      string
@@ -122,7 +122,7 @@ func (sup *supervisor) startBubblewrap(cmd *exec.Cmd, ownGroup bool) error {
 		return err
 	}
 	defer filter.Close()
-	cmd.Dir, cmd.Stderr, cmd.ExtraFiles = "/", &sup.complaint, []*os.File{theirs, os.Stdin, os.Stdout, os.Stderr, filter, sup.lease.conn}
+	cmd.Dir, cmd.Stderr, cmd.ExtraFiles = "/", &sup.stderr, []*os.File{theirs, os.Stdin, os.Stdout, os.Stderr, filter, sup.lease.conn}
 	sup.bwrap, sup.signals = cmd, catchSignals()
 	return onOwnThread(dropCapabilities, cmd.Start)
 }
@@ -176,13 +176,14 @@ func (sup *supervisor) end(last message, empty bool) error {
 	}
 	if empty {
 		sup.wait()
-		// Whoever lets go of an overlay last waits for its disk to be synced. That is to be the holder.
+		// The last process to unmount an overlay waits for a sync of its disk. Unmounting
+		// now leaves that wait to the holder, and not to the user's command.
 		_ = unix.Unmount(sup.root, unix.MNT_DETACH)
 	} else {
 		reclaimTerminal()
 	}
 	if last.what == msgKilled {
-		dieOf(unix.Signal(last.value))
+		exitBySignal(unix.Signal(last.value))
 	}
 	os.Exit(int(last.value))
 	return nil
@@ -194,9 +195,9 @@ func (sup *supervisor) explainSilence() error {
 	status := sup.bwrap.ProcessState.Sys().(syscall.WaitStatus)
 	switch {
 	case status.Signaled():
-		dieOf(status.Signal())
+		exitBySignal(status.Signal())
 	case status.ExitStatus() == 128+int(unix.SIGKILL):
-		dieOf(unix.SIGKILL)
+		exitBySignal(unix.SIGKILL)
 	}
-	return setupError(explain(sup.complaint.String(), sup.bwrap.ProcessState))
+	return setupError(explain(sup.stderr.String(), sup.bwrap.ProcessState))
 }

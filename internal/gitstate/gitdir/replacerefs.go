@@ -103,13 +103,13 @@ func (d Dir) commitRefs(file []byte, packed, old, next Refs) (busy, dirs []strin
 	if err := d.Rename(stagedPackedRefs, packedrefs.FileName); err != nil {
 		return nil, nil, err
 	}
-	dirs, err = d.retireFiles(locked, files, old, next)
+	dirs, err = d.pruneLooseRefs(locked, files, old, next)
 	return nil, append(dirs, "."), err
 }
 
-// retireFiles removes the loose files of locked refs whose new values are packed, and brings their
+// pruneLooseRefs removes the loose files of locked refs whose new values are packed, and brings their
 // reflogs up to date. It returns the directories of those files.
-func (d Dir) retireFiles(names []string, files map[string]bool, old, next Refs) (dirs []string, err error) {
+func (d Dir) pruneLooseRefs(names []string, files map[string]bool, old, next Refs) (dirs []string, err error) {
 	for _, name := range names {
 		if files[name] {
 			dirs, err = append(dirs, path.Dir(name)), errors.Join(err, d.remove(name))

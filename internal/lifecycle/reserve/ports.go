@@ -30,7 +30,7 @@ func Ports(l layout.Layout, id string, had int) (first int, err error) {
 	}
 	// An id that is used again gets the same ports as a rule, so a browser's tab still fits.
 	hash := fnv.New32a()
-	_, _ = io.WriteString(hash, l.Holder(id))
+	_, _ = io.WriteString(hash, l.ReservationTarget(id))
 	start := int(hash.Sum32() % blocks)
 	// A repository that cannot be found may only have been moved, so its ports are taken last.
 	for _, fromLost := range []bool{false, true} {

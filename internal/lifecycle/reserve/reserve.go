@@ -18,10 +18,10 @@ import (
 // take makes a reservation for a session. It reports false if another has it.
 func take(l layout.Layout, id, link string) (bool, error) {
 	for {
-		switch err := os.Symlink(l.Holder(id), link); {
+		switch err := os.Symlink(l.ReservationTarget(id), link); {
 		case errors.Is(err, fs.ErrExist):
-			holder, _ := os.Readlink(link) // One that has just been released counts as taken.
-			return holder == l.Holder(id), nil
+			target, _ := os.Readlink(link) // One that has just been released counts as taken.
+			return target == l.ReservationTarget(id), nil
 		case !errors.Is(err, fs.ErrNotExist):
 			return err == nil, err
 		}
@@ -37,8 +37,8 @@ func Release(l layout.Layout, gone func(id string) bool) {
 	entries, _ := os.ReadDir(l.Reservations()) // It exists only while it has a link.
 	for _, entry := range entries {
 		link := filepath.Join(l.Reservations(), entry.Name())
-		holder, _ := os.Readlink(link)
-		if id := filepath.Base(holder); holder == l.Holder(id) && gone(id) {
+		target, _ := os.Readlink(link)
+		if id := filepath.Base(target); target == l.ReservationTarget(id) && gone(id) {
 			_ = os.Remove(link) // The next start tries again.
 		}
 	}
