@@ -124,7 +124,7 @@ func TestCompletion(t *testing.T) {
 func TestNextStepIsOneLineOnStandardError(t *testing.T) {
 	t.Parallel()
 	w := harness.New(t, cliFiles)
-	hint := regexp.MustCompile(`^hint: [^\n]*one[^\n]*\n$`)
+	hint := regexp.MustCompile(`^hint: [^\n]*vibe merge one[^\n]*\n$`)
 	spawned := w.Try("spawn", "one", "--mount", "fuse")
 	w.In(strings.TrimSuffix(spawned.Stdout, "\n")).Sh("echo new >new.txt")
 	for _, result := range []harness.Result{spawned, w.Try("promote", "one")} {

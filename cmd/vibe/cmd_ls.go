@@ -60,7 +60,7 @@ age and mount. Scripts should use --json.`,
 func (a *app) printSessions(sessions []ipc.ListedSession, long bool) {
 	switch {
 	case len(sessions) == 0:
-		a.hint("there are no sessions; make one with `vibe spawn`")
+		a.hint("there are no sessions; make one with `vibe run` or `vibe spawn`")
 	case long || !a.out.IsTerminal():
 		a.printWholeSessions(sessions)
 	default:

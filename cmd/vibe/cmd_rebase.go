@@ -60,7 +60,7 @@ func (a *app) rebase(ctx context.Context, request ipc.Rebase) error {
 	if err := a.report(r, func() { a.printRebased(r) }); err != nil || len(r.Conflicts) == 0 {
 		return err
 	}
-	a.hint("resolve each conflict in the session, then `%s`", advice.Command("promote", r.VibeID))
+	a.hint("resolve each conflict in the session, then `%s` or `%s`", advice.Command("merge", r.VibeID), advice.Command("promote", r.VibeID))
 	return exitStatus(exitRefused)
 }
 

@@ -109,7 +109,7 @@ func (a *app) finishNewSession(ctx context.Context, s ipc.Session, parent string
 	// Standard output is the command's.
 	s.Warnings = append(s.Warnings, viewWarnings(s)...)
 	a.warn(s.Warnings...)
-	a.hint("running in the session %s; afterwards, commit with `%s`", s.VibeID, advice.Command("promote", s.VibeID))
+	a.hint("running in the session %s; afterwards, merge it with `%s`", s.VibeID, advice.Command("merge", s.VibeID))
 	if err := a.report(s, func() {}); err != nil {
 		return err
 	}
@@ -144,8 +144,8 @@ func viewWarnings(s ipc.Session) []string {
 // hintWorkIn names the step after making a session.
 func (a *app) hintWorkIn(s ipc.Session) {
 	if !s.Mounted() {
-		a.hint("mount it with that command, then commit your work with `%s`", advice.Command("promote", s.VibeID))
+		a.hint("mount it with that command, then merge your work with `%s`", advice.Command("merge", s.VibeID))
 		return
 	}
-	a.hint("work in it with `%s`, then commit with `%s`", advice.Command("sh", s.VibeID), advice.Command("promote", s.VibeID))
+	a.hint("work in it with `%s`, then merge it with `%s`", advice.Command("sh", s.VibeID), advice.Command("merge", s.VibeID))
 }

@@ -20,12 +20,12 @@ func (a *app) rootCommand() *cobra.Command {
 		Use:   "vibe",
 		Short: "Give each coding agent its own workspace of a Git repository",
 		Long: `A session is a copy-on-write workspace of a Git repository. It is mounted in
-milliseconds, with no checkout, and promote commits it to refs/vibes/ID.
+milliseconds, with no checkout, and merge brings its work into your branch.
 
 There is no init step, and the daemon starts by itself. Inside a session's
 mount, ID may be left out.`,
-		Example: `  vibe spawn fix-login            # make a session, and print its path
-  vibe exec fix-login -- make     # work in it
+		Example: `  vibe run fix-login -- claude    # make a session, and start an agent in it
+  vibe ls                         # see what each session has done
   vibe diff fix-login --base      # review it
   vibe merge fix-login            # merge it into your branch, and close it`,
 		Version:       version.String(),

@@ -235,7 +235,7 @@ func (t *table) checkUnused(id string) error {
 		return err
 	}
 	if t.has(id) {
-		return refusal.Errorf("session %s %w; choose another id, or use it with `%s`", id, errExists, advice.Command("mount", id))
+		return refusal.Errorf("session %s %w; choose another id, or go on in it with `%s`", id, errExists, advice.Command("run", id))
 	}
 	return nil
 }
