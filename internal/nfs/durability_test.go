@@ -2,12 +2,16 @@ package nfs
 
 import (
 	"fmt"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
 
 	"vibefs/internal/durable"
+	"vibefs/internal/gittest"
+	"vibefs/internal/must"
 	"vibefs/internal/session"
+	"vibefs/internal/session/sessiontest"
 )
 
 // failSyncs makes the session's syncs fail until restore is called.
@@ -92,6 +96,28 @@ func TestARetransmittedCallDoesNoHarm(t *testing.T) {
 	equal(t, "content", f.content(file), "newer")
 	f.withXID(7).write(file, 0, writeUnstable, "other").ok() // another client's call, with the same number
 	equal(t, "content", f.content(file), "other")
+}
+
+func TestARemovedFileIsOffTheDiskByTheReply(t *testing.T) {
+	repo := gittest.New(t)
+	repo.Commit(sample)
+	config, seed := sessiontest.Prepare(t, repo)
+	f := &fixture{fs: must.Get(session.Create(config, seed))(t)}
+	t.Cleanup(func() { must.Succeed(t, f.fs.Close()) })
+	f.restart(t)
+	root := f.mount(f.server.Path("work")).ok().handle()
+	onDisk := func() int {
+		return len(must.Get(filepath.Glob(filepath.Join(config.Files, "*")))(t)) +
+			len(must.Get(filepath.Glob(filepath.Join(config.Meta, "overflow", "*")))(t))
+	}
+	before := onDisk()
+	for _, name := range []string{"a", "b"} {
+		f.write(f.create(root, name, 0o644).created(), 0, writeFileSync, name).ok()
+	}
+	f.rename(root, "a", root, "b").ok()
+	equal(t, "files after one replaced the other", onDisk(), before+1)
+	f.call("REMOVE", on(root).text("b")).ok()
+	equal(t, "files after the removal", onDisk(), before)
 }
 
 // Run this under the race detector too.

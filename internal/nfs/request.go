@@ -1,6 +1,9 @@
 package nfs
 
 import (
+	"runtime"
+	"sync"
+
 	gonfs "github.com/willscott/go-nfs"
 
 	"vibefs/internal/nfs/internal/rpc"
@@ -19,6 +22,8 @@ type request struct {
 	resultsStart int          // where the results start in Reply
 	locked       []*nodeLock
 	toSync       session.ID // the node to sync before the reply is sent, if any
+	// deletions free a removed file's space while its directory is unlocked and synced.
+	deletions sync.WaitGroup
 }
 
 // open checks the first handle and opens its session. After statusOK the
@@ -66,6 +71,7 @@ func (r *request) run(proc *procedure) {
 	if st == statusOK && r.toSync != 0 {
 		st = r.sync(r.toSync)
 	}
+	r.deletions.Wait()
 	if st != statusOK {
 		r.fail(proc, st)
 	}
@@ -83,6 +89,9 @@ func (r *request) loadAttr() status {
 // sync puts a node, and all changes to names, on stable storage. A node that
 // has been deleted since needs no more.
 func (r *request) sync(id session.ID) status {
+	if r.Concurrent() {
+		runtime.Gosched() // the calls that are ready make their changes first, and share the fsyncs
+	}
 	st := r.statusOf(r.fs.Sync(id))
 	if st == statusOK || st == statusStale {
 		return statusOK
@@ -92,7 +101,9 @@ func (r *request) sync(id session.ID) status {
 }
 
 // call identifies the request to the session, which applies each token once.
-func (r *request) call() session.Call { return session.Call{Token: r.token} }
+func (r *request) call() session.Call {
+	return session.Call{Token: r.token, Deletions: &r.deletions}
+}
 
 // maxString bounds names and link targets on the wire. It is far above what the
 // session accepts, so that the caller gets ENAMETOOLONG.

@@ -2,6 +2,7 @@ package session
 
 import (
 	"errors"
+	"sync"
 	"syscall"
 	"time"
 
@@ -21,6 +22,9 @@ type Call struct {
 	// ByPath has a change of content fail with ESTALE if the file has lost its last
 	// name. The caller meant whatever has that name now, and can look it up again.
 	ByPath bool
+	// Deletions, unless nil, deletes in the background the backing files that the change
+	// discards, which can take the disk longer than the change. The caller waits for it.
+	Deletions *sync.WaitGroup
 }
 
 // fullDiskPolicy says what a tx does when the disk is full.
@@ -66,10 +70,15 @@ func (fs *FS) update(call Call, op func(*tx) error) error {
 // updateWithResult is update that also returns the finished tx.
 func (fs *FS) updateWithResult(call Call, op func(*tx) error) (*tx, error) {
 	t, caches, err := fs.runLocked(call, op)
-	if err == nil {
-		t.afterUnlock(caches, call.From)
+	if err != nil {
+		return t, err
 	}
-	return t, err
+	if files := t.toDelete; call.Deletions != nil && len(files) > 0 {
+		t.toDelete = nil
+		call.Deletions.Go(func() { fs.deleteDiscarded(files) })
+	}
+	t.afterUnlock(caches, call.From)
+	return t, nil
 }
 
 // updateForClient is updateWithResult for a change that a client asks for.
@@ -246,11 +255,15 @@ func (t *tx) persist(frame []byte) error {
 // afterUnlock is the part of a committed tx that runs with no lock held. It deletes
 // the discarded files and invalidates the caches.
 func (t *tx) afterUnlock(caches []Cache, except Cache) {
-	for _, at := range t.toDelete {
+	t.deleteDiscarded(t.toDelete)
+	t.changeSet.invalidate(caches, except)
+}
+
+func (fs *FS) deleteDiscarded(files []disk.Location) {
+	for _, at := range files {
 		// At worst it stays until the next start.
-		if err := t.disk.Remove(at); err != nil {
-			t.log.Warn("could not delete a backing file", "err", err)
+		if err := fs.disk.Remove(at); err != nil {
+			fs.log.Warn("could not delete a backing file", "err", err)
 		}
 	}
-	t.changeSet.invalidate(caches, except)
 }

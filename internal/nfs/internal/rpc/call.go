@@ -33,6 +33,9 @@ func newCall(c *conn) *Call {
 	return call
 }
 
+// Concurrent reports whether the connection has other calls in flight.
+func (call *Call) Concurrent() bool { return len(call.conn.calls) > 1 }
+
 // largeReplyTimeout is how long a reply waits for a large buffer. Only clients
 // that have stopped reading keep all of them for longer.
 const largeReplyTimeout = 100 * time.Millisecond
