@@ -140,6 +140,11 @@ linters:
           files: ["**/internal/mount/kernel/**", "**/internal/fuse/kernel/**", "**/internal/nfs/kernel/**", "**/internal/overlay/kernel/**", "!$test"]
           allow: [vibefs/internal/fsutil, vibefs/internal/overlay/kernel, vibefs/internal/fuse/kernel, vibefs/internal/inotify, vibefs/internal/nfs/kernel, vibefs/internal/view]
           deny: *vibefs
+        reference:
+          list-mode: lax
+          files: ["**/internal/reference/**", "!$test"]
+          allow: [vibefs/internal/must]
+          deny: *vibefs
         ipc:
           list-mode: lax
           files: ["**/internal/ipc/**", "**/internal/launch/**", "!$test"]

@@ -22,7 +22,7 @@ UNOPTIMISED := -gcflags='all=-N -l -dwarf=false'
 build: ## Write bin/vibe
 	@scripts/build bin/vibe
 
-run: ## Spawn, edit, promote and close a session of this repository, or of REPO=dir
+run: ## Run, list and merge a session of this repository, or of REPO=dir
 	@scripts/install-packages run
 	@scripts/build bin/vibe
 	@scripts/demo bin/vibe '$(REPO)'
@@ -62,8 +62,8 @@ bench: ## Measure against git worktree on the Linux tree; BENCH=flags selects
 	@scripts/build bin/vibe
 	$(GO) run ./e2e/bench -vibe bin/vibe $(BENCH)
 
-reference: ## Write docs/commands.md from the commands' help
-	$(GO) test ./cmd/vibe -run TestReferenceIsCurrent -update
+reference: ## Write the reference in docs/ from the code: commands, settings, MCP tools and messages
+	$(TEST) ./cmd/vibe ./internal/settings ./internal/mcp ./internal/daemon -run TestReferenceIsCurrent -update
 
 install: build ## Install vibe, its manual page and completions under PREFIX=dir
 	@scripts/install-tree bin/vibe '$(DESTDIR)$(PREFIX)'

@@ -1,37 +1,20 @@
 package main
 
 import (
-	"flag"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
 	"github.com/spf13/cobra"
+
+	"vibefs/internal/reference"
 )
-
-var update = flag.Bool("update", false, "write docs/commands.md instead of comparing it")
-
-const referencePath = "../../docs/commands.md"
 
 // flagWidth leaves room for the indent of a manual page.
 const flagWidth = 72
 
 func TestReferenceIsCurrent(t *testing.T) {
-	want := reference(newApp().rootCommand())
-	if *update {
-		if err := os.WriteFile(referencePath, []byte(want), 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-	got, err := os.ReadFile(referencePath)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if diff := cmp.Diff(strings.Split(string(got), "\n"), strings.Split(want, "\n")); diff != "" {
-		t.Errorf("docs/commands.md differs from the help; run `make reference` (-file +help):\n%s", diff)
-	}
+	reference.Check(t, "../../docs/commands.md", helpAsMarkdown(newApp().rootCommand()))
 }
 
 // documented returns the commands below parent that users see, depth first.
@@ -49,10 +32,9 @@ func documented(parent *cobra.Command) []*cobra.Command {
 	return all
 }
 
-// reference renders the help as Markdown, from which the manual page is made too.
-func reference(root *cobra.Command) string {
+// helpAsMarkdown renders the help of every command. The manual page is made from this too.
+func helpAsMarkdown(root *cobra.Command) string {
 	var out strings.Builder
-	out.WriteString("# Commands\n<!-- Generated from the commands' help by `make reference`. -->\n\n")
 	fmt.Fprintf(&out, "%s\n\n```\n%s\n```\n\n", prose(root.Long), dedent(root.Example))
 	fmt.Fprintf(&out, "Every command takes these flags:\n\n```\n%s\n```\n", dedent(root.PersistentFlags().FlagUsagesWrapped(flagWidth)))
 	for _, cmd := range documented(root) {

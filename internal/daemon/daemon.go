@@ -52,8 +52,7 @@ type daemon struct {
 func (d *daemon) socketServer() *ipc.Server {
 	record := d.timings.observer(viaSocket)
 	return &ipc.Server{
-		Routes: slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.coverRoutes(), d.gitRoutes(), d.mergeRoutes(), d.snapshotRoutes(),
-			d.looseRoutes(), d.maintenanceRoutes(), d.watchRoutes()),
+		Routes:    d.routes(),
 		Connected: d.idle.postpone,
 		Observe: func(kind string, took time.Duration, err error) {
 			record(kind, took)
@@ -63,4 +62,10 @@ func (d *daemon) socketServer() *ipc.Server {
 			}
 		},
 	}
+}
+
+// routes returns those of the daemon's own socket.
+func (d *daemon) routes() []ipc.Route {
+	return slices.Concat(d.daemonRoutes(), d.sessionRoutes(), d.coverRoutes(), d.gitRoutes(), d.mergeRoutes(), d.snapshotRoutes(),
+		d.looseRoutes(), d.maintenanceRoutes(), d.watchRoutes())
 }

@@ -52,18 +52,19 @@ type Cache struct {
 // Operation counts and times one kind of request since the daemon started.
 type Operation struct {
 	// Via is "fuse", "nfs" or "socket".
-	Via   string `json:"via"`
-	Name  string `json:"name"`
-	Count uint64 `json:"count"`
-	// The percentiles are upper bounds, at most a quarter too high.
-	MeanNanos int64 `json:"mean_ns"`
-	P50Nanos  int64 `json:"p50_ns"`
-	P99Nanos  int64 `json:"p99_ns"`
+	Via       string `json:"via"`
+	Name      string `json:"name"`
+	Count     uint64 `json:"count"`
+	MeanNanos int64  `json:"mean_ns"`
+	// P50Nanos and P99Nanos are upper bounds, at most a quarter too high.
+	P50Nanos int64 `json:"p50_ns"`
+	P99Nanos int64 `json:"p99_ns"`
 }
 
 func (DaemonStatus) wireType() string { return "Status" }
 
-// Shutdown unmounts every session, keeps their work, and stops the daemon.
+// Shutdown unmounts every session, keeps their work, and stops the daemon. The socket's file is
+// removed once everything is unmounted.
 type Shutdown struct{ Returns[ShuttingDown] }
 
 // ShuttingDown answers [Shutdown].
@@ -83,8 +84,8 @@ type Hello struct {
 type Welcome struct {
 	// Notices are warnings that arose outside any request. Each is given once.
 	Notices []string `json:"notices,omitempty"`
-	// Color is the repository's [ColorSetting], so that a command need not run
-	// Git to learn it. It is nil if the settings cannot be read.
+	// Color is the repository's color.vibe or else color.ui, so that a command need
+	// not run Git to learn it. It is left out if the settings cannot be read.
 	Color *string `json:"color,omitempty"`
 }
 

@@ -120,7 +120,7 @@ type Promoted struct {
 	Published []PublishedRef `json:"published,omitempty"`
 	// Unpublished are the full names of the branches and tags that only the session has.
 	Unpublished []Path `json:"unpublished,omitempty"`
-	// PublishError says why Branches left some of them out. The promote is done all the same.
+	// PublishError says why some of them were not published as asked. The promote is done all the same.
 	PublishError *Error `json:"publish_error,omitempty"`
 	// Pushed names the remote that now has PushedRef: the session's branch, or else Ref.
 	Pushed    string `json:"pushed,omitempty"`

@@ -3,7 +3,7 @@ package ipc
 // GetSandboxSettings asks for what a client needs in order to start a command in a sandbox.
 type GetSandboxSettings struct {
 	Returns[SandboxSettings]
-	// Start says that a command is about to, so that ObjectDirs are wanted.
+	// Start says that a command is about to start, so the reply is to name the object directories.
 	Start bool `json:"start,omitempty"`
 }
 

@@ -1,9 +1,9 @@
 package ipc
 
-// A Transport is a way to mount a session.
+// A Transport is a way to mount a session. Only a request has auto, and none means not mounted.
 type Transport string
 
-// The transports. Auto appears only in requests, and None means not mounted.
+// The transports.
 const (
 	TransportAuto    Transport = "auto"
 	TransportNFS     Transport = "nfs"
@@ -147,7 +147,7 @@ type GetSession struct {
 type OpenView struct {
 	Returns[ViewOpened]
 	VibeID string `json:"vibe_id"`
-	// Optional has a session that needs no view answered with no Socket, and not with an error.
+	// Optional has a session that needs no view answered with no socket, and not with an error.
 	Optional bool `json:"optional,omitempty"`
 }
 
@@ -167,13 +167,16 @@ type ExportSession struct {
 
 // SessionExported answers [ExportSession].
 type SessionExported struct {
-	VibeID     string `json:"vibe_id"`
-	NFSPort    int    `json:"nfs_port"`
-	MountPoint Path   `json:"mount_point"`
-	NFSExport  string `json:"nfs_export"`
+	VibeID  string `json:"vibe_id"`
+	NFSPort int    `json:"nfs_port"`
+	// MountPoint is where `vibe mount` would mount it.
+	MountPoint Path `json:"mount_point"`
+	// NFSExport is the path to mount, and is a secret.
+	NFSExport string `json:"nfs_export"`
 }
 
-// UnexportSession stops serving a session, and keeps its work.
+// UnexportSession stops serving a session, and keeps its work. If VibeFS has it mounted, it is
+// unmounted first, or refused while it is in use.
 type UnexportSession struct {
 	Returns[SessionUnexported]
 	VibeID string `json:"vibe_id"`

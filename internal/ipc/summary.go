@@ -2,10 +2,10 @@ package ipc
 
 import "time"
 
-// A State says how far a session's work has come.
+// A State says how far a session's work has come. It is the first of its values that holds.
 type State string
 
-// The first of these that holds is a session's state.
+// The states.
 const (
 	// StateConflicted means that a rebase, or a git in the session, has left conflicts.
 	StateConflicted State = "conflicted"

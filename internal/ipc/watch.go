@@ -6,10 +6,10 @@ type Watch struct {
 	VibeID string `json:"vibe_id"`
 }
 
-// An EventKind says what a [WatchEvent] reports.
+// An EventKind says what a [WatchEvent] reports. Only created, modified and removed have a path.
 type EventKind string
 
-// The kinds of event. Only the last three have a path.
+// The kinds of event.
 const (
 	// EventReady comes first: every later change will be reported.
 	EventReady EventKind = "ready"
@@ -31,7 +31,7 @@ type WatchEvent struct {
 type GetChangedPaths struct {
 	Returns[ChangedPaths]
 	VibeID string `json:"vibe_id"`
-	// Since is the Cursor of the earlier answer, or empty to get the first.
+	// Since is the cursor of the earlier answer, or empty to get the first.
 	Since string `json:"since,omitempty"`
 }
 

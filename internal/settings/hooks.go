@@ -15,7 +15,14 @@ const (
 )
 
 // Hooks are the shell commands that are run in a session. One that is not set is empty.
-type Hooks struct{ Setup, Teardown, Check string }
+type Hooks struct {
+	// Setup is vibe.setup: a shell command that runs in each new session.
+	Setup string
+	// Teardown is vibe.teardown: a shell command that runs in a session before it is closed.
+	Teardown string
+	// Check is vibe.check: a shell command that must succeed in a session before it is merged.
+	Check string
+}
 
 // ParseHooks reads the hooks of the checkouts at workTrees. It passes over a value that the
 // repository's config includes from a file in one, since a merge or a pull can change that file.

@@ -11,9 +11,16 @@ import (
 
 // Sandbox has vibe.sandbox and the keys below it. A path that is not absolute is from the top of the project.
 type Sandbox struct {
-	On                    bool
-	Allow, Hide, ReadOnly []string
-	// NoNesting is vibe.sandbox.nested = false.
+	// On is vibe.sandbox: whether `vibe run` confines a session to a sandbox, as with --sandbox.
+	On bool
+	// Allow is vibe.sandbox.allow: paths that `vibe run` adds to those of --allow, one for each value.
+	Allow []string
+	// Hide is vibe.sandbox.hide: paths that a sandbox cannot read, one for each value.
+	Hide []string
+	// ReadOnly is vibe.sandbox.readOnly: paths that `vibe run` adds to those of --read-only, one for each value.
+	ReadOnly []string
+	// NoNesting is the opposite of vibe.sandbox.nested: whether a sandbox may make namespaces, as
+	// an agent's own sandbox does.
 	NoNesting bool
 }
 

@@ -18,17 +18,33 @@ import (
 	"vibefs/internal/gitodb"
 )
 
-// Settings has one field for each key.
+// Settings has one field for each key. The comments of its fields, and of those of [Hooks] and
+// [Sandbox], are the rows of docs/settings.md.
 type Settings struct {
-	Mount         string        // vibe.mount: auto, nfs, fuse or none
-	MountRoot     string        // vibe.mountRoot, absolute; only [Read] sets it
-	Listen        string        // vibe.listen; empty for loopback only
-	CacheBytes    int64         // vibe.cacheSize
-	IdleTimeout   time.Duration // vibe.idleTimeout; 0 is never
-	CheckInterval time.Duration // vibe.checkInterval; 0 is never
-	Artifacts     string        // vibe.artifacts: auto, link or off
-	ArtifactDirs  []string      // vibe.artifactDirs
-	LooseFiles    bool          // vibe.looseFiles
+	// Mount is vibe.mount: the default of --mount, which is auto, overlay, fuse, nfs or none.
+	Mount string
+	// MountRoot is vibe.mountRoot: the directory in which new sessions are mounted.
+	MountRoot string // absolute; only [Read] sets it
+	// Listen is vibe.listen: the HOST or HOST:PORT on which to serve sessions to other hosts,
+	// over NFS, which is not encrypted. It is read when the daemon starts.
+	Listen string
+	// CacheBytes is vibe.cacheSize: the memory for Git objects, which all sessions share. It is
+	// read when the daemon starts.
+	CacheBytes int64
+	// IdleTimeout is vibe.idleTimeout: how long a daemon with no sessions stays. 0 is for ever.
+	IdleTimeout time.Duration
+	// CheckInterval is vibe.checkInterval: how often the daemon runs a deep check. 0 is never. A
+	// change takes effect within an hour.
+	CheckInterval time.Duration
+	// Artifacts is vibe.artifacts: whether build directories are links to local disk, from a
+	// session's next mount on. It is link, off, or auto, which makes links only for NFS, and only
+	// if they do not break the project.
+	Artifacts string
+	// ArtifactDirs is vibe.artifactDirs: those directories, from the top of the project.
+	ArtifactDirs []string
+	// LooseFiles is vibe.looseFiles: whether the files that .worktreeinclude brings into a new
+	// session are referenced in place, and not copied.
+	LooseFiles bool
 }
 
 const (
