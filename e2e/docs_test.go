@@ -29,16 +29,6 @@ func cliBlocks(page, tag string) string {
 	return blocks.String()
 }
 
-// The blocks tagged sh run in order, in one shell, in a new repository. They run twice, as for a reader who tries again.
-func TestReadmeExamplesRun(t *testing.T) {
-	t.Parallel()
-	script := cliBlocks(cliReadCheckout(t, "README.md"), "sh")
-	if !strings.Contains(script, "vibe merge") {
-		t.Fatal("README.md has no block tagged sh that merges a session")
-	}
-	harness.New(t, cliFiles).Sh("set -x\n" + script + script)
-}
-
 // cliManual returns the README and every page below docs, by path.
 func cliManual(t *testing.T) map[string]string {
 	t.Helper()

@@ -8,12 +8,14 @@ maintainer: ${MAINTAINER}
 description: |
   copy-on-write Git workspaces for coding agents
   VibeFS gives each agent a session: a writable copy of a Git repository that is
-  mounted in milliseconds over FUSE or NFS, with no checkout, and is then
-  promoted to a commit.
+  mounted in milliseconds over overlayfs, FUSE or NFS, with no checkout, and is
+  then checked and merged into a branch.
 depends:
   - git (>= 1:2.38)
   - fuse3
   - ${LIBC}
+recommends:
+  - bubblewrap
 suggests:
   - git-lfs
 contents:
