@@ -1,10 +1,13 @@
 package gitodb_test
 
 import (
+	"bytes"
+	"compress/zlib"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -108,5 +111,61 @@ func TestAScanThatBypassesTheCacheReadsTheSame(t *testing.T) {
 	t.Cleanup(func() { must.Succeed(t, repo.Close()) })
 	for range 3 {
 		assertFiles(t, files, served(t, repo, headTree(t, source)))
+	}
+}
+
+func TestALargeObjectIsCopiedAsCompressedOnlyIfGitCanReadThat(t *testing.T) {
+	t.Parallel()
+	text := strings.Repeat(prose(1, 1000), 1100)
+	header := fmt.Sprintf("blob %d\x00", len(text))
+	deflate := func(content string) []byte {
+		var file bytes.Buffer
+		z := zlib.NewWriter(&file) // at another level than ours, which tells a copy from a new file
+		must.Get(z.Write([]byte(content)))(t)
+		must.Succeed(t, z.Close())
+		return file.Bytes()
+	}
+	sound := deflate(header + text)
+	end := len(sound) - 1
+	const copied, rewritten, refused = "copied", "rewritten", "refused"
+	for name, c := range map[string]struct {
+		file []byte
+		want string
+	}{
+		"sound":              {sound, copied},
+		"garbage at the end": {slices.Concat(sound, []byte{0}), rewritten},
+		"wrong checksum":     {slices.Concat(sound[:end], []byte{^sound[end]}), rewritten},
+		"no checksum":        {sound[:len(sound)-4], rewritten},
+		"wrong zlib header":  {slices.Concat([]byte{0, 0}, sound[2:]), rewritten},
+		"padded size":        {deflate(strings.Replace(header, " ", " 0", 1) + text), rewritten},
+		"more content":       {deflate(header + text + "x"), rewritten},
+		"dictionary":         {slices.Concat([]byte{0x78, 0x20, 0, 0, 0, 1}, sound[2:]), refused},
+		"other content":      {deflate(header + "x" + text[1:]), refused},
+		"cut short":          {sound[:end/2], refused},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			source, private := gittest.New(t), t.TempDir()
+			session := open(t, source).WithObjectDir(private)
+			blob := must.Get(session.WriteBlob([]byte(text)))(t)
+			tree := must.Get(session.WriteTree([]gitodb.Entry{{Name: "large", Mode: gitodb.ModeFile, OID: blob}}))(t)
+			overwrite(t, loosePath(private, blob), c.file)
+
+			err := session.CopyToRepository(t.Context(), tree)
+			objects := filepath.Join(source.CommonDir(), "objects")
+			got := rewritten
+			if file, missing := os.ReadFile(loosePath(objects, blob)); missing != nil {
+				got = refused
+			} else if bytes.Equal(file, c.file) {
+				got = copied
+			}
+			if got != c.want || (err != nil) != (got == refused) {
+				t.Errorf("the object was %s, not %s; error: %v", got, c.want, err)
+			}
+			source.Git("fsck", "--strict")
+			if left := must.Get(filepath.Glob(filepath.Join(objects, "tmp_obj_*")))(t); len(left) > 0 {
+				t.Errorf("left behind: %q", left)
+			}
+		})
 	}
 }

@@ -157,15 +157,22 @@ func (s *Store) Verify(id gitoid.OID) error {
 // unpack may put the content in room, which may be nil.
 func (s *Store) unpack(id gitoid.OID, room []byte) (result content, err error) {
 	err = s.find(id, func(object storedObject) (err error) {
-		if result, err = object.unpack(s.caches, room); err != nil {
-			return err
-		}
-		if err = result.verify(id); err != nil {
-			result.discard()
-		}
+		result, err = s.unpackVerified(id, object, room)
 		return err
 	})
 	return result, err
+}
+
+func (s *Store) unpackVerified(id gitoid.OID, object storedObject, room []byte) (content, error) {
+	result, err := object.unpack(s.caches, room)
+	if err != nil {
+		return content{}, err
+	}
+	if err := result.verify(id); err != nil {
+		result.discard()
+		return content{}, err
+	}
+	return result, nil
 }
 
 func (s *Store) unpackToMemory(id gitoid.OID) (content, error) {

@@ -15,6 +15,9 @@ import (
 	"vibefs/internal/gitoid"
 )
 
+// Git's gc knows tempObjectPrefix, and removes what a crash leaves.
+const tempObjectPrefix = "tmp_obj_"
+
 // deflater holds the tables and buffer of a compressor, which cost more to
 // allocate than a typical object costs to compress.
 type deflater struct {
@@ -49,17 +52,27 @@ func (d *Directory) Write(kind plumbing.ObjectType, size int64, source io.Reader
 
 // Stage writes a synced copy of an object in another directory.
 func (s *Store) Stage(id gitoid.OID, to *Directory) (*Staged, error) {
-	object, err := s.unpack(id, nil)
-	if err != nil {
-		return nil, err
+	var staged *Staged
+	var object content
+	err := s.find(id, func(stored storedObject) (err error) {
+		if loose, ok := stored.(*looseObject); ok && loose.worthCopying() {
+			// A file that Git would refuse may still hold the right content.
+			if staged, err = to.stageVerbatim(id, loose); err == nil {
+				return nil
+			}
+		}
+		object, err = s.unpackVerified(id, stored, nil)
+		return err
+	})
+	if err != nil || staged != nil {
+		return staged, err
 	}
 	defer object.discard()
 	return to.stage(object.kind, object.size, object.reader(), (*os.File).Sync)
 }
 
 func (d *Directory) stage(kind plumbing.ObjectType, size int64, source io.Reader, finish func(*os.File) error) (*Staged, error) {
-	// Git's gc knows this prefix, and removes what a crash leaves.
-	temp, err := createTemp(d.Path, "tmp_obj_")
+	temp, err := createTemp(d.Path, tempObjectPrefix)
 	if err != nil {
 		return nil, err
 	}
