@@ -85,7 +85,7 @@ func (fs *FS) checkRows() []string {
 	}
 	want := wantedRows{map[string]uint64{}, map[string]bool{}}
 	fs.mu.RLock()
-	fs.pathRows(want, "", true)
+	fs.allRows(want)
 	busy := !fs.rows.stale.empty()
 	fs.mu.RUnlock()
 	rows, err := fs.config.Metastore.Rows(fs.config.Name)

@@ -18,28 +18,62 @@ type rowSink interface {
 	MarkDirty(path string)
 }
 
-// storeRows writes stale rows in batches. Only the last batch sets the version, so
-// that after a crash part way Open finds it behind, and writes all rows again.
+// A rowWalk emits the rows of directories a page at a time, so that its caller can
+// release FS.mu and commit a batch part of the way through a large one.
+type rowWalk struct {
+	fs      *FS
+	pending []pendingDir // a stack
+}
+
+// pendingDir is a directory whose entries after a cookie have yet to be emitted.
+type pendingDir struct {
+	id    ID
+	after uint64
+	below bool // its subdirectories are wanted too
+}
+
+func (w *rowWalk) add(dir ID, below bool) {
+	w.pending = append(w.pending, pendingDir{dir, firstCookie - 1, below})
+}
+
+func (w *rowWalk) done() bool { return len(w.pending) == 0 }
+
+// storeRows writes stale rows in batches. Only the last batch leaves a version, so
+// that after a crash part way Open finds none, and writes all rows again.
+//
+// It takes FS.mu for one path or page at a time, and so blocks no call for long. Rows
+// that change meanwhile are marked stale again.
 func (fs *FS) storeRows(stale staleRows, version uint64) error {
 	if stale.paths[""] {
 		stale = staleRows{paths: map[string]bool{"": true}}
 	}
+	walk := rowWalk{fs: fs}
+	for _, id := range stale.visited {
+		walk.add(id, false)
+	}
+	batch := fs.config.Metastore.NewBatch(fs.config.Name)
+	walk.replacePaths(batch, stale)
 	for {
-		batch, dirs := fs.config.Metastore.NewBatch(fs.config.Name), min(len(stale.visited), batchDirs)
-		fs.writeRows(batch, staleRows{stale.paths, stale.visited[:dirs]})
-		if stale = (staleRows{visited: stale.visited[dirs:]}); stale.empty() {
+		for rows := 0; rows < batchRows && !walk.done(); {
+			fs.mu.RLock()
+			rows += walk.nextPage(batch)
+			fs.mu.RUnlock()
+		}
+		if walk.done() {
 			batch.SetVersion(version)
 			return batch.Commit()
 		}
+		batch.SetVersion(0)
 		if err := batch.Commit(); err != nil {
 			return err
 		}
+		batch = fs.config.Metastore.NewBatch(fs.config.Name)
 	}
 }
 
-// writeRows takes FS.mu for one path or directory at a time, so that a large batch
-// blocks no call for long. Rows that change meanwhile are marked stale again.
-func (fs *FS) writeRows(batch *metastore.Batch, stale staleRows) {
+// replacePaths removes the rows of the stale paths, and puts their present ones. It
+// leaves what is below them pending.
+func (w *rowWalk) replacePaths(batch *metastore.Batch, stale staleRows) {
 	covered := map[string]bool{}
 	for path, below := range stale.paths {
 		if len(path) > maxRowPath || stale.covers(path, covered) {
@@ -50,16 +84,9 @@ func (fs *FS) writeRows(batch *metastore.Batch, stale staleRows) {
 		} else {
 			batch.Remove(path)
 		}
-		fs.mu.RLock()
-		fs.pathRows(batch, path, below)
-		fs.mu.RUnlock()
-	}
-	for _, id := range stale.visited {
-		fs.mu.RLock()
-		if dir := fs.nodes[id]; dir != nil {
-			fs.dirRows(batch, dir, dir.path(), false)
-		}
-		fs.mu.RUnlock()
+		w.fs.mu.RLock()
+		w.pathRows(batch, path, below)
+		w.fs.mu.RUnlock()
 	}
 }
 
@@ -79,8 +106,18 @@ func (r staleRows) covers(path string, known map[string]bool) bool {
 	return covered
 }
 
-// pathRows emits the rows of a path, and of its subtree if below is set.
-func (fs *FS) pathRows(sink rowSink, path string, below bool) {
+// allRows emits every row of the session. The caller holds FS.mu.
+func (fs *FS) allRows(sink rowSink) {
+	walk := rowWalk{fs: fs}
+	walk.pathRows(sink, "", true)
+	for !walk.done() {
+		walk.nextPage(sink)
+	}
+}
+
+// pathRows emits the rows of a path, and leaves its subtree pending if below is set.
+func (w *rowWalk) pathRows(sink rowSink, path string, below bool) {
+	fs := w.fs
 	n := fs.nodes[Root]
 	if path == "" {
 		sink.Put(fs.row(n, "", false))
@@ -97,29 +134,42 @@ func (fs *FS) pathRows(sink rowSink, path string, below bool) {
 			fs.entryRows(sink, link{dir, name}, n, path, dir.ignored())
 		}
 	}
-	if below && n != nil {
-		fs.dirRows(sink, n, path, true)
+	if below && n != nil && n.has(visited) {
+		w.add(n.id, true)
 	}
 }
 
-// dirRows emits the rows of a directory's entries and whiteouts, if it was visited.
-func (fs *FS) dirRows(sink rowSink, dir *node, path string, below bool) {
-	if !dir.has(visited) || dir.orphaned() || len(path) > maxRowPath {
-		return
+// nextPage emits the rows of some entries of a pending directory, and after the last
+// those of its whiteouts. It returns the number of those entries.
+func (w *rowWalk) nextPage(sink rowSink) (count int) {
+	fs, at := w.fs, w.pending[len(w.pending)-1]
+	w.pending = w.pending[:len(w.pending)-1]
+	dir := fs.nodes[at.id]
+	if dir == nil || !dir.has(visited) || dir.orphaned() {
+		return 0
 	}
-	ignored := dir.ignored()
-	_ = fs.children(dir, firstCookie-1, func(name string, _ uint64, n *node) bool { // a listing that can't be read has no rows
+	path, ignored := dir.path(), dir.ignored()
+	if len(path) > maxRowPath {
+		return 0
+	}
+	_ = fs.children(dir, at.after, func(name string, cookie uint64, n *node) bool { // a listing that can't be read has no rows
 		fs.entryRows(sink, link{dir, name}, n, join(path, name), ignored)
-		if below {
-			fs.dirRows(sink, n, join(path, name), true)
+		if at.below && n.has(visited) {
+			w.add(n.id, true)
 		}
-		return true
+		at.after, count = cookie, count+1
+		return count < pageRows
 	})
+	if count == pageRows {
+		w.pending = append(w.pending, at)
+		return count
+	}
 	for name, e := range dir.overlay.byName {
 		if e.node == nil {
 			fs.entryRows(sink, link{dir, name}, nil, join(path, name), ignored)
 		}
 	}
+	return count
 }
 
 func (fs *FS) entryRows(sink rowSink, l link, n *node, path string, ignored bool) {

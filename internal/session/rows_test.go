@@ -2,10 +2,14 @@ package session_test
 
 import (
 	"fmt"
+	"iter"
+	"maps"
+	"strings"
 	"testing"
 	"time"
 
 	"vibefs/internal/gitodb"
+	"vibefs/internal/gittest"
 	"vibefs/internal/must"
 	"vibefs/internal/session"
 	"vibefs/internal/session/sessiontest"
@@ -60,7 +64,7 @@ func TestMetastoreRows(t *testing.T) {
 
 func TestRowsOfManyDirectoriesAreAllStored(t *testing.T) {
 	files := map[string]string{}
-	for i := range 600 { // more than one batch holds
+	for i := range 600 {
 		files[fmt.Sprintf("%d/file", i)] = ""
 	}
 	f := &fixture{FS: sessiontest.New(t, files), t: t}
@@ -70,4 +74,48 @@ func TestRowsOfManyDirectoriesAreAllStored(t *testing.T) {
 	}
 	same(t, "unlink", f.unlink("599/file"), 0)
 	same(t, "the problems", f.Check(), nil)
+}
+
+func TestRowsOfALargeDirectoryAreAllStored(t *testing.T) {
+	const listed, added = 5000, 300 // more than a batch, and more than a page
+	files := map[string]string{"large/sub/file": ""}
+	for i := range listed {
+		files[fmt.Sprint("large/", i)] = ""
+	}
+	repo := gittest.New(t)
+	repo.Commit(files)
+	config, seed := sessiontest.Prepare(t, repo)
+	f := &fixture{FS: must.Get(session.Create(config, seed))(t), t: t, config: config}
+	t.Cleanup(func() { must.Succeed(t, f.Close()) })
+	expect := func(dir string, paths, dirty int) {
+		t.Helper()
+		must.Succeed(t, f.FlushMetastore())
+		rows := must.Get(f.config.Metastore.Rows(f.config.Name))(t)
+		below := func(names iter.Seq[string]) (count int) {
+			for name := range names {
+				if strings.HasPrefix(name, dir+"/") {
+					count++
+				}
+			}
+			return count
+		}
+		same(t, "the paths", below(maps.Keys(rows.Paths)), paths)
+		same(t, "the dirty paths", below(maps.Keys(rows.Dirty)), dirty)
+		same(t, "has a version", must.Get(f.config.Metastore.Version(f.config.Name))(t) != 0, true)
+		same(t, "the problems", f.Check(), nil)
+	}
+	f.stat("large/sub/file")
+	expect("large", listed+2, 0)
+
+	for i := range added {
+		f.mkdir(fmt.Sprint("large/new", i))
+	}
+	ok(t, f.unlink("large/7"))
+	ok(t, f.rename(none, "large", "moved", 0))
+	expect("moved", listed+added+1, 1)
+	expect("large", 0, 0)
+
+	must.Succeed(t, f.config.Metastore.DropSession(f.config.Name))
+	f.MarkRowsStale()
+	expect("moved", listed+added+1, 1)
 }

@@ -13,9 +13,11 @@ const (
 	maxFlushDelay = 30 * time.Second
 	// flushRetryDelay is the wait after a batch failed, as it does on a full disk.
 	flushRetryDelay = 10 * time.Second
-	// batchDirs is the most directories in one batch. It bounds memory after a walk of
-	// a large tree.
-	batchDirs = 256
+	// batchRows is how many entries of directories fill a batch. It bounds memory after
+	// a fork, or a walk of a large tree or directory.
+	batchRows = 4096
+	// pageRows is how many of those are described under the lock at a time.
+	pageRows = 256
 )
 
 // rowWriter keeps the session's rows in the metastore up to date. It collects which
