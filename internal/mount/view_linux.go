@@ -47,11 +47,15 @@ func findInViews(m *Mount, onlyUsers bool) (found []process) {
 }
 
 // watchOneInView returns nil if no process is in a view of m's session. Otherwise it returns
-// a test of whether one of them still is, which costs far less than looking at all processes.
-func watchOneInView(m *Mount) (stillInside func() bool) {
+// a function that waits for one of them to end, and reports whether it is still inside. That
+// waits at most slowestViewPoll, since a process can also leave by entering another namespace.
+func watchOneInView(m *Mount) (staysInside func() bool) {
 	for _, p := range findInViews(m, false) {
 		if namespace := namespaceOf(p.pid); namespace != "" {
-			return func() bool { return namespaceOf(p.pid) == namespace }
+			return func() bool {
+				awaitExit(p.pid, slowestViewPoll)
+				return namespaceOf(p.pid) == namespace
+			}
 		}
 	}
 	return nil

@@ -25,7 +25,8 @@ const (
 	enterTime = 3 * time.Second
 	// leaveTime is how long the overlay outlasts its last process, such as a hook that a command follows.
 	leaveTime = time.Second
-	// viewPoll is how often the views are looked at, and slowestViewPoll how often after failures.
+	// viewPoll is how often empty views are looked at, and slowestViewPoll how often after failures
+	// or while a process stays in one.
 	viewPoll        = 250 * time.Millisecond
 	slowestViewPoll = 8 * time.Second
 	// exportQuiet is how long an export counts as in use after a client's call.
@@ -162,12 +163,15 @@ func (s *Set) watchViews(m *Mount) {
 	w.keepFor(enterTime)
 	m.watch.Store(w)
 	go func() {
-		var stillInside func() bool
+		var staysInside func() bool
 		for pause := viewPoll; s.Get(m.ID) == m && m.watch.Load() == w; time.Sleep(pause) {
-			if stillInside == nil || !stillInside() {
-				stillInside = watchOneInView(m)
+			if staysInside == nil {
+				staysInside = watchOneInView(m)
 			}
-			if stillInside != nil {
+			if staysInside != nil {
+				if !staysInside() {
+					staysInside = nil
+				}
 				w.keepFor(leaveTime)
 				pause = viewPoll
 			} else if err := s.endViewsIfExpired(m, w); err != nil {
