@@ -140,6 +140,10 @@ func (t *overlayTransport) reportKept(id string, kept []overlay.Kept) {
 // foldUntilDone keeps a session's export and its watchers near what the overlay has.
 func (t *overlayTransport) foldUntilDone(ctx context.Context, id string, files *session.FS) {
 	for pause, failing := foldPause, false; ; {
+		if pause == foldPause {
+			// Waking costs more than a small fold, so all such sessions wake at one instant.
+			pause -= time.Duration(time.Now().UnixNano()) % foldPause
+		}
 		select {
 		case <-ctx.Done():
 			return
