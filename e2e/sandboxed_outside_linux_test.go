@@ -111,6 +111,7 @@ func TestSandboxedFilesAreNoCodeOfDrivers(t *testing.T) {
 		w.Spawn("free")
 		viewSh(w, "free", plant)
 		w.Vibe("status", "free")
+		w.Vibe("close", "--force", "free") // or a later ls might run its filter again
 		m.expect("without a sandbox", "plugin")
 
 		sandboxed(w, plant+"; vibe status")

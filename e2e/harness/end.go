@@ -17,6 +17,7 @@ func (w *World) end() {
 	if commonDir := w.commonDir(); commonDir != "" {
 		w.endDaemon(layout.New(commonDir))
 	}
+	w.report(w.leaveViews())
 	left, err := sweep(w.Home)
 	w.report(err)
 	if len(left) > 0 && !*w.unchecked {

@@ -14,3 +14,5 @@ func startAsOrdinaryUser(*exec.Cmd) error { return canActAsOrdinaryUser() }
 func becomeOrdinaryUser() error { return canActAsOrdinaryUser() }
 
 func (*World) run(cmd *exec.Cmd) error { return cmd.Run() }
+
+func (*World) leaveViews() error { return nil }

@@ -210,3 +210,17 @@ func (w *World) attachOverlay(id, point string) error {
 		return kernel.Attach(top, point)
 	})
 }
+
+// leaveViews detaches the overlays that this process has attached. Stopping the daemon takes most
+// of them off, but not one whose mount point is kept for a fork.
+func (w *World) leaveViews() (err error) {
+	if !InView() {
+		return nil
+	}
+	for _, m := range slices.Backward(kernel.MountsOf(os.Getpid())) {
+		if fsutil.Within(m.Point, w.Home) {
+			err = errors.Join(err, mounter.do(func() error { return kernel.Detach(m.Point) }))
+		}
+	}
+	return err
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"vibefs/internal/advice"
+	"vibefs/internal/fsutil"
 	"vibefs/internal/ipc"
 	"vibefs/internal/settings"
 )
@@ -69,15 +70,44 @@ func (c *Client) RunSetup(ctx context.Context, s ipc.Session, parent string, opt
 	}
 	switch {
 	case hooks.Setup == "":
+		return warnings, nil
 	case !s.Mounted():
-		warnings = append(warnings, fmt.Sprintf("%s was not run, since %s is not mounted here", settings.SetupKey, s.VibeID))
-	default:
-		if err := c.RunShell(ctx, s, hooks.Setup, options.Output, "VIBE_PARENT="+parent); err != nil {
-			return warnings, fmt.Errorf("%s failed: %w; %s stays as the hook left it: finish that in `%s`, or start again after `%s`",
-				settings.SetupKey, err, s.VibeID, advice.Command("sh", s.VibeID), advice.Command("close --force", s.VibeID))
-		}
+		return append(warnings, fmt.Sprintf("%s was not run, since %s is not mounted here", settings.SetupKey, s.VibeID)), nil
 	}
-	return warnings, nil
+	return warnings, c.setUp(ctx, s, parent, hooks.Setup, options.Output)
+}
+
+// setUp runs vibe.setup. A file says meanwhile that it has not succeeded, and stays if it fails or is killed.
+func (c *Client) setUp(ctx context.Context, s ipc.Session, parent, line string, output io.Writer) error {
+	repo, err := c.repository()
+	if err != nil {
+		return err
+	}
+	mark := repo.Layout.SetupPending(s.VibeID)
+	if err := os.WriteFile(mark, nil, 0o600); err != nil {
+		return err
+	}
+	if err := c.RunShell(ctx, s, line, output, "VIBE_PARENT="+parent); err != nil {
+		return fmt.Errorf("%s failed: %w; %s stays as the hook left it: `%s` tries again, and with --no-hooks goes on without",
+			settings.SetupKey, err, s.VibeID, advice.Command("run", s.VibeID))
+	}
+	return fsutil.IgnoreNotExist(os.Remove(mark))
+}
+
+// retrySetup runs vibe.setup in a session in which it has not succeeded yet.
+func (c *Client) retrySetup(ctx context.Context, repo Repository, s ipc.Session, options HookOptions) error {
+	mark := repo.Layout.SetupPending(s.VibeID)
+	if !fsutil.Exists(mark) {
+		return nil
+	}
+	hooks, err := c.HookCommands(ctx)
+	switch {
+	case err != nil:
+		return err
+	case options.Skip || hooks.Setup == "":
+		return fsutil.IgnoreNotExist(os.Remove(mark))
+	}
+	return c.setUp(ctx, s, s.Parent, hooks.Setup, options.Output)
 }
 
 // runTeardown runs vibe.teardown in sessions that are about to be closed. Unless force is set, it

@@ -66,6 +66,9 @@ func (c *Client) PrepareRun(ctx context.Context, options RunOptions) (s ipc.Sess
 		if err == nil && options.wantsInPlace() {
 			err = c.putInPlace(ctx, &s)
 		}
+		if err == nil {
+			err = c.retrySetup(ctx, repo, s, options.Hooks)
+		}
 		return s, false, err
 	}
 	if s, err = c.makeForRun(ctx, options, choices); err != nil {

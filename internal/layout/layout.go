@@ -104,6 +104,9 @@ func (l Layout) MetaRoot() string { return l.in("meta") }
 // Meta holds a session's record, journal and temporary files.
 func (l Layout) Meta(id string) string { return filepath.Join(l.MetaRoot(), id) }
 
+// SetupPending exists from when vibe.setup starts in a session until it has succeeded.
+func (l Layout) SetupPending(id string) string { return filepath.Join(l.Meta(id), "setup.pending") }
+
 // SessionIDs lists, in order, the sessions that have a Meta directory. It returns
 // none if the state cannot be read.
 func (l Layout) SessionIDs() (ids []string) {
