@@ -52,7 +52,7 @@ linters:
         - name: use-any
         - name: var-declaration
     # Imports run one way. Each rule lists all of VibeFS that a package may import, by
-    # prefix unless it ends in $; tests may import more. docs/architecture.md has the picture.
+    # prefix unless it ends in $; tests may import more. docs/internals/architecture.md has the picture.
     depguard:
       rules:
         base:

@@ -44,7 +44,9 @@ func TestAMergeSurvivesAFaultAtEachStep(t *testing.T) {
 					expect(t, "the session after "+fault, in.Sh(describeCheckout), before)
 				}
 				if exists(w.StatePath("meta", id)) {
-					w.Vibe("merge", id)
+					if result := w.Try("merge", id); result.Status != 0 || exists(w.StatePath("meta", id)) {
+						t.Fatalf("after %s, a merge left the session: %s", fault, result)
+					}
 				}
 				expect(t, "the checkout after "+fault, w.Sh(`git status --porcelain; cat a b $1; git log -2 --format=%s; test ! -e .vibe/meta/$1`, id),
 					fmt.Sprintf("%[1]s\n%[1]s\n%[1]s\nPromote session %[1]s\nOne", id))

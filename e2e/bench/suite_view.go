@@ -14,7 +14,19 @@ func viewSuite() suite {
 
 func runView(l *lab) {
 	repo := l.cloneGenerated(10_000, 20)
-	agent := l.command(repo.dir, "vibe", "run", "agent", "--", "sh", "-c", "stat -f -c %T .; cat")
+	repo.startAgent()
+	for range l.rounds {
+		for _, command := range []string{"run", "exec"} {
+			added := repo.vibe(command, "agent", "--", "true").seconds - l.run(repo.dir, "true").seconds
+			l.record("view-enter-"+command, added, enterAllowance)
+		}
+	}
+}
+
+// startAgent keeps a command running in the view of the session "agent" until the suite ends.
+func (r *repository) startAgent() {
+	l := r.lab
+	agent := l.command(r.dir, "vibe", "run", "agent", "--", "sh", "-c", "stat -f -c %T .; cat")
 	in, err := agent.StdinPipe()
 	l.must(err)
 	out, err := agent.StdoutPipe()
@@ -26,11 +38,5 @@ func runView(l *lab) {
 	})
 	if kind, err := bufio.NewReader(out).ReadString('\n'); kind != "overlayfs\n" {
 		l.fail("vibe run gave no view: %q, %v", kind, err)
-	}
-	for range l.rounds {
-		for _, command := range []string{"run", "exec"} {
-			added := repo.vibe(command, "agent", "--", "true").seconds - l.run(repo.dir, "true").seconds
-			l.record("view-enter-"+command, added, enterAllowance)
-		}
 	}
 }
