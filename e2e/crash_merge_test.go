@@ -44,7 +44,8 @@ func TestAMergeSurvivesAFaultAtEachStep(t *testing.T) {
 					expect(t, "the session after "+fault, in.Sh(describeCheckout), before)
 				}
 				if exists(w.StatePath("meta", id)) {
-					if result := w.Try("merge", id); result.Status != 0 || exists(w.StatePath("meta", id)) {
+					// Within one second it would make the very commit that failed, and the snapshot of that check would keep the session open.
+					if result := w.With("GIT_COMMITTER_DATE", "1900000000 +0000").Try("merge", id); result.Status != 0 || exists(w.StatePath("meta", id)) {
 						t.Fatalf("after %s, a merge left the session: %s", fault, result)
 					}
 				}

@@ -38,7 +38,7 @@ func TestGitPushesOverSSHFromAView(t *testing.T) {
 			w := harness.New(t, viewFiles)
 			listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 			harness.Must(t, err)
-			defer listener.Close()
+			defer listener.Close() //nolint:errcheck // It only listened.
 			port := fmt.Sprint(listener.Addr().(*net.TCPAddr).Port)
 			w.Sh(`git init -q --bare ~/origin; git remote add origin "origin:$HOME/origin"; cd
 				for name in key host; do ssh-keygen -q -t ed25519 -N '' -f $name; done

@@ -12,11 +12,11 @@ import (
 
 func TestAReaderThatGoesToSleepIsWokenByOneByte(t *testing.T) {
 	listener := must.Get(net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))(t)
-	defer listener.Close()
+	defer listener.Close() //nolint:errcheck // It only listened.
 	client := must.Get(net.Dial("tcp", listener.Addr().String()))(t)
 	defer client.Close()
 	socket := must.Get(listener.AcceptTCP())(t)
-	defer socket.Close()
+	defer socket.Close() //nolint:errcheck // The test has ended.
 	must.Succeed(t, socket.SetDeadline(time.Now().Add(hangTimeout)))
 	r := &socketReader{socket: must.Get(socket.SyscallConn())(t), spins: func() bool { return true }}
 	must.Succeed(t, r.socket.Control(func(fd uintptr) { must.Succeed(t, r.mute(fd, true)) }))
