@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -81,7 +82,9 @@ func (a *app) listSnapshots(ctx context.Context, args []string) error {
 		table := a.out.Table("NAME", "TAKEN", "BASE", "NOTE")
 		for _, s := range reply.Snapshots {
 			var note string
-			if s.ReplacedBy != "" {
+			if strings.HasPrefix(s.Name, "after-check-") && s.ReplacedBy == "merge" {
+				note = "written during a merge's check"
+			} else if s.ReplacedBy != "" {
 				note = "before restoring " + s.ReplacedBy
 			}
 			table.Row(s.Name, humanize.Time(s.Created), shortCommit(s.Base), note)
