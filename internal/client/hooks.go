@@ -2,11 +2,13 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 
 	"vibefs/internal/advice"
 	"vibefs/internal/fsutil"
@@ -84,8 +86,13 @@ func (c *Client) setUp(ctx context.Context, s ipc.Session, parent, line string, 
 		return err
 	}
 	mark := repo.Layout.SetupPending(s.VibeID)
-	if err := os.WriteFile(mark, nil, 0o600); err != nil {
+	file, err := os.OpenFile(mark, os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
 		return err
+	}
+	defer file.Close()
+	if errors.Is(syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
+		return nil // The hook is running, and may itself have started this command.
 	}
 	if err := c.RunShell(ctx, s, line, output, "VIBE_PARENT="+parent); err != nil {
 		return fmt.Errorf("%s failed: %w; %s stays as the hook left it: `%s` tries again, and with --no-hooks goes on without",
