@@ -20,6 +20,7 @@ func TestScanTakesInOutsideEdits(t *testing.T) {
 
 		if m == harness.Overlay { // overlayfs forbids changing a layer beneath a mount.
 			w.Vibe("unmount", "s")
+			w.Vibe("scan", "s") // A fold in between may have dropped the hashes by which a copy is known for a move.
 		}
 		outside.Sh(`echo after >edited; rm removed; mkdir -p dir; mv moved dir/here; cp copied there; rm copied
 			echo new >added; echo mine >dir/shadowed`)
