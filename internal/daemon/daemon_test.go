@@ -127,7 +127,8 @@ func TestARequestThatRacesACloseSucceedsOrFindsNoSession(t *testing.T) {
 		for _, request := range requests {
 			tasks = append(tasks, func() error {
 				err := request()
-				for answered <- struct{}{}; err == nil; {
+				// The writer above can outrun a promote, which then says so.
+				for answered <- struct{}{}; err == nil || strings.Contains(err.Error(), "files keep changing"); {
 					err = request()
 				}
 				if strings.Contains(err.Error(), lifecycle.ErrNoSession.Error()) {

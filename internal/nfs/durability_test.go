@@ -154,5 +154,7 @@ func TestSixteenClientsAtOnce(t *testing.T) {
 		equal(t, "winners of an exclusive create", winners[round].Load(), 1)
 	}
 	equal(t, "the file that all wrote", f.content(common), "abcdefghijklmnop")
+	f.server.locks.mu.Lock()
+	defer f.server.locks.mu.Unlock()
 	equal(t, "locks left", len(f.server.locks.locks), 0)
 }
